@@ -1,0 +1,47 @@
+"""Resumable, distributed parameter sweeps of the `risbeam` solvers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rissweep.errors import InputError
+
+if TYPE_CHECKING:
+    from rissweep.driver import run
+    from rissweep.export import export_results
+    from rissweep.figures import plot
+    from rissweep.reduce import best_over_mu, summarize
+    from rissweep.rerun import replay
+    from rissweep.store import open_results
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "best_over_mu",
+    "export_results",
+    "open_results",
+    "plot",
+    "replay",
+    "run",
+    "summarize",
+]
+
+# Imported on first use: Dask, xarray and Matplotlib would slow `rissweep --help` and every worker.
+_HOMES = {
+    "best_over_mu": "reduce",
+    "export_results": "export",
+    "open_results": "store",
+    "plot": "figures",
+    "replay": "rerun",
+    "run": "driver",
+    "summarize": "reduce",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rissweep' has no attribute {name!r}")
+    return getattr(import_module(f"rissweep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
