@@ -1,0 +1,6 @@
+"""`python -m rissweep`."""
+
+from rissweep.cli import main
+
+if __name__ == "__main__":
+    main()

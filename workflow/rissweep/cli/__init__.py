@@ -1,0 +1,51 @@
+"""The `rissweep` command.
+
+Each subcommand's module imports its heavy libraries inside its function, so that `--help` is quick.
+"""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from rissweep import InputError, __version__
+
+COMMANDS = ("run", "status", "summary", "plot", "export", "init", "solve", "reproduce")
+
+# Plain help: Rich's would double the start-up time, and would read "[sweep]" as markup.
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _name in COMMANDS:
+    if find_spec(f"rissweep.cli.{_name}"):
+        app.command(_name)(import_module(f"rissweep.cli.{_name}").command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"rissweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _frame(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Beamforming for reconfigurable intelligent surfaces, as resumable sweeps.
+
+    Exit codes: 0 done, 1 some cells failed, 2 bad input, 130 interrupted.
+    """
+
+
+def main() -> None:
+    """Run the command, and turn an error that the user can mend into one line and exit code 2."""
+    try:
+        app(prog_name="rissweep")
+    except InputError as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2)
