@@ -1,0 +1,23 @@
+"""Beamforming for multi-user downlinks aided by reconfigurable intelligent surfaces."""
+
+from risbeam.channels.channel import Channel
+from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
+from risbeam.channels.scenario import Draw, Scenario
+from risbeam.rates import user_se, user_se_bound
+from risbeam.solution import Solution
+from risbeam.solving import solve
+from risbeam.training import train_pinet
+
+__all__ = [
+    "Channel",
+    "DenseError",
+    "Draw",
+    "IsotropicError",
+    "KroneckerError",
+    "Scenario",
+    "Solution",
+    "solve",
+    "train_pinet",
+    "user_se",
+    "user_se_bound",
+]

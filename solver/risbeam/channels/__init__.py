@@ -1,0 +1,1 @@
+"""Channels, their error models, and the paper's scenario."""

@@ -1,0 +1,142 @@
+"""Models of the estimation error E[k,l] = H[k,l] − Ĥ[k,l], independent across users and surfaces.
+
+Each gives the error's power at user k in two forms, Σ_i f_iᴴ Ξ_k f_i = Σ_l φ[l]ᴴ Θ_kl φ[l]:
+`_leakage` is Ξ (users, antennas, antennas) and `_phase_leakage` is Θ (users, surfaces, elements, elements).
+`_mean_variance` is tr(Rᵉ)/(NM), (users, surfaces).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from risbeam import checks
+from risbeam.arrays import ComplexArray, RealArray
+
+ChannelShape = tuple[int, int, int, int]
+# Loose enough for matrices saved in single precision.
+_MATRIX_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class IsotropicError:
+    """Independent entries. variance: (users, surfaces), that of one entry of E[k,l]."""
+
+    variance: RealArray
+
+    def __post_init__(self) -> None:
+        variance = checks.nonnegative_array("variance", self.variance, ("users", "surfaces"))
+        object.__setattr__(self, "variance", variance)
+
+    def _require_fit(self, shape: ChannelShape) -> None:
+        checks.require_shape("error.variance", self.variance.shape, shape[:2])
+
+    def _mean_variance(self) -> RealArray:
+        return self.variance
+
+    def _leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
+        power = self.variance @ np.sum(np.abs(reflection) ** 2, axis=1)
+        return power[:, None, None] * np.eye(antennas, dtype=complex)
+
+    def _phase_leakage(self, precoder: ComplexArray, elements: int) -> ComplexArray:
+        return self.variance[..., None, None] * np.vdot(precoder, precoder) * np.eye(elements)
+
+
+@dataclass(frozen=True, eq=False)
+class KroneckerError:
+    """E[k,l] = √γ_kl U_B (√e ⊙ Z) U_Sᵀ with Z white.
+
+    gain: γ, (users, surfaces). spectrum: e, (antennas, elements), or (users, surfaces, antennas, elements)
+    where it differs between links. bs_basis: U_B, and ris_basis: U_S, both unitary.
+    """
+
+    gain: RealArray
+    spectrum: RealArray
+    bs_basis: ComplexArray
+    ris_basis: ComplexArray
+
+    def __post_init__(self) -> None:
+        gain = checks.nonnegative_array("gain", self.gain, ("users", "surfaces"))
+        links = gain.shape if checks.dimensions(self.spectrum) == 4 else ()
+        spectrum = checks.nonnegative_array("spectrum", self.spectrum, (*links, "antennas", "elements"))
+        object.__setattr__(self, "gain", gain)
+        object.__setattr__(self, "spectrum", spectrum)
+        object.__setattr__(self, "bs_basis", _unitary("bs_basis", self.bs_basis, spectrum.shape[-2]))
+        object.__setattr__(self, "ris_basis", _unitary("ris_basis", self.ris_basis, spectrum.shape[-1]))
+
+    def _require_fit(self, shape: ChannelShape) -> None:
+        checks.require_shape("error.gain", self.gain.shape, shape[:2])
+        checks.require_shape("error.spectrum", self.spectrum.shape, shape[-self.spectrum.ndim :])
+
+    def _mean_variance(self) -> RealArray:
+        return self.gain * self.spectrum.mean(axis=(-2, -1))
+
+    def _leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
+        ris_power = np.abs(reflection @ self.ris_basis) ** 2
+        diagonal = np.sum(self.gain[..., None] * (self.spectrum @ ris_power[..., None])[..., 0], axis=1)
+        return (self.bs_basis * diagonal[:, None, :]) @ self.bs_basis.conj().T
+
+    def _phase_leakage(self, precoder: ComplexArray, elements: int) -> ComplexArray:
+        diagonal = np.sum(np.abs(self.bs_basis.conj().T @ precoder) ** 2, axis=1) @ self.spectrum
+        unscaled = (self.ris_basis.conj() * diagonal[..., None, :]) @ self.ris_basis.T
+        return self.gain[..., None, None] * unscaled
+
+    def _dense(self) -> "DenseError":
+        basis = np.kron(self.ris_basis, self.bs_basis)
+        stacked = self.spectrum.swapaxes(-1, -2).reshape(*self.spectrum.shape[:-2], 1, -1)
+        return DenseError(self.gain[..., None, None] * ((basis * stacked) @ basis.conj().T))
+
+
+@dataclass(frozen=True, eq=False)
+class DenseError:
+    """Any covariance of the column-stacked error. covariance: (users, surfaces, NM, NM)."""
+
+    covariance: ComplexArray
+
+    def __post_init__(self) -> None:
+        covariance = checks.complex_array("covariance", self.covariance, ("users", "surfaces", "NM", "NM"))
+        checks.require_shape("covariance", covariance.shape, (*covariance.shape[:3], covariance.shape[2]))
+        for link in np.ndindex(covariance.shape[:2]):
+            if not _is_covariance(covariance[link]):
+                raise ValueError(f"covariance{list(link)} is not Hermitian and positive semidefinite.")
+        object.__setattr__(self, "covariance", covariance)
+
+    def _require_fit(self, shape: ChannelShape) -> None:
+        size = shape[2] * shape[3]
+        checks.require_shape("error.covariance", self.covariance.shape, (*shape[:2], size, size))
+
+    def _mean_variance(self) -> RealArray:
+        return np.einsum("klii->kli", self.covariance).real.mean(axis=2)
+
+    def _leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
+        blocks = self._blocks(antennas, reflection.shape[1])
+        return np.einsum("klmnpq,lmp->knq", blocks, reflection[:, :, None] * reflection[:, None, :].conj())
+
+    def _phase_leakage(self, precoder: ComplexArray, elements: int) -> ComplexArray:
+        blocks = self._blocks(len(precoder), elements)
+        return np.einsum("klmnpq,nq->klpm", blocks, precoder.conj() @ precoder.T)
+
+    def _blocks(self, antennas: int, elements: int) -> ComplexArray:
+        return self.covariance.reshape(*self.covariance.shape[:2], elements, antennas, elements, antennas)
+
+
+ErrorModel = IsotropicError | KroneckerError | DenseError
+
+
+def _unitary(name: str, value: ComplexArray, size: int) -> ComplexArray:
+    basis = checks.complex_array(name, value, (size, size))
+    # One probe vector costs size², where UᴴU would cost size³ for every draw.
+    probe = np.exp(1j * np.arange(size) ** 2)
+    if np.abs((basis @ probe).conj() @ basis - probe.conj()).max() > _MATRIX_TOLERANCE:
+        raise ValueError(f"{name} is not unitary. Use orthonormal eigenvectors as its columns.")
+    return basis
+
+
+def _is_covariance(matrix: ComplexArray) -> bool:
+    slack = _MATRIX_TOLERANCE * np.abs(matrix).max()
+    if slack == 0:
+        return True
+    try:
+        np.linalg.cholesky(matrix + slack * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.abs(matrix - matrix.conj().T).max() <= slack)

@@ -1,0 +1,50 @@
+"""LMMSE estimation of the cascaded channels from DFT training, one surface on at a time."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from risbeam.arrays import ComplexArray, RealArray
+from risbeam.channels import planar
+from risbeam.channels.channel import Channel
+from risbeam.channels.errors import IsotropicError, KroneckerError
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A unit-gain cascaded channel's covariance S ⊗ R_B, by its eigenvalues λ (antennas, elements) and bases."""
+
+    eigenvalues: RealArray
+    bs_basis: ComplexArray
+    ris_basis: ComplexArray
+
+
+@lru_cache(maxsize=16)
+def prior(bs_grid: planar.Grid, ris_grid: planar.Grid, spacing: float) -> Prior:
+    """The covariance under the scenario's angles: R_B is the base station's correlation and S = |R_R|²."""
+    bs_values, bs_basis = np.linalg.eigh(planar.correlation(bs_grid, spacing))
+    ris_values, ris_basis = np.linalg.eigh(np.abs(planar.correlation(ris_grid, spacing)) ** 2)
+    arrays = np.outer(bs_values.clip(0), ris_values.clip(0)), bs_basis, ris_basis.astype(complex, order="C")
+    for array in arrays:
+        array.flags.writeable = False  # every draw shares them
+    return Prior(*arrays)
+
+
+def kronecker_estimate(observed: ComplexArray, gain: RealArray, quality: RealArray, known: Prior) -> Channel:
+    """Ĥ = U_B [sλ/(1+sλ) ⊙ (U_Bᴴ Y conj(U_S))] U_Sᵀ, whose error has the spectrum λ/(1+sλ).
+
+    observed: Y = H + √(γ/s) Z. gain: γ, (users, surfaces). quality: s, a scalar or (users, surfaces).
+    The covariance is near singular, so it is never inverted.
+    """
+    quality = quality[..., None, None]
+    spectrum = known.eigenvalues / (1 + quality * known.eigenvalues)
+    coordinates = known.bs_basis.conj().T @ observed @ known.ris_basis.conj()
+    estimate = known.bs_basis @ (quality * spectrum * coordinates) @ known.ris_basis.T
+    return Channel(estimate, error=KroneckerError(gain, spectrum, known.bs_basis, known.ris_basis))
+
+
+def isotropic_estimate(observed: ComplexArray, gain: RealArray, quality: RealArray) -> Channel:
+    """`kronecker_estimate` for λ = 1: an estimator that takes the entries to be independent."""
+    shrink = quality / (1 + quality)
+    return Channel(shrink[..., None, None] * observed, error=IsotropicError(gain / (1 + quality)))

@@ -1,0 +1,223 @@
+"""The paper's simulated network, and random draws from it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from risbeam import checks, seeding
+from risbeam.arrays import ComplexArray, RealArray
+from risbeam.channels import estimation, planar
+from risbeam.channels.channel import Channel
+from risbeam.channels.errors import ChannelShape, KroneckerError
+
+PATH_LOSS_MODES = ("paper", "physical", "none")
+ERROR_MODELS = ("kronecker", "isotropic", "dense", "perfect")
+_PAPER_ELEMENTS = 64
+_THERMAL_NOISE_DBM_PER_HZ = -174.0
+# The path-loss law is fitted from one metre outwards, and has a pole at 0.
+_NEAREST_METRES = 1.0
+
+Point = tuple[float, float]
+Streams = Callable[[str], np.random.Generator]
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One realization: the true channel, what the base station knows of it, and the phases to start from."""
+
+    channel: Channel
+    estimate: Channel
+    initial_reflection: ComplexArray
+    user_positions: RealArray | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A base station, surfaces and a disc of users; the defaults are the paper's. Lengths are in metres.
+
+    Arrays are a count or (horizontal, vertical), `spacing` wavelengths apart. Give `ris_elements` for each
+    surface, or `total_elements` to share among them. `shadowing_db` is a standard deviation.
+
+    path_loss: "paper" divides both hops by the noise power, as published, which makes the cascade 79 dB
+    stronger than physics allows; "physical" divides once; "none" sets every gain to 1. In each,
+    snr = 10^(power_dbm/10).
+    """
+
+    bs_antennas: int | tuple[int, int] = 16
+    users: int = 4
+    ris_count: int = 2
+    ris_elements: int | tuple[int, int] | None = None
+    total_elements: int | None = None
+    ris_positions: tuple[Point, ...] | None = None
+    bs_position: Point = (0.0, 0.0)
+    user_center: Point = (60.0, 0.0)
+    user_radius: float = 20.0
+    bs_ris_paths: int = 2
+    ris_user_paths: int = 2
+    spacing: float = 0.5
+    path_loss: str = "paper"
+    path_loss_intercept_db: float = 61.4
+    path_loss_exponent: float = 2.0
+    shadowing_db: float = math.sqrt(5.8)
+    bandwidth_hz: float = 1e9
+    noise_figure_db: float = 5.0
+    training_length: int | None = None
+    training_power_dbm: float = 0.0
+    error_model: str = "kronecker"
+
+    def __post_init__(self) -> None:
+        for name, check in _CHECKS.items():
+            value = getattr(self, name)
+            if value is not None or getattr(Scenario, name) is not None:
+                object.__setattr__(self, name, check(name, value))
+        self._check_total_elements()
+        if self.ris_positions is not None and len(self.ris_positions) != self.ris_count:
+            raise ValueError(
+                f"ris_positions has {len(self.ris_positions)} points, but ris_count = {self.ris_count}. "
+                "Give one (x, y) for each surface."
+            )
+        if self.training_length is not None and self.training_length < self.shape[3]:
+            raise ValueError(
+                f"training_length = {self.training_length} is too short for DFT training of "
+                f"{self.shape[3]} elements. Use at least {self.shape[3]}."
+            )
+
+    @property
+    def shape(self) -> ChannelShape:
+        """(users, surfaces, antennas, elements) of the drawn channels."""
+        return self.users, self.ris_count, math.prod(self._bs_grid), math.prod(self._ris_grid)
+
+    @property
+    def surface_positions(self) -> RealArray:
+        """(surfaces, 2): `ris_positions`, or evenly spaced from (20, 20) to (20, −20)."""
+        if self.ris_positions is not None:
+            return np.array(self.ris_positions)
+        return np.linspace((20.0, 20.0), (20.0, -20.0), self.ris_count)
+
+    def draw(self, seed: int = 0, realization: int = 0, *, training: bool = False) -> Draw:
+        """The realization of that number. With `training`, one from a separate series that no sweep uses."""
+
+        def streams(purpose: str) -> np.random.Generator:
+            return seeding.generator(seed, realization, f"training {purpose}" if training else purpose)
+
+        positions = self._user_positions(streams("users"))
+        gain = self._gains(positions, streams)
+        channel = Channel(np.sqrt(gain)[..., None, None] * self._fading(streams))
+        start = seeding.random_phasors(streams("reflection"), (self.ris_count, self.shape[3]))
+        return Draw(channel, self._estimate(channel, gain, streams("pilot noise")), start, positions)
+
+    @property
+    def _bs_grid(self) -> planar.Grid:
+        return planar.grid("bs_antennas", self.bs_antennas)
+
+    @property
+    def _ris_grid(self) -> planar.Grid:
+        shared = self.total_elements and self.total_elements // self.ris_count
+        return planar.grid("ris_elements", shared or self.ris_elements or _PAPER_ELEMENTS)
+
+    def _check_total_elements(self) -> None:
+        total = self.total_elements
+        if total is None:
+            return
+        if self.ris_elements is not None:
+            raise ValueError(
+                f"total_elements = {total} and ris_elements = {self.ris_elements} are both given. Keep one."
+            )
+        if total % self.ris_count:
+            divisors = [str(count) for count in range(1, min(total, 1000) + 1) if total % count == 0]
+            raise ValueError(
+                f"ris_count = {self.ris_count} does not divide total_elements = {total}. "
+                f"Use one of {', '.join(divisors[:6])}{', ...' if len(divisors) > 6 else '.'}"
+            )
+
+    def _user_positions(self, rng: np.random.Generator) -> RealArray:
+        area, turn = rng.random((self.users, 2)).T
+        offset = self.user_radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
+        return np.column_stack([offset.real, offset.imag]) + self.user_center
+
+    def _gains(self, users: RealArray, streams: Streams) -> RealArray:
+        """γ = γ₁γ₂ for each user and surface, relative to the noise power."""
+        if self.path_loss == "none":
+            return np.ones((self.users, self.ris_count))
+        surfaces = self.surface_positions
+        loss_db = self._hop_loss_db(surfaces - self.bs_position, streams("bs-ris shadowing"))
+        loss_db = loss_db + self._hop_loss_db(users[:, None] - surfaces, streams("ris-user shadowing"))
+        noise_dbm = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
+        return 10 ** (-(loss_db + (2 if self.path_loss == "paper" else 1) * noise_dbm) / 10)
+
+    def _hop_loss_db(self, offset: RealArray, rng: np.random.Generator) -> RealArray:
+        distance = np.linalg.norm(offset, axis=-1).clip(_NEAREST_METRES)
+        shadowing = self.shadowing_db * rng.standard_normal(distance.shape)
+        return self.path_loss_intercept_db + 10 * self.path_loss_exponent * np.log10(distance) + shadowing
+
+    def _fading(self, streams: Streams) -> ComplexArray:
+        """H₁[l] diag(h₂[k,l]) at unit gain."""
+        rng, paths = streams("bs-ris paths"), (self.ris_count, self.bs_ris_paths)
+        departing = planar.random_responses(rng, paths, self._bs_grid, self.spacing)
+        arriving = planar.random_responses(rng, paths, self._ris_grid, self.spacing)
+        # A random phase on each path gives the zero mean that the LMMSE estimator assumes.
+        first_hop = (departing * seeding.random_phasors(rng, (*paths, 1))).swapaxes(1, 2) @ arriving.conj()
+
+        rng, user_paths = streams("ris-user paths"), (self.users, self.ris_count, self.ris_user_paths)
+        reflected = planar.random_responses(rng, user_paths, self._ris_grid, self.spacing)
+        second_hop = np.sum(reflected * seeding.complex_normal(rng, (*user_paths, 1)), axis=2)
+        return first_hop * second_hop[:, :, None, :] / math.sqrt(self.bs_ris_paths * self.ris_user_paths)
+
+    def _estimate(self, channel: Channel, gain: RealArray, rng: np.random.Generator) -> Channel:
+        if self.error_model == "perfect":
+            return channel
+        energy = (self.training_length or self.shape[3]) * 10 ** (self.training_power_dbm / 10)
+        # The paper scales the pilot noise with each link's gain. Physical noise is the same on all.
+        physical = self.path_loss == "physical"
+        quality = energy * gain if physical else np.array(energy)
+        deviation = np.sqrt((1 if physical else gain[..., None, None]) / energy)
+        observed = channel.cascaded + deviation * seeding.complex_normal(rng, channel.shape)
+        if self.error_model == "isotropic":
+            return estimation.isotropic_estimate(observed, gain, quality)
+        known = estimation.prior(self._bs_grid, self._ris_grid, self.spacing)
+        estimate = estimation.kronecker_estimate(observed, gain, quality, known)
+        if self.error_model == "dense" and isinstance(estimate.error, KroneckerError):
+            return replace(estimate, error=estimate.error._dense())
+        return estimate
+
+
+def _array_size(name: str, value: Any) -> int | planar.Grid:
+    size = planar.grid(name, value)
+    return size if checks.dimensions(value) else int(value)
+
+
+def _point(name: str, value: Any) -> tuple[float, ...]:
+    return tuple(checks.real_array(name, value, (2,)).tolist())
+
+
+def _points(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, checks.real_array(name, value, ("surfaces", 2)).tolist()))
+
+
+# The ranges are far wider than any radio, and keep every gain inside floating point.
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "bs_antennas": _array_size,
+    "users": checks.integer,
+    "ris_count": checks.integer,
+    "ris_elements": _array_size,
+    "total_elements": lambda name, value: checks.integer(name, value, high=10**9),
+    "ris_positions": _points,
+    "bs_position": _point,
+    "user_center": _point,
+    "user_radius": lambda name, value: checks.number(name, value, 0),
+    "bs_ris_paths": checks.integer,
+    "ris_user_paths": checks.integer,
+    "spacing": lambda name, value: checks.number(name, value, 0.001, 10),
+    "path_loss": lambda name, value: checks.choice(name, value, PATH_LOSS_MODES),
+    "path_loss_intercept_db": lambda name, value: checks.number(name, value, -100, 300),
+    "path_loss_exponent": lambda name, value: checks.number(name, value, 0, 10),
+    "shadowing_db": lambda name, value: checks.number(name, value, 0, 40),
+    "bandwidth_hz": lambda name, value: checks.number(name, value, 1, 1e15),
+    "noise_figure_db": lambda name, value: checks.number(name, value, -100, 200),
+    "training_length": checks.integer,
+    "training_power_dbm": lambda name, value: checks.number(name, value, -300, 300),
+    "error_model": lambda name, value: checks.choice(name, value, ERROR_MODELS),
+}

@@ -1,0 +1,30 @@
+"""What a method returns."""
+
+import math
+from dataclasses import dataclass
+
+from risbeam.arrays import ComplexArray, RealArray
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A design, and how it was reached.
+
+    precoder: F, (antennas, users), with ‖F‖ = 1.
+    reflection: φ, (surfaces, elements), of unit modulus.
+    sum_se_bound: the weighted sum of `user_se_bound` on the channel that was given, bit/s/Hz.
+    iterations: of the outer loop.
+    converged: False where that loop stopped at its limit and not at its tolerance.
+    trace: the bound at the start and after each outer iteration; its last entry is `sum_se_bound`.
+    mu: the penalty weight of this design, or None for a method without one.
+    modulus_nmse: the mean of (|φ| − 1)² before the last projection, or NaN for a method that projects nothing.
+    """
+
+    precoder: ComplexArray
+    reflection: ComplexArray
+    sum_se_bound: float
+    iterations: int
+    converged: bool
+    trace: RealArray
+    mu: float | None = None
+    modulus_nmse: float = math.nan

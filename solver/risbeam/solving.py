@@ -1,0 +1,101 @@
+"""The way into every method."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from risbeam import checks
+from risbeam.channels.channel import Channel
+from risbeam.channels.errors import ChannelShape
+from risbeam.channels.scenario import Scenario
+from risbeam.methods import METHODS
+from risbeam.options import parse_options
+from risbeam.solution import Solution
+
+
+def solve(
+    channel: Channel,
+    snr: float,
+    method: str = "gpi-pris",
+    *,
+    weights: ArrayLike | None = None,
+    initial_reflection: ArrayLike | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Solution:
+    """Design the precoder and the reflection that maximise the weighted sum SE on `channel`.
+
+    channel: what the base station knows, such as a draw's `estimate`. snr: P/σ², linear.
+    weights: (users,), all 1 by default. initial_reflection: (surfaces, elements), of which the phases count;
+    random by default. seed: for that default, and for the further starts of "joint-lbfgs".
+
+    Options: `mu` (a number, or a sequence from which the highest bound wins), `smoothing`,
+    `initial_precoder` ("rzf", "zf" or "mrt"), `starts`, `phase_bits`, `trained`, and `tolerance` and
+    `max_iterations` with their `precoder` and `phase` forms for the inner loops.
+
+    "wmmse-pinet" takes `trained=train_pinet(...)`. Without it the network runs UNTRAINED, with cautious
+    steps, and is not the published baseline.
+    """
+    solver = Solver(
+        channel, snr, method, weights=weights, initial_reflection=initial_reflection, seed=seed, **options
+    )
+    return solver.best()
+
+
+class Solver:
+    """`solve`, with the set-up shared between values of μ. It is not safe to share between threads."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        snr: float,
+        method: str,
+        *,
+        weights: ArrayLike | None = None,
+        initial_reflection: ArrayLike | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> None:
+        from risbeam.methods.problem import Problem
+
+        self._method = METHODS[checks.choice("method", method, METHODS)]
+        self._problem = Problem(
+            channel, snr, weights, initial_reflection, seed, parse_options(options), self._method.limits
+        )
+        self._run = self._method.load()
+
+    def at(self, mu: float) -> Solution:
+        """The design for one μ. It does not depend on what was solved before."""
+        if self._method.uses_mu:
+            self._problem.mu = checks.number("mu", mu, 0)
+        return self._run(self._problem)
+
+    def best(self) -> Solution:
+        """The paper's line search over the option `mu`; the first of equal bounds wins."""
+        grid = self._problem.options.mu
+        designs = map(self.at, grid if self._method.uses_mu else grid[:1])
+        return max(designs, key=lambda design: design.sum_se_bound)
+
+
+def warm_up(methods: Iterable[str], phase_bits: bool = False) -> None:
+    """Compile the kernels of these methods, or load them from the cache."""
+    estimate = Scenario(bs_antennas=2, users=2, ris_elements=2, error_model="isotropic").draw().estimate
+    for method in methods:
+        solve(estimate, 1.0, method, mu=1.0, starts=1, phase_bits=int(phase_bits))
+
+
+def memory_bytes(shape: ChannelShape, method: str, error_model: str) -> int:
+    """An upper estimate of the arrays alive while one channel is drawn and solved."""
+    users, surfaces, antennas, elements = shape
+    links, pairs = users * surfaces, users**2
+    entries = 8 * links * antennas * elements + 3 * pairs * surfaces * (elements + 1) + 2 * antennas**2
+    if method in METHODS and METHODS[method].uses_mu:
+        entries += 2 * surfaces * users * min(pairs, elements + 1) ** 2 + pairs**2
+    if method == "wmmse-pinet":
+        entries += pairs**2
+    if error_model == "kronecker":
+        entries += (8 + links) * elements**2
+    if error_model == "dense":
+        entries += (8 + 2 * links) * (antennas * elements) ** 2
+    return 16 * entries
