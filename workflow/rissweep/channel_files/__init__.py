@@ -1,0 +1,7 @@
+"""A user's own channels, from MATLAB and NumPy files."""
+
+from rissweep.channel_files.draws import ChannelSet
+from rissweep.channel_files.loading import load_channels
+from rissweep.channel_files.spec import ArraySpec, ChannelSpec
+
+__all__ = ["ArraySpec", "ChannelSet", "ChannelSpec", "load_channels"]

@@ -1,0 +1,86 @@
+"""The draws of a channel file, turned from downlink form into risbeam's channels."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+import risbeam as rb
+from risbeam import seeding
+from rissweep.channel_files.spec import merged_links, role_of
+
+TRAINING_DRAWS = 32
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ChannelSet:
+    """Some or all of a file's draws.
+
+    arrays: under the keys of `ChannelSpec.arrays`, laid out as in LAYOUTS. An array that all draws share
+    has one row. numbers: the draw in the file that each row is. draws: how many the whole file has.
+    shape: (users, surfaces, antennas, elements).
+    """
+
+    arrays: dict[str, np.ndarray]
+    numbers: Sequence[int]
+    draws: int
+    shape: tuple[int, int, int, int]
+    content_hash: str
+
+    @property
+    def training_draws(self) -> range:
+        """The last draws, a fifth of the file but at most 32, which a sweep keeps for a trained method."""
+        return range(self.draws - min(TRAINING_DRAWS, max(1, self.draws // 5)), self.draws)
+
+    def select(self, indices: Iterable[int]) -> "ChannelSet":
+        """Only these draws, under the same numbers: what one task is sent."""
+        numbers = tuple(dict.fromkeys(int(index) for index in indices))
+        rows = [self._row(number) for number in numbers]
+        arrays = {key: array if len(array) == 1 else array[rows] for key, array in self.arrays.items()}
+        return dataclasses.replace(self, arrays=arrays, numbers=numbers)
+
+    def draw(self, seed: int, realization: int) -> rb.Draw:
+        """The true channel, the estimate and the starting phases of one draw.
+
+        A file with an error variance and no estimate holds estimates. The truth is then the estimate
+        plus an error of that variance, so that the true rate pays for the error which the bound allows for.
+        """
+        channel, estimate = self.as_stored(realization)
+        if estimate.error is not None and not any(key != role_of(key) for key in self.arrays):
+            variance = self._arrays_of(realization)["error_variance"]
+            normal = seeding.complex_normal(seeding.generator(seed, realization, "file error"), self.shape)
+            error = np.sqrt(variance)[..., None, None] * normal
+            channel = rb.Channel(estimate.cascaded + error, estimate.direct)
+        _, surfaces, _, elements = self.shape
+        start = seeding.random_reflection(seed, realization, (surfaces, elements))
+        return rb.Draw(channel, estimate, start)
+
+    def as_stored(self, realization: int) -> tuple[rb.Channel, rb.Channel]:
+        """The file's channel, and the channel that the methods see."""
+        arrays = self._arrays_of(realization)
+        variance = arrays.pop("error_variance", None)
+        truth = {key: array for key, array in arrays.items() if key == role_of(key)}
+        estimate = {role_of(key): array for key, array in arrays.items() if key != role_of(key)}
+        error = (
+            None if variance is None else rb.IsotropicError(np.broadcast_to(variance, self.shape[:2]).copy())
+        )
+        return _channel(truth, None), _channel(merged_links(truth, estimate), error)
+
+    def _arrays_of(self, realization: int) -> dict[str, np.ndarray]:
+        row = self._row(int(realization))
+        return {key: array[row if len(array) > 1 else 0] for key, array in self.arrays.items()}
+
+    def _row(self, number: int) -> int:
+        if number not in self.numbers:
+            raise IndexError(f"draw {number} is not among those held, of the file's {self.draws}")
+        return self.numbers.index(number)
+
+
+def _channel(links: dict[str, np.ndarray], error: rb.IsotropicError | None) -> rb.Channel:
+    direct = links.get("direct")
+    if "cascaded" not in links:
+        return rb.Channel.from_links(links["bs_ris"], links["ris_user"], direct, error)
+    # risbeam's h is the conjugate transpose of the downlink's row.
+    return rb.Channel(
+        links["cascaded"].conj().swapaxes(-1, -2), None if direct is None else direct.conj(), error
+    )

@@ -1,0 +1,89 @@
+"""Checks of a whole grid, made before any work."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from risbeam.methods import METHODS
+from risbeam.options import Options
+from rissweep.config import limits, values
+from rissweep.config.keys import SETTINGS, keys_of
+from rissweep.config.model import Config
+from rissweep.errors import InputError
+
+
+def check_grid(config: Config) -> None:
+    """Raises a ValueError for the first point that could not be solved."""
+    _check_cells(config)
+    for point in _points(config, "solver"):
+        try:
+            Options(**config.options_at(point))
+        except ValueError as error:
+            raise _placed(config, error) from None
+    for point in _points(config, "scenario"):
+        try:
+            users = config.shape_at(point)[0]
+        except ValueError as error:
+            raise _placed(config, error) from None
+        if config.weights is not None and len(config.weights) != users:
+            raise ValueError(
+                f"weights has {len(config.weights)} value(s), but there are {users} users. Give one for each."
+            )
+
+
+def check_memory(config: Config, worker_bytes: float) -> None:
+    """Refuse a sweep whose largest solve would not fit a worker with this much memory."""
+    from risbeam.solving import memory_bytes
+
+    # Of a user's own method we know only that it holds the channel, as the leanest of ours does.
+    methods = {name if name in METHODS else "gpi-random": name for name in config.methods}
+    problems = {
+        (config.shape_at(point), config.error_model_at(point)) for point in _points(config, "scenario")
+    }
+    needed, shape, model, method = max(
+        (memory_bytes(shape, method, model), shape, model, method)
+        for shape, model in problems
+        for method in methods
+    )
+    if needed > worker_bytes:
+        keys = ("users", "ris_count", "bs_antennas", "ris_elements")
+        sizes = ", ".join(f"{key} = {size}" for key, size in zip(keys, shape, strict=True))
+        raise InputError(
+            f'one solve by {methods[method]} at {sizes} and error_model = "{model}" needs about '
+            f"{needed / 1e9:,.1f} GB, but a worker has {worker_bytes / 1e9:,.1f} GB. "
+            "Use smaller arrays, or give each worker more memory (on one machine, fewer --workers)."
+        )
+
+
+def _check_cells(config: Config) -> None:
+    if config.cells > limits.CELLS:
+        lengths = {name: len(axis) for name, axis in config.axes.items()} | {
+            "realizations": config.realizations
+        }
+        factors = " × ".join(f"{length:,} {name}" for name, length in lengths.items() if length > 1)
+        raise ValueError(
+            f"the cube has {config.cells:,} cells ({factors}), past the limit of {limits.CELLS:,}. "
+            "Use fewer realizations or shorter axes, or split the sweep."
+        )
+
+
+def _points(config: Config, table: str) -> Iterator[dict[str, Any]]:
+    """Every combination of the swept settings of one table."""
+    axes = {key: config.axes[key] for key in keys_of(table) if key in config.axes and key != "mu"}
+    if (combinations := math.prod(map(len, axes.values()))) > limits.COMBINATIONS:
+        raise ValueError(
+            f"[sweep] {' × '.join(axes)} gives {combinations:,} combinations of {table} settings, "
+            f"past the limit of {limits.COMBINATIONS:,}. Use shorter axes, or split the sweep."
+        )
+    return (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
+
+
+def _placed(config: Config, error: ValueError) -> ValueError:
+    """risbeam's messages start with the name of the setting; put its table before it."""
+    key = values.spell_key(re.split(r"\W", str(error))[0])
+    if key not in SETTINGS:
+        return error
+    swept = key in config.axes and (len(config.axes[key]) > 1 or key != "ris_count")
+    return ValueError(f"[{'sweep' if swept else SETTINGS[key].table}] {error}")

@@ -1,0 +1,117 @@
+"""`--set KEY=VALUE`: a change to a config's tables before they are checked."""
+
+import contextlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rissweep.config import values
+from rissweep.config.document import PLAIN_PUNCTUATION, parse_toml
+from rissweep.config.keys import ALWAYS_AXES, SETTINGS
+from rissweep.config.paths import find_file
+from rissweep.config.schema import Document, homes_of, known_keys
+from rissweep.errors import InputError
+
+_RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
+# These hold a name, which may look like a number or hold a comma.
+_NAMES = ("file", "folder", "name", "queue", "account", "interface", "memory", "walltime")
+
+
+def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]:
+    """A copy of `document` with one KEY=VALUE applied."""
+    key, equals, typed = (part.strip() for part in override.partition("="))
+    try:
+        if not (key and equals and typed):
+            raise ValueError("write KEY=VALUE, such as users=8 or sweep.power_dbm=0,10,20.")
+        path = _full_path([values.spell_key(part) for part in key.split(".")])
+        value = _parse_name(path, typed) if path[-1] in _NAMES else _parse_value(typed)
+        if path[-1] in SETTINGS and path[:-1] in ([], ["sweep"], [SETTINGS[path[-1]].table]):
+            return _with_setting(document, path, value, typed)
+        return _with_value(document, path, value)
+    except ValueError as error:
+        raise InputError(f"--set {values.show(override)}: {error}") from None
+
+
+def _full_path(path: list[str]) -> list[str]:
+    """A key may go without its table, as no two tables share one."""
+    if len(path) > 5:
+        raise ValueError("no key has so many parts. Write TABLE.KEY=VALUE.")
+    if path[0] in Document.model_fields or (len(path) == 1 and path[0] in SETTINGS):
+        return path
+    if not (homes := homes_of(path[0])):
+        raise ValueError(f"{values.show(path[0])} is not a key. {values.suggest(path[0], known_keys())}")
+    return [homes[0], *path]
+
+
+def _parse_name(path: list[str], typed: str) -> str:
+    name = typed[1:-1] if len(typed) > 1 and typed[0] == typed[-1] and typed[0] in "'\"" else typed
+    # A path typed at the prompt starts where the user stands, as the shell completed it.
+    if path[-1] in ("file", "folder") and os.path.lexists(here := find_file(name, Path.cwd())):
+        return str(here)
+    return name
+
+
+def _parse_value(typed: str) -> Any:
+    """TOML, or what is left of it once a shell has taken the quotes: gpi-pris, 8x8, 0,10,20."""
+    typed = typed.translate(PLAIN_PUNCTUATION)
+    for form in (typed, f"[{typed}]"):
+        with contextlib.suppress(ValueError):
+            if len(parsed := parse_toml(f"value = {form}")) == 1:
+                return parsed["value"]
+    if typed.startswith("{"):
+        raise ValueError("cannot read the table. Write it as in TOML: '{start=0, stop=40, step=10}'.")
+    if typed.startswith("("):
+        return typed
+    words = [word.strip(" '\"") for word in typed.removeprefix("[").removesuffix("]").split(",")]
+    return words if len(words) > 1 else words[0]
+
+
+def _with_setting(document: Mapping[str, Any], path: list[str], value: Any, typed: str) -> dict[str, Any]:
+    """A setting that is swept stays swept, so that the cube keeps its dimensions."""
+    name = path[-1]
+    setting = SETTINGS[name]
+    swept = name in _table(document, "sweep") or name in ALWAYS_AXES
+    if path[0] == "sweep" or (len(path) == 1 and (swept or _is_axis(name, value, typed))):
+        table = "sweep"
+    elif swept:
+        table, value = "sweep", value if setting.kind in ("count", "number", "word") else [value]
+    else:
+        table = setting.table
+    changed = dict(document)
+    for home in {"sweep", setting.table} & set(document):
+        changed[home] = {
+            k: v for k, v in _table(document, home).items() if k not in (name, _RIVALS.get(name))
+        }
+    return _with_value(changed, [table, name], value)
+
+
+def _is_axis(name: str, value: Any, typed: str) -> bool:
+    """Whether a value given without its table is several values of the setting, rather than one."""
+    kind = SETTINGS[name].kind
+    if not isinstance(value, list):
+        return isinstance(value, Mapping)
+    if kind == "array" and typed.startswith("[") and [type(side) for side in value] == [int, int]:
+        y, z = value
+        if y != z:
+            raise ValueError(
+                f"this is ambiguous. Write {name}={y}x{z} for one array, or {name}={y},{z} for two."
+            )
+        return False
+    if kind == "position":
+        return any(isinstance(item, list) for item in value)
+    if kind == "positions":
+        return any(isinstance(point, list) for item in value if isinstance(item, list) for point in item)
+    return len(value) > 1
+
+
+def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
+    table = document.get(name)
+    if table is not None and not isinstance(table, Mapping):
+        raise ValueError(f"{name} is not a table in the config. Set it as a whole.")
+    return {values.spell_key(key): value for key, value in (table or {}).items()}
+
+
+def _with_value(document: Mapping[str, Any], path: list[str], value: Any) -> dict[str, Any]:
+    first, *rest = path
+    return {**document, first: _with_value(_table(document, first), rest, value) if rest else value}

@@ -1,0 +1,174 @@
+"""Readers of single values, as people type them.
+
+Each raises a ValueError whose text goes on from the key's name: "= 2.5 is not a whole number."
+"""
+
+import difflib
+import json
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rissweep.config import limits
+
+_SHOWN_CHARACTERS = 80
+_FLAGS = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+
+
+def show(value: Any) -> str:
+    """A value much as it is typed in TOML: short, and with control characters escaped."""
+    try:
+        text = json.dumps(value, ensure_ascii=False, default=str)
+    except (ValueError, TypeError, RecursionError):
+        text = f"<{type(value).__name__}>"
+    text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return text if len(text) <= _SHOWN_CHARACTERS else text[: _SHOWN_CHARACTERS - 3] + "..."
+
+
+def refuse(value: Any, why: str) -> ValueError:
+    return ValueError(f"= {show(value)} {why}")
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest valid one, or all of them if none is near."""
+    valid = list(valid)
+    word = word.lower()[:_SHOWN_CHARACTERS]
+    near = difflib.get_close_matches(word, valid, n=1, cutoff=0.65)
+    near = near or [name for name in valid if len(word) > 2 and word in name][:1]
+    return f"Did you mean {near[0]}?" if near else f"Use one of {', '.join(valid)}."
+
+
+def spell_key(key: Any) -> str:
+    return re.sub(r"[-\s]+", "_", str(key).strip().lower())
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def as_list(value: Any) -> list[Any]:
+    """A list, where a single value stands for a list of one."""
+    if not is_list(value):
+        return [value]
+    if len(value[: limits.AXIS_VALUES + 1]) > limits.AXIS_VALUES:
+        raise ValueError(f"has more than the limit of {limits.AXIS_VALUES:,} values. Use fewer.")
+    return list(value)
+
+
+def significant(value: float) -> float:
+    """Round to 12 digits, so that 0.1 + 0.2 is 0.3. Adding zero turns -0.0 into 0.0."""
+    return float(f"{value:.12g}") + 0.0
+
+
+def number(value: Any) -> float:
+    typed = value
+    if isinstance(value, str) and _NUMBER.fullmatch(text := value.strip().replace("−", "-")):
+        value = float(text)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise refuse(typed, "is not a number. Write one such as 20, 0.5 or 1e-3, with no unit.")
+    if not abs(value) < 1e300:
+        raise refuse(typed, "is not a finite number. Give one of ordinary size.")
+    if isinstance(value, np.float32 | np.float16):
+        return float(str(value))  # 0.1 rather than 0.10000000149
+    return float(value)
+
+
+def positive(value: Any) -> float:
+    if (result := number(value)) <= 0:
+        raise refuse(value, "must be above 0.")
+    return result
+
+
+def non_negative(value: Any) -> float:
+    if (result := number(value)) < 0:
+        raise refuse(value, "must be 0 or more.")
+    return result
+
+
+def decibels(value: Any) -> float:
+    if abs(result := number(value)) > limits.DECIBELS:
+        raise refuse(
+            value, f"is past the limit of ±{limits.DECIBELS:g}. Give it in decibels, not as a ratio."
+        )
+    return result
+
+
+def count(value: Any, *, least: int | None = None, most: int = limits.OTHER_COUNTS) -> int:
+    """A whole number; 1e3 and 4.0 are whole numbers too."""
+    rounded = number(value)
+    if not rounded.is_integer():
+        raise refuse(value, f"is not a whole number. Use {math.floor(rounded)} or {math.ceil(rounded)}.")
+    exact = isinstance(value, numbers.Integral) or (isinstance(value, str) and value.strip().isdigit())
+    result = int(value) if exact else int(rounded)
+    if least is not None and result < least:
+        raise refuse(value, f"must be at least {least}.")
+    if result > most:
+        raise refuse(value, f"is past the limit of {most:,}. Use a smaller number.")
+    return result
+
+
+def flag(value: Any) -> bool:
+    if (word := str(value).strip().lower()) not in _FLAGS:
+        raise refuse(value, "must be true or false.")
+    return _FLAGS[word]
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise refuse(value, "must be a name in quotes.")
+    return value.strip()
+
+
+def choice(value: Any, valid: tuple[str, ...]) -> str:
+    if (word := str(value).strip().lower()) not in valid:
+        raise refuse(value, f"is unknown. {suggest(word, valid)}")
+    return word
+
+
+def array_size(value: Any, *, most: int) -> int | tuple[int, int]:
+    """A planar array: 64, [8, 8] or "8x8"."""
+    sides = re.split(r"[x×*]", value.lower()) if isinstance(value, str) else as_list(value)
+    try:
+        sizes = [count(side, least=1, most=10**300) for side in sides]
+    except ValueError:
+        sizes = []
+    if len(sizes) not in (1, 2):
+        raise refuse(value, 'is not the size of an array. Write 64, [8, 8] or "8x8".')
+    if math.prod(sizes) > most:
+        raise refuse(value, f"is past the limit of {most:,}. Use a smaller array.")
+    return sizes[0] if len(sizes) == 1 else (sizes[0], sizes[1])
+
+
+def position(value: Any) -> tuple[float, float]:
+    """A point: [x, y], or "(x, y)" as it stands on an axis."""
+    pair = value.strip("()[] ").split(",") if isinstance(value, str) else as_list(value)
+    try:
+        x, y = (significant(number(part)) for part in pair)
+    except ValueError:
+        raise refuse(value, "is not a position. Write [x, y], in metres.") from None
+    return x, y
+
+
+def positions(value: Any) -> tuple[tuple[float, float], ...]:
+    """Points: [[x, y], ...], a single [x, y], or "(x, y) (x, y)" as they stand on an axis."""
+    points = re.split(r"\)[\s,]*\(", value) if isinstance(value, str) else as_list(value)
+    if not any(is_list(point) or isinstance(point, str | Mapping) for point in points):
+        points = [points]
+    try:
+        return tuple(position(point) for point in points)
+    except ValueError:
+        raise refuse(value, "is not a list of positions. Write [[x, y], [x, y]], in metres.") from None
