@@ -3,7 +3,9 @@
 Each subcommand's module imports its heavy libraries inside its function, so that `--help` is quick.
 """
 
+import signal
 import sys
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Annotated
@@ -44,6 +46,8 @@ def _frame(
 
 def main() -> None:
     """Run the command, and turn an error that the user can mend into one line and exit code 2."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="rissweep")
     except InputError as error:

@@ -1,0 +1,51 @@
+"""Getting a Dask client: a local cluster, an existing scheduler, or jobs in a batch queue."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rissweep.cluster.local import local_client
+from rissweep.cluster.resources import usable_cores
+from rissweep.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from rissweep.config import ClusterSpec
+
+_MOST_WORKERS = 1024
+
+
+def connect(
+    workers: int | None = None,
+    scheduler: str | None = None,
+    scheduler_file: str | Path | None = None,
+    spec: ClusterSpec | None = None,
+) -> AbstractContextManager[Client]:
+    """A client for a `with` block, which closes whatever was started for it.
+
+    Any of the first three arguments takes precedence over `spec`, a config's [cluster]. With none at
+    all, there is one local worker for each usable core.
+    """
+    if sum(choice is not None for choice in (workers, scheduler, scheduler_file)) > 1:
+        raise InputError("--workers, --scheduler and --scheduler-file each choose a cluster. Give only one.")
+    if scheduler is not None or scheduler_file is not None:
+        from rissweep.cluster.existing import address_in, join
+
+        return join(str(scheduler) if scheduler_file is None else address_in(Path(scheduler_file)))
+    if workers is None and spec is not None:
+        from rissweep.cluster.jobs import queue_client
+
+        return queue_client(spec)
+    return local_client(local_workers(workers))
+
+
+def local_workers(workers: int | None) -> int:
+    """`workers`, checked; by default, the number of usable cores."""
+    if workers is None:
+        return usable_cores()
+    if not isinstance(workers, int) or not 1 <= workers <= _MOST_WORKERS:
+        raise InputError(f"workers = {workers!r}: give a whole number from 1 to {_MOST_WORKERS}.")
+    return workers

@@ -1,0 +1,40 @@
+"""Joining a scheduler that somebody else started."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+from distributed import Client
+
+from rissweep.errors import InputError
+
+_CONNECT_SECONDS = 5
+
+
+def join(address: str) -> Client:
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"cannot use the scheduler address {address!r}: {error}. Write it as tcp://HOST:PORT, or as "
+            "tls://HOST:PORT with the certificates in Dask's configuration."
+        ) from None
+    except (OSError, AssertionError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error.__cause__ or error}). Start one with "
+            "`dask scheduler`, or check the address, the firewall and the TLS settings."
+        ) from None
+
+
+def address_in(scheduler_file: Path) -> str:
+    """Read it here: Dask's client would wait for ever for a file that does not exist."""
+    remedy = "Give the file that `dask scheduler --scheduler-file` writes."
+    try:
+        return str(json.loads(scheduler_file.expanduser().read_bytes())["address"])
+    except OSError as error:
+        raise InputError(
+            f"cannot read the scheduler file {scheduler_file}: {error.strerror}. {remedy}"
+        ) from None
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{scheduler_file} holds no scheduler's address. {remedy}") from None

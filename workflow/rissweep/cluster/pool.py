@@ -1,0 +1,110 @@
+"""A Dask client, as the driver uses it: send tasks, take their answers, and know who is there."""
+
+from __future__ import annotations
+
+import asyncio
+import pickle
+import queue
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
+from typing import Any
+
+from distributed import Client, Future, KilledWorker
+
+from rissweep.cluster.jobs import keeper_of
+from rissweep.cluster.workers import check_workers, memory_of_a_solver, raise_problem, task_function
+from rissweep.errors import InputError
+from rissweep.plan.batch import Batch, Training
+from rissweep.plan.memory import Need
+
+_LOOK_SECONDS = 1.0
+_LOST = "Every result so far is saved: run the same command again to go on."
+
+
+class Pool:
+    """`workers` and `waiting_jobs` are as of the last `look`."""
+
+    def __init__(self, client: Client, need: Need) -> None:
+        if client.asynchronous or client.status != "running":
+            raise InputError("client is closed or asynchronous. Pass an open, ordinary distributed.Client.")
+        self._client, self._need = client, need
+        self._keeper = keeper_of(client)
+        self._function = task_function()
+        self._name = uuid.uuid4().hex
+        self._sent = 0
+        self._answers: queue.SimpleQueue[tuple[Callable[[Any], None], Any]] = queue.SimpleQueue()
+        self._collectors: dict[Future, Any] = {}
+        self._addresses: set[str] = set()
+        self._next_look = 0.0
+        self.workers = self.waiting_jobs = 0
+        check_workers(client)
+        need.require(self._keeper.memory_of_a_solver if self._keeper else memory_of_a_solver(client))
+
+    def submit(
+        self, job: Batch | Training, seconds: float, trained: Mapping[str, Any], then: Callable[[Any], None]
+    ) -> Future:
+        """`trained` may hold futures. `deliver` calls `then` with the answer, or with a KilledWorker."""
+        self._sent += 1
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # one draw of a file may be that large
+            future = self._client.submit(
+                self._function,
+                pickle.dumps((job, seconds)),
+                dict(trained),
+                key=f"{'train' if isinstance(job, Training) else 'solve'}-{self._name}{self._sent:x}",
+                priority=-self._sent,
+            )
+        # On the client's own loop: fetching from a worker that has just died must not hold up the driver.
+        loop = self._client.loop.asyncio_loop
+        self._collectors[future] = asyncio.run_coroutine_threadsafe(self._collect(future, then), loop)
+        return future
+
+    def deliver(self, wait: float) -> None:
+        """Pass on the answers that have come, waiting this long for the first."""
+        try:
+            while True:
+                then, (future, answer) = self._answers.get(timeout=wait)
+                wait = 0
+                del self._collectors[future]
+                if isinstance(answer, CancelledError | asyncio.CancelledError | OSError):
+                    raise InputError(f"the connection to the Dask scheduler was lost. {_LOST}")
+                if isinstance(answer, BaseException) and not isinstance(answer, KilledWorker):
+                    raise answer
+                raise_problem(answer)
+                then(answer)
+        except queue.Empty:
+            return
+
+    def look(self) -> None:
+        """Count the workers, check new ones and replace jobs that have ended; at most once a second."""
+        if time.monotonic() < self._next_look:
+            return
+        try:
+            if self._client.status != "running":
+                raise OSError(self._client.status)
+            threads = self._client.nthreads()
+            if not set(threads) <= self._addresses:
+                self._need.require(memory_of_a_solver(self._client))
+        except OSError:
+            raise InputError(f"the connection to the Dask scheduler was lost. {_LOST}") from None
+        self._addresses, self.workers = set(threads), sum(threads.values())
+        if self._keeper:
+            self.waiting_jobs = self._keeper.tend()
+        self._next_look = time.monotonic() + _LOOK_SECONDS
+
+    def cancel(self) -> None:
+        """Withdraw every task, so that a cluster which outlives the sweep is free again."""
+        for future, collector in self._collectors.items():
+            collector.cancel()
+            future.release()
+        self._collectors.clear()
+
+    async def _collect(self, future: Future, then: Callable[[Any], None]) -> None:
+        try:
+            answer = await self._client.gather(future, asynchronous=True)
+        except (Exception, asyncio.CancelledError) as error:
+            answer = error
+        self._answers.put((then, (future, answer)))

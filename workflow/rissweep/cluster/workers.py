@@ -1,0 +1,58 @@
+"""What the driver asks of workers that it may not have started."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from distributed import Client
+
+from rissweep import __version__
+from rissweep.errors import InputError
+
+
+def task_function() -> Callable[..., Any]:
+    """The function that every task runs.
+
+    It is nested so that it is pickled by value: a worker without this package, however late it joins,
+    can then still say so, and the scheduler needs nothing but Dask.
+    """
+    version = __version__
+
+    def rissweep_task(payload: bytes | None = None, trained: Any = None) -> Any:
+        import socket
+        import sys
+
+        where = f"a worker on {socket.gethostname()} ({sys.executable})"
+        remedy = f"Install rissweep {version} in the workers' environment, and start them again."
+        try:
+            import rissweep
+
+            if rissweep.__version__ != version:
+                return {"problem": f"{where} has rissweep {rissweep.__version__}, not {version}. {remedy}"}
+            from rissweep.tasks.entry import run_task
+        except ImportError as error:
+            return {"problem": f"{where} cannot import rissweep ({error}). {remedy}"}
+        return None if payload is None else run_task(payload, trained)
+
+    return rissweep_task
+
+
+def raise_problem(answer: Any) -> None:
+    """Raise what a task found wrong with its worker, if anything."""
+    if isinstance(answer, dict) and "problem" in answer:
+        raise InputError(answer["problem"])
+
+
+def check_workers(client: Client) -> None:
+    """Refuse workers without this version of the package. One that is just leaving does not matter."""
+    for answer in client.run(task_function(), on_error="ignore").values():
+        raise_problem(answer)
+
+
+def memory_of_a_solver(client: Client) -> int | None:
+    """The least memory that any worker has for each of its threads, if they state limits."""
+    workers = client.scheduler_info(n_workers=-1).get("workers", {}).values()
+    return min(
+        (each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]), default=None
+    )

@@ -1,0 +1,96 @@
+"""Running a sweep. Dask and the store are imported late, while the solver processes start."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rissweep.cluster import connect, local_workers
+from rissweep.cluster.resources import usable_memory
+from rissweep.config import Config, load_config
+from rissweep.driver.progress import Progress, counted
+from rissweep.errors import InputError
+from rissweep.plan.grid import Grid
+from rissweep.plan.memory import largest_need
+from rissweep.status import Status
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+
+def run(
+    config: str | Path | Mapping[str, Any] | Config,
+    output: str | Path | None = None,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    retry_failed: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> xr.Dataset:
+    """Compute the cells of `config` that the store `output` lacks, and return the whole store.
+
+    config: a TOML file, or a mapping of the same form. output: by default `outputs/<name>.zarr`.
+    client: a Dask cluster to use. Without one, `workers` processes run here; without that too, the
+    config's [cluster], or one process for each usable core.
+    retry_failed: solve failed cells again. Cells that stay failed are NaN, and a warning counts them.
+    progress: called a few times a second with a `Progress`, which prints as one line.
+
+    Ctrl-C and SIGTERM save what has been computed, and then raise KeyboardInterrupt.
+    """
+    if client is not None and workers is not None:
+        raise InputError("client and workers each choose a cluster. Give only one.")
+    grid = Grid(load_config(config))
+    path = store_path(grid.config, output)
+    counts = run_grid(grid, path, client, workers=workers, retry_failed=retry_failed, progress=progress)
+    if counts[Status.FAILED]:
+        message = (
+            f"{counted(counts[Status.FAILED], 'cell')} failed. `rissweep status {path}` gives the reasons."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    from rissweep.store import open_results
+
+    return open_results(path)
+
+
+def run_grid(
+    grid: Grid,
+    output: Path,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    scheduler_file: Path | None = None,
+    retry_failed: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> dict[Status, int]:
+    """`run`, with every way to choose a cluster. It returns the config's cells, counted by status."""
+    spec = grid.config.cluster
+    with ExitStack() as stack:
+        if client is None:
+            if scheduler is None and scheduler_file is None and (workers is not None or spec is None):
+                workers = workers_that_fit(grid, workers)
+            client = stack.enter_context(connect(workers, scheduler, scheduler_file, spec))
+
+        from rissweep.driver.sweep import complete
+
+        return complete(grid, output, client, retry_failed, progress or (lambda _: None))
+
+
+def store_path(config: Config, output: str | Path | None) -> Path:
+    return Path("outputs", f"{config.name}.zarr") if output is None else Path(output).expanduser()
+
+
+def workers_that_fit(grid: Grid, workers: int | None) -> int:
+    """The number of local workers. The default gives way to memory; a number that was asked for does not."""
+    need, memory = largest_need(grid), usable_memory()
+    need.require(memory, "a machine with more memory")
+    most = memory // need.size
+    if workers is None:
+        return min(local_workers(None), most)
+    need.require(memory // local_workers(workers), f"at most --workers {most}")
+    return workers

@@ -1,0 +1,116 @@
+"""Keeping the workers fed, and putting their answers in the store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from distributed import KilledWorker
+
+from rissweep.cluster.pool import Pool
+from rissweep.plan.cube import Cube
+from rissweep.plan.grid import Grid
+from rissweep.plan.pacing import Backlog, Costs, Work, task_seconds
+from rissweep.status import Status
+from rissweep.store import Writer
+
+_TICK_SECONDS = 0.1
+# A task that has run this many times its intended length hands back the cells that it has not reached.
+_OVERRUN = 2.5
+
+
+class Dispatcher:
+    """`computed` and `failed` count this run's solves by scenario and method."""
+
+    def __init__(self, grid: Grid, cube: Cube, writer: Writer, pool: Pool) -> None:
+        self._grid, self._cube, self._writer, self._pool = grid, cube, writer, pool
+        self.costs = Costs(grid)
+        self.computed = np.zeros(self.costs.table.shape, np.int64)
+        self.failed = np.zeros_like(self.computed)
+        self._trained: dict[str, Any] = {}
+        self._in_flight = 0
+        self._halves: list[Work] = []
+
+    def solve(self, works: Iterator[Work], solves: np.ndarray, tick: Callable[[], None]) -> None:
+        """Solve `works`, which `solves` counts. `tick` is called several times a second, and may raise."""
+        backlog = Backlog(self._grid, self.costs, works, solves)
+        while backlog or self._halves or self._in_flight:
+            self._pool.look()
+            workers = self._pool.workers
+            # One task running and one ready for each worker: more would only be lost in a crash.
+            while (backlog or self._halves) and self._in_flight < 2 * workers:
+                self._submit(self._halves.pop() if self._halves else backlog.take(workers), backlog)
+            is_first = not self.computed.any()
+            self._pool.deliver(_TICK_SECONDS)
+            if is_first and self.computed.any():  # a store that cannot be written should say so now
+                self._writer.flush()
+            self._writer.flush_if_due()
+            tick()
+
+    def _submit(self, work: Work, backlog: Backlog) -> None:
+        batch = self._grid.batch(work.scenario, work.cells)
+        trained = {
+            setup.training: self._training(setup.training, work.scenario, number)
+            for number, setup in batch.setups.items()
+            if setup.training
+        }
+        seconds = _OVERRUN * task_seconds(self._pool.workers)
+        self._pool.submit(batch, seconds, trained, partial(self._receive, work, backlog))
+        self._in_flight += 1
+
+    def _training(self, key: str, scenario: int, setup: int) -> Any:
+        """The trained values, the future that will give them, or the reason why there are none."""
+        if key not in self._trained:
+            kept = self._writer.trained(key)
+            if kept is None:
+                job = self._grid.training(scenario, setup)
+                self._trained[key] = self._pool.submit(job, 0, {}, partial(self._receive_training, key))
+            else:
+                self._trained[key] = kept.tolist()
+        return self._trained[key]
+
+    def _receive_training(self, key: str, answer: Any) -> None:
+        if answer is None:  # its worker was closing
+            del self._trained[key]
+            return
+        self._trained[key] = "it killed its workers" if isinstance(answer, KilledWorker) else answer
+        if isinstance(answer, list):
+            self._writer.keep_trained(key, np.array(answer))
+
+    def _receive(self, work: Work, backlog: Backlog, answer: Any) -> None:
+        self._in_flight -= 1
+        if answer is None:  # its worker was closing
+            backlog.put_back(work)
+        elif not isinstance(answer, KilledWorker):
+            reached = int(np.count_nonzero(answer["values"]["status"]))
+            if reached < len(work.cells):
+                backlog.put_back(Work(work.scenario, work.cells[reached:]))
+            values = {name: column[:reached] for name, column in answer["values"].items()}
+            self._keep(
+                Work(work.scenario, work.cells[:reached]), values, answer["reasons"], answer["seconds"]
+            )
+        elif len(work.cells) > 1:
+            # Whole workers died, as when a job overruns its memory. Halving finds the cell, if there is one.
+            self._halves += [Work(work.scenario, half) for half in np.array_split(work.cells, 2)]
+        else:
+            reason = (
+                f"it killed its worker: {answer.allowed_failures + 1} Dask workers died while they held it"
+            )
+            self._keep(
+                work, {"status": np.array([Status.FAILED]), "seconds": np.array([np.nan])}, {0: reason}, 0
+            )
+
+    def _keep(
+        self, work: Work, values: dict[str, np.ndarray], reasons: dict[int, str], seconds: float
+    ) -> None:
+        failed = values["status"] == Status.FAILED
+        reasons = {row: reasons[row] for row in np.flatnonzero(failed).tolist()}
+        self._writer.add(self._cube.indices(work), values, reasons)
+        methods = self._grid.method_of(work.cells["setup"])
+        np.add.at(self.computed[work.scenario], methods, 1)
+        np.add.at(self.failed[work.scenario], methods[failed], 1)
+        # Drawing, scoring and failing take time too: share out what the methods' own times leave over.
+        own = np.nan_to_num(values["seconds"])
+        self.costs.record(work.scenario, methods, own + max(seconds - own.sum(), 0) / max(len(own), 1))

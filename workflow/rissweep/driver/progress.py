@@ -1,0 +1,53 @@
+"""What a sweep tells its `progress` callback, a few times a second."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Counts are cells of the cube.
+
+    done: those that are not pending, from earlier runs too. computed, failed: those of this run.
+    workers: solver processes that can take work. waiting_jobs: batch jobs that have not started.
+    seconds_left: None until it can be estimated; with `target_ci`, an upper estimate.
+    """
+
+    total: int
+    done: int
+    computed: int = 0
+    failed: int = 0
+    workers: int = 0
+    waiting_jobs: int = 0
+    seconds_left: float | None = None
+
+    @property
+    def state(self) -> str:
+        """What the sweep is doing or waiting for, in a few words."""
+        if self.done == self.total:
+            parts = ["done"]
+        elif not self.workers:
+            parts = [] if self.waiting_jobs else ["waiting for workers"]
+        elif self.seconds_left is None:
+            parts = ["starting (a first run compiles the methods)"]
+        else:
+            parts = [f"{duration(self.seconds_left)} left on {counted(self.workers, 'worker')}"]
+        if self.waiting_jobs and self.done < self.total:
+            parts.append(f"{counted(self.waiting_jobs, 'job')} waiting in the queue")
+        return ", ".join([*parts, f"{self.failed:,} failed"] if self.failed else parts)
+
+    def __str__(self) -> str:
+        return f"{self.done:,}/{self.total:,} cells, {self.state}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.{int(seconds < 10)}f} s"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 172_800 else f"{seconds / 86_400:,.1f} days"

@@ -1,0 +1,102 @@
+"""Cutting cells into tasks of about a second, from the times measured so far."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rissweep.plan.grid import Grid
+
+TASK_SECONDS = 1.0
+_SHORTEST_TASK = 0.05
+_FIRST_GUESS = 0.01
+_MOST_CELLS = 20_000
+_MOST_BYTES = 8_000_000
+
+
+@dataclass(frozen=True)
+class Work:
+    """Cells (of dtype `CELL`) of one scenario, in the order of solving."""
+
+    scenario: int
+    cells: np.ndarray
+
+
+class Costs:
+    """The mean seconds of a solve, by scenario and method."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._seconds = np.zeros((grid.scenarios, len(grid.methods)))
+        self._solves = np.zeros_like(self._seconds)
+        self.table = np.full_like(self._seconds, _FIRST_GUESS)
+
+    def record(self, scenario: int, methods: np.ndarray, seconds: np.ndarray) -> None:
+        count = self.table.shape[1]
+        self._seconds[scenario] += np.bincount(methods, seconds, count)
+        self._solves[scenario] += np.bincount(methods, minlength=count)
+        # Until a scenario has been timed, it is taken to be like the others.
+        solves = self._solves.sum(axis=0)
+        self.table[:] = np.where(solves > 0, self._seconds.sum(axis=0) / np.maximum(solves, 1), _FIRST_GUESS)
+        np.divide(self._seconds, self._solves, out=self.table, where=self._solves > 0)
+
+    def of(self, solves: np.ndarray) -> float:
+        """The seconds that `solves`, counted by scenario and method, would take on one worker."""
+        return float((solves * self.table).sum())
+
+
+class Backlog:
+    """Cells that no worker has yet. `works` is read lazily; `solves` counts it by scenario and method."""
+
+    def __init__(self, grid: Grid, costs: Costs, works: Iterator[Work], solves: np.ndarray) -> None:
+        self._grid, self._costs, self._works = grid, costs, works
+        self._solves = solves.copy()
+        self._front: deque[Work] = deque()
+        self._most_cells = max(1, min(_MOST_CELLS, _MOST_BYTES // (8 * grid.trace_length + 64)))
+        channels = grid.config.channel_set
+        self._most_draws = (
+            _MOST_CELLS if channels is None else 1 + _MOST_BYTES // (32 * math.prod(channels.shape))
+        )
+
+    def __bool__(self) -> bool:
+        return bool(self._solves.any())
+
+    def put_back(self, work: Work) -> None:
+        self._front.appendleft(work)
+        self._solves[work.scenario] += self._count(work.cells)
+
+    def take(self, workers: int) -> Work:
+        """The next task's cells. Tasks shrink towards the end, so that all the workers finish together."""
+        work = self._front.popleft() if self._front else next(self._works)
+        seconds = np.clip(self._costs.of(self._solves) / (2 * workers), _SHORTEST_TASK, task_seconds(workers))
+        share = math.ceil(self._solves.sum() / workers)
+        count = self._cut(work, seconds, min(share, self._most_cells))
+        if count < len(work.cells):
+            self._front.appendleft(Work(work.scenario, work.cells[count:]))
+        cells = work.cells[:count].copy()
+        self._solves[work.scenario] -= self._count(cells)
+        return Work(work.scenario, cells)
+
+    def _count(self, cells: np.ndarray) -> np.ndarray:
+        return np.bincount(self._grid.method_of(cells["setup"]), minlength=len(self._grid.methods))
+
+    def _cut(self, work: Work, seconds: float, most: int) -> int:
+        """How many cells fit in `seconds`: whole draws if possible, else whole searches over μ."""
+        cells = work.cells[: most + 1]
+        spent = np.cumsum(self._costs.table[work.scenario, self._grid.method_of(cells["setup"])])
+        count = int(np.clip(np.searchsorted(spent, seconds, side="right"), 1, most))
+        for field, limit in (("realization", self._most_draws), ("setup", count)):
+            starts = np.flatnonzero(np.diff(cells[field][: count + 1])) + 1
+            if count == len(work.cells) and len(starts) < limit:
+                break
+            if len(starts):
+                return int(starts[:limit][-1])
+        return count
+
+
+def task_seconds(workers: int) -> float:
+    """Longer tasks for a large cluster, so that the driver never handles more than 50 a second."""
+    return max(TASK_SECONDS, workers / 50)

@@ -1,0 +1,38 @@
+"""Where a Dask worker enters this package."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Mapping
+from typing import Any
+
+from distributed import get_worker
+from distributed.core import Status
+from distributed.worker import thread_state
+
+from rissweep.errors import InputError
+from rissweep.plan.batch import Training
+from rissweep.tasks.supervise import Abandoned, run_training, solve_batch
+from rissweep.tasks.table import columns
+
+
+def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
+    """Run a pickled Training, or a pickled Batch with its time limit. The result holds no class of ours."""
+    worker, key = get_worker(), thread_state.key
+
+    def check() -> None:
+        # Dask cannot stop a running task. Without this, a stuck cell would hold its thread for ever.
+        task = worker.state.tasks.get(key)
+        if worker.status in (Status.closing, Status.closed) or task is None or task.state == "cancelled":
+            raise Abandoned
+
+    job, seconds = pickle.loads(payload)
+    try:
+        if isinstance(job, Training):
+            return run_training(job, check)
+        outcome = solve_batch(job, trained, seconds, check)
+    except Abandoned:
+        return None
+    except InputError as error:
+        return {"problem": f"the worker {worker.address} {error}"}
+    return {"values": columns(outcome.table), "reasons": outcome.reasons, "seconds": outcome.seconds}
