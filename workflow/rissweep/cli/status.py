@@ -1,0 +1,96 @@
+"""`rissweep status`: how far a sweep has come."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rissweep.status import Status
+
+if TYPE_CHECKING:
+    from rissweep.store import Failure, Report
+
+_MOST_LISTED = 10
+
+
+def command(
+    store: Annotated[Path, typer.Argument(metavar="STORE", help="The .zarr folder that a run wrote.")],
+    everything: Annotated[
+        bool, typer.Option("--all", help="List every failed cell and every damaged chunk.")
+    ] = False,
+) -> None:
+    """Count a store's cells by state, and show failures and damage. Works during a run."""
+    from rissweep.store import inspect_store
+
+    report = inspect_store(store, limit=None if everything else 3)
+    limit = None if everything else _MOST_LISTED
+    state = "a run is writing to it" if report.writer_is_live else "no run is writing to it"
+    typer.echo(_printable(f"{store}: {state}"))
+    for section in (_axes(report), _counts(report), _failures(report, limit), _damage(report, limit)):
+        for line in section:
+            typer.echo(_printable(line))
+
+
+def _axes(report: "Report") -> Iterator[str]:
+    yield ""
+    width = max(map(len, report.axes))
+    for name, values in report.axes.items():
+        yield f"  {name:<{width}}  {_values(values)}"
+
+
+def _values(values: Sequence[Any]) -> str:
+    if len(values) <= 8 or isinstance(values[0], str):
+        return ", ".join(map(_value, values))
+    return f"{len(values):,} values from {_value(values[0])} to {_value(values[-1])}"
+
+
+def _value(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _counts(report: "Report") -> Iterator[str]:
+    yield ""
+    total = sum(report.counts.values())
+    width = len(f"{total:,}")
+    for status in sorted(Status, key=lambda status: status == Status.PENDING):
+        count = report.counts[status]
+        yield f"  {status.label:<15}  {count:>{width},}  {count / total:6.1%}"
+    yield f"  {'all cells':<15}  {total:,}"
+
+
+def _failures(report: "Report", limit: int | None) -> Iterator[str]:
+    if not report.failures:
+        return
+    yield ""
+    yield "Failures (`rissweep run --retry-failed` tries them again):"
+    for failure in report.failures[:limit]:
+        yield from _failure(failure)
+    yield from _more(len(report.failures), limit, "reasons")
+
+
+def _failure(failure: "Failure") -> Iterator[str]:
+    first, *rest = failure.reason.splitlines() or [""]
+    yield f"  {failure.count:,} {'cell' if failure.count == 1 else 'cells'}: {first}"
+    yield from (f"    {line}" for line in rest)
+    for cell in failure.cells:
+        yield "    at " + " ".join(f"{name}={_value(value)}" for name, value in cell.items())
+
+
+def _damage(report: "Report", limit: int | None) -> Iterator[str]:
+    if not report.damage:
+        return
+    yield ""
+    yield "Damage (its cells count as pending, and the next run repairs it):"
+    yield from (f"  {fault}" for fault in report.damage[:limit])
+    yield from _more(len(report.damage), limit, "chunks")
+
+
+def _more(count: int, limit: int | None, things: str) -> Iterator[str]:
+    if limit is not None and count > limit:
+        yield f"  and {count - limit:,} more {things}; --all lists them"
+
+
+def _printable(text: str) -> str:
+    """A reason comes from a user's code, and must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

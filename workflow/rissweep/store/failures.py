@@ -1,0 +1,97 @@
+"""Why cells failed: a log with one JSON line for the cells that failed together for one reason.
+
+A line names its cells by their values, so it outlasts the growth of the store. It counts only for cells
+whose status is still failed, and a later line overrules it.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rissweep.store import files
+from rissweep.store.blocks import Indices, group_by
+from rissweep.store.layout import MU, Layout
+from rissweep.store.window import find
+
+_LONGEST_REASON = 2000
+
+
+@dataclass(frozen=True)
+class Failure:
+    """`count` cells failed for `reason`; `cells` gives some or all of them by their coordinates."""
+
+    reason: str
+    count: int
+    cells: tuple[dict[str, Any], ...]
+
+
+def log_line(layout: Layout, reason: str, cells: Sequence[Indices]) -> bytes:
+    axes, places = {}, []
+    for (name, values), along in zip(layout.all_axes.items(), cells, strict=True):
+        distinct, inverse = np.unique(along, return_inverse=True)
+        axes[name] = [values[index] for index in distinct]
+        places.append(inverse)
+    flat = np.ravel_multi_index(places, [len(values) for values in axes.values()])
+    entry = {"reason": reason[:_LONGEST_REASON], "axes": axes, "cells": flat.tolist()}
+    # The line break comes first, to close a line that a kill cut short.
+    return b"\n" + json.dumps(entry, separators=(",", ":")).encode()
+
+
+def explain_failures(store: Path, layout: Layout, failed: Indices, limit: int | None) -> list[Failure]:
+    """Group the failed cells, given as flat indices into the cube, by reason; the commonest comes first."""
+    if not len(failed):
+        return []
+    failed = np.sort(failed)
+    solves, solve_of_cell = np.unique(_solve_index(layout, failed), return_inverse=True)
+    numbers = {"no reason was recorded": 0}
+    reason_of_solve = np.zeros(len(solves), dtype=np.intp)
+    for reason, cells in _read_log(store, layout):
+        logged = _solve_index(layout, cells)
+        places = np.minimum(np.searchsorted(solves, logged), len(solves) - 1)
+        reason_of_solve[places[solves[places] == logged]] = numbers.setdefault(reason, len(numbers))
+    reasons = list(numbers)
+    failures = [
+        Failure(reasons[number], len(rows), _coordinates(layout, failed[rows[:limit]]))
+        for number, rows in group_by(reason_of_solve[solve_of_cell])
+    ]
+    return sorted(failures, key=lambda failure: (-failure.count, failure.reason))
+
+
+def _solve_index(layout: Layout, flat: Indices) -> Indices:
+    """One index for all the copies that a method without μ has along `mu`."""
+    method = flat // int(np.prod(layout.shape[1:]))
+    stride = int(np.prod(layout.shape[MU + 1 :]))
+    return flat - layout.mu_free[method] * (flat // stride % layout.shape[MU]) * stride
+
+
+def _coordinates(layout: Layout, flat: Indices) -> tuple[dict[str, Any], ...]:
+    axes = layout.all_axes.items()
+    return tuple(
+        {name: values[index] for (name, values), index in zip(axes, cell, strict=True)}
+        for cell in zip(*np.unravel_index(flat, layout.shape), strict=True)
+    )
+
+
+def _read_log(store: Path, layout: Layout) -> Iterator[tuple[str, Indices]]:
+    if not (store / files.FAILURES).exists():
+        return
+    with (store / files.FAILURES).open("rb") as log:
+        for line in log:
+            try:
+                entry = json.loads(line)
+                yield str(entry["reason"]), _logged_cells(layout, entry)
+            except (LookupError, TypeError, ValueError):
+                continue  # Cut short, or about values that were added after `layout` was read.
+
+
+def _logged_cells(layout: Layout, entry: dict[str, Any]) -> Indices:
+    logged = {name: [value] for name, value in layout.once_fixed.items()} | entry["axes"]
+    places = [find(logged[name], values) for name, values in layout.axes.items()]
+    places.append(np.array(logged["realization"]))
+    inside = np.unravel_index(entry["cells"], [len(along) for along in places])
+    cells = [along[index] for along, index in zip(places, inside, strict=True)]
+    return np.asarray(np.ravel_multi_index(cells, layout.shape))
