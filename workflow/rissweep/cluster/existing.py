@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from distributed import Client
+from distributed.utils import silence_logging_cmgr
 
 from rissweep.errors import InputError
 
 _CONNECT_SECONDS = 5
 
 
-def join(address: str) -> Client:
+@contextmanager
+def join(address: str) -> Iterator[Client]:
+    # If the scheduler goes, the driver says so in one line; Dask would log a page of tracebacks.
+    with silence_logging_cmgr(logging.CRITICAL), _client(address) as client:
+        yield client
+
+
+def _client(address: str) -> Client:
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError, RuntimeError) as error:

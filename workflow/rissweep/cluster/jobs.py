@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 import shutil
 import subprocess
@@ -39,64 +38,61 @@ _keepers: WeakKeyDictionary[Client, Keeper] = WeakKeyDictionary()
 
 
 class Keeper:
-    """Keeps `spec.jobs` jobs queued or running, from the first `tend`: a finished sweep submits none."""
+    """Keeps `spec.jobs` jobs queued or running, from the first `tend`: a finished sweep submits none.
+
+    It stands in for the cluster's `scale`, which only logs a refusal and never notices a job that dies
+    before its worker joins.
+    """
 
     def __init__(self, cluster: Any, spec: ClusterSpec) -> None:
         self._cluster, self._spec = cluster, spec
-        self._last_asked: dict[str, float] = {}
+        self._jobs: dict[str, Any] = {}
         self._joined: set[str] = set()
-        self._barren = 0
-        self._numbers = itertools.count()
-        self._next_submission = 0.0
+        self._submitted = self._barren = 0
+        self._next_query = self._next_submission = 0.0
         self.memory_of_a_solver = parse_bytes(job_memory(spec)) // spec.cores
 
     def tend(self) -> int:
         """Replace a job that has ended, and return the number of those that have not started."""
-        cluster = self._cluster
-        present = {worker["name"] for worker in list(cluster.scheduler_info["workers"].values())}
+        present = {worker["name"] for worker in list(self._cluster.scheduler_info["workers"].values())}
         if present - self._joined:
             self._barren = 0
         self._joined |= present
-        self._replace_one(set(cluster.workers) - present)
-        if len(cluster.workers) < self._spec.jobs and time.monotonic() >= self._next_submission:
-            try:
-                cluster.sync(self._submit)
-            except (RuntimeError, ValueError, OSError) as error:
-                answer = " ".join(str(error).rpartition("stderr:")[2].split())
-                if not self._joined and not cluster.workers:
-                    raise InputError(f"[cluster]: the queue refused a job: {answer}") from None
-                # A limit on jobs, or a controller that is restarting: go on with those that there are.
-                warnings.warn(f"[cluster]: the queue refused a job: {answer}", RuntimeWarning, stacklevel=1)
-                self._next_submission = time.monotonic() + _RESUBMIT_SECONDS
-        return len(set(cluster.workers) - present)
+        absent = [name for name in self._jobs if name not in present]
+        if absent and time.monotonic() >= self._next_query:  # one at a time: many would burden the queue
+            self._ask_after(absent[0])
+            self._next_query = time.monotonic() + _QUERY_SECONDS
+        start = time.monotonic()
+        while len(self._jobs) < self._spec.jobs and self._next_submission <= time.monotonic() < start + 1:
+            self._submit()
+        return len(self._jobs.keys() - self._joined)
 
-    async def _submit(self) -> None:
-        """Not `scale`, which submits in the background and only logs a refusal."""
-        cluster = self._cluster
-        for name in set(cluster.worker_spec) - set(cluster.workers):
-            self._forget(name)
-        while len(cluster.worker_spec) < self._spec.jobs:
-            cluster.worker_spec[f"rissweep-{next(self._numbers)}"] = cluster.new_spec
+    def cancel(self) -> None:
+        while self._jobs:
+            self._cluster.sync(self._jobs.popitem()[1].close)
+
+    def _submit(self) -> None:
+        cluster, name = self._cluster, f"rissweep-{self._submitted}"
+        address = cluster.scheduler.contact_address or cluster.scheduler.address
+        job = cluster.job_cls(address, name=name, **cluster.new_spec["options"])
         try:
-            await cluster
-        finally:
-            for name, job in list(cluster.workers.items()):
-                if job.job_id is None:
-                    await job.close()
-                    self._forget(name)
+            cluster.sync(job.start)
+        except (RuntimeError, ValueError, OSError) as error:
+            answer = " ".join(str(error).rpartition("stderr:")[2].split())
+            if not self._submitted:
+                raise InputError(f"[cluster]: the queue refused a job: {answer}") from None
+            # A limit on jobs, or a controller that is restarting: go on with those that there are.
+            warnings.warn(f"[cluster]: the queue refused a job: {answer}", RuntimeWarning, stacklevel=1)
+            self._next_submission = time.monotonic() + _RESUBMIT_SECONDS
+        else:
+            self._jobs[name] = job
+            self._submitted += 1
 
-    def _replace_one(self, absent: set[str]) -> None:
-        """Ask the queue about one job without a worker. Many questions would burden it."""
-        now = time.monotonic()
-        if not absent or now < max(self._last_asked.values(), default=0) + _QUERY_SECONDS:
+    def _ask_after(self, name: str) -> None:
+        job = self._jobs[name] = self._jobs.pop(name)  # to the back of the line
+        if not self._is_over(job.job_id):
             return
-        name = min(absent, key=lambda each: self._last_asked.get(each, 0))
-        self._last_asked[name] = now
-        job = self._cluster.workers.get(name)
-        if job is None or not self._is_over(job.job_id):
-            return
-        self._cluster.sync(job.close)
-        self._forget(name)
+        del self._jobs[name]
         self._barren += name not in self._joined
         if self._barren >= _BARREN_JOBS:
             raise InputError(
@@ -104,10 +100,6 @@ class Keeper:
                 f"{job.job_id}. Read its log in {job.log_directory}. The nodes need this Python environment, "
                 "and a route to this machine (see `interface`)."
             )
-
-    def _forget(self, name: str) -> None:
-        self._cluster.workers.pop(name, None)
-        self._cluster.worker_spec.pop(name, None)
 
     def _is_over(self, job_id: str) -> bool:
         command, over = _QUERIES[self._spec.kind]
@@ -149,4 +141,4 @@ def queue_client(spec: ClusterSpec) -> Iterator[Client]:
         try:
             yield client
         finally:
-            del _keepers[client]
+            _keepers.pop(client).cancel()

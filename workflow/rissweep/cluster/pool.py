@@ -9,7 +9,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
@@ -58,16 +58,16 @@ class Pool:
                 priority=-self._sent,
             )
         # On the client's own loop: fetching from a worker that has just died must not hold up the driver.
-        loop = self._client.loop.asyncio_loop
+        loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
         self._collectors[future] = asyncio.run_coroutine_threadsafe(self._collect(future, then), loop)
         return future
 
-    def deliver(self, wait: float) -> None:
+    def deliver(self, seconds: float) -> None:
         """Pass on the answers that have come, waiting this long for the first."""
         try:
             while True:
-                then, (future, answer) = self._answers.get(timeout=wait)
-                wait = 0
+                then, (future, answer) = self._answers.get(timeout=seconds)
+                seconds = 0
                 del self._collectors[future]
                 if isinstance(answer, CancelledError | asyncio.CancelledError | OSError):
                     raise InputError(f"the connection to the Dask scheduler was lost. {_LOST}")
@@ -97,9 +97,9 @@ class Pool:
 
     def cancel(self) -> None:
         """Withdraw every task, so that a cluster which outlives the sweep is free again."""
-        for future, collector in self._collectors.items():
-            collector.cancel()
+        for future in self._collectors:
             future.release()
+        wait(self._collectors.values(), timeout=1)  # Dask logs a traceback for a fetch that is cut off
         self._collectors.clear()
 
     async def _collect(self, future: Future, then: Callable[[Any], None]) -> None:

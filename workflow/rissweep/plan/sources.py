@@ -76,7 +76,7 @@ def _imported_names(module: str, source: Source) -> Iterator[str]:
             yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
 
 
-class _Importer(MetaPathFinder, SourceLoader):
+class _Importer(MetaPathFinder, SourceLoader):  # type: ignore[misc]
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self._sources = sources
 
