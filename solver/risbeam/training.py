@@ -39,7 +39,7 @@ def train_pinet(
         problems.append(Problem(trusted, snr, weights, start, seed, Options(), METHODS["wmmse-pinet"].limits))
 
     def loss(values: RealArray) -> float:
-        return -float(np.mean([wmmse_pinet.unroll(problem, values).trace[1:] for problem in problems]))
+        return -float(np.mean([wmmse_pinet.unroll(problem, values)[1:] for problem in problems]))
 
     # The loss is flat far from the right scale, so find the scale first.
     shared = min((np.full(PINET_LAYERS, value) for value in np.arange(_LOWEST, _HIGHEST)), key=loss)

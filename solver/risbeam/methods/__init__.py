@@ -33,7 +33,9 @@ class Method:
 
 
 _MO = Limits(tolerance=1e-5, max_iterations=100, max_phase_iterations=1000)
-_WMMSE_MO = Limits(1e-5, 100, precoder_tolerance=1e-3, max_precoder_iterations=1000, max_phase_iterations=1000)
+_WMMSE_MO = Limits(
+    1e-5, 100, precoder_tolerance=1e-3, max_precoder_iterations=1000, max_phase_iterations=1000
+)
 _JOINT = Limits(tolerance=1e-5, max_iterations=200, precoder_tolerance=1e-5, max_precoder_iterations=100)
 
 METHODS: dict[str, Method] = {

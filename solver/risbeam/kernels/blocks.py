@@ -1,0 +1,91 @@
+"""Solves with P = Λ + Σ_k c_k Σ_{i≠k} v_ki v_kiᴴ, a block for each group: Algorithm 2's D̄ but for Θ's shape."""
+
+from typing import NamedTuple
+
+from risbeam.arrays import ComplexArray, RealArray
+from risbeam.kernels.hermitian import factor, solve
+from risbeam.kernels.jit import kernel
+from risbeam.kernels.lanes import WIDTH, imags, load, splat, store
+from risbeam.kernels.vectors import add_scaled, clear, combine, gram, project, times
+
+
+class Blocks(NamedTuple):
+    """P and its factors. There are R = K(K−1) rank-one terms; the unused one of the two routes has length 0."""
+
+    diagonals: ComplexArray  # (G·W,): Λ in the imaginary parts
+    coefficients: RealArray  # (K,): c
+    factors: ComplexArray  # (G, R, R) by Woodbury's identity, or (G, W, W) directly
+    inverse: ComplexArray  # Woodbury: (G·W,), 1/Λ in both parts
+    scaled: ComplexArray  # Woodbury: (G, R, W), Λ⁻¹v
+    outer: ComplexArray  # direct: (G, K, W, W), Σ_{i≠k} v vᴴ
+    per_row: ComplexArray  # scratch, (R,)
+
+
+@kernel
+def prepare_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
+    """Form what stays the same while the precoder does."""
+    groups, users, width, _ = blocks.outer.shape
+    for group in range(groups):
+        for k in range(users):
+            rows = vectors[group][k * (users - 1) : (k + 1) * (users - 1)]
+            for m in range(width):
+                out = blocks.outer[group, k, m]
+                for i in range(users - 1):
+                    blocks.per_row[i] = rows[i, m].conjugate()
+                clear(out)
+                combine(blocks.per_row[: users - 1], rows, m, out[m:])
+                for q in range(m, width):
+                    out[q] = out[q].conjugate()
+
+
+@kernel
+def factor_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
+    """Factor P for the present Λ and c."""
+    groups, _, width = vectors.shape
+    users, rank = len(blocks.coefficients), len(blocks.per_row)
+    for group in range(groups):
+        matrix, first = blocks.factors[group], group * width
+        if len(blocks.outer):
+            clear(matrix)
+            for k in range(users):
+                add_scaled(blocks.coefficients[k], blocks.outer[group, k], matrix)
+            for m in range(width):
+                matrix[m, m] += blocks.diagonals[first + m].imag
+        else:
+            rows, scaled = vectors[group][:rank], blocks.scaled[group]
+            for at in range(0, width, WIDTH):
+                left = width - at
+                inverse = splat(1.0) / imags(load(blocks.diagonals, first + at, left))
+                store(blocks.inverse, first + at, left, inverse)
+                for row in range(rank):
+                    store(scaled, row * width + at, left, inverse * load(rows, row * width + at, left))
+            gram(rows, scaled, matrix)
+            for k in range(users):
+                for row in range(k * (users - 1), (k + 1) * (users - 1)):
+                    matrix[row, row] += 1 / blocks.coefficients[k]
+        factor(matrix)
+
+
+@kernel
+def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: ComplexArray) -> None:
+    """x ← P⁻¹(x + Σ_r c_r · pulls[group, r] · v_r). Leaving that sum unformed avoids cancellation at high snr."""
+    groups, _, width = vectors.shape
+    users, rank = len(blocks.coefficients), len(blocks.per_row)
+    for group in range(groups):
+        first = group * width
+        rows, part = vectors[group][:rank], x[first : first + width]
+        if len(blocks.outer):
+            for row in range(rank if len(pulls) else 0):
+                blocks.per_row[row] = times(blocks.coefficients[row // (users - 1)], pulls[group, row])
+            if len(pulls):
+                combine(blocks.per_row, rows, 0, part)
+            solve(blocks.factors[group], part)
+        else:
+            for at in range(0, width, WIDTH):
+                left = width - at
+                store(part, at, left, load(part, at, left) * load(blocks.inverse, first + at, left))
+            project(rows, part, blocks.per_row)
+            for row in range(rank):
+                blocks.per_row[row] = (pulls[group, row] if len(pulls) else 0j) - blocks.per_row[row]
+            solve(blocks.factors[group], blocks.per_row)
+            combine(blocks.per_row, blocks.scaled[group], 0, part)

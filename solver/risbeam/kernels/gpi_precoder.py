@@ -1,0 +1,105 @@
+"""Algorithm 1: the generalised power iteration f ← B(f)⁻¹ A(f) f."""
+
+from risbeam.arrays import RealArray
+from risbeam.kernels.design import Design, measure, rate
+from risbeam.kernels.hermitian import factor, inverse_column, solve
+from risbeam.kernels.jit import kernel
+from risbeam.kernels.lanes import WIDTH, imags, load, reals, splat, store
+from risbeam.kernels.precoders import PrecoderWork, rzf
+from risbeam.kernels.vectors import add_scaled, combine, gram, move_to, project, scale, times
+
+
+@kernel
+def gpi_precoder(
+    weights: RealArray, design: Design, work: PrecoderWork, tolerance: float, limit: int
+) -> bool:
+    """Iterate from the present precoder. Returns whether it came to move by no more than `tolerance`."""
+    for _ in range(limit):
+        measure(design, True)
+        if len(design.dense_leakage):
+            _dense_step(weights, design, work)
+        else:
+            _diagonal_step(weights, design, work)
+        if move_to(work.target, 1.0, design.precoder) <= tolerance:
+            return True
+    return False
+
+
+@kernel
+def refit(weights: RealArray, design: Design, work: PrecoderWork, tolerance: float, limit: int) -> float:
+    """Solve the precoder anew and return the bound. A warm start could never take a dropped user back."""
+    rzf(design, work, True)
+    gpi_precoder(weights, design, work, tolerance, limit)
+    return rate(weights, design, True)
+
+
+@kernel
+def _diagonal_step(weights: RealArray, design: Design, work: PrecoderWork) -> None:
+    """With diagonal Ξ, block k of B is a diagonal Z plus the other users' h hᴴ: a K×K Woodbury solve."""
+    users, antennas = design.precoder.shape
+    # A's diagonal rides in the real parts and B's in the imaginary parts.
+    noise = 0j
+    for k in range(users):
+        below = design.disturbance[k]
+        work.per_user[k] = complex(weights[k] / (below + design.signal[k]), weights[k] / below)
+        noise += work.per_user[k]
+    for n in range(antennas):
+        work.diagonals[n] = noise
+    combine(work.per_user, design.leakage, 0, work.diagonals)
+    for at in range(0, antennas, WIDTH):
+        left = antennas - at
+        both = load(work.diagonals, at, left)
+        inverse = splat(1.0) / imags(both)
+        for k in range(users):
+            index = k * antennas + at
+            store(work.whitened, index, left, inverse * load(design.effective, index, left))
+            store(work.target, index, left, inverse * reals(both) * load(design.precoder, index, left))
+
+    gram(design.effective, work.whitened, work.matrix)
+    for k in range(users):
+        work.ridge[k] = 1 / work.per_user[k].imag
+        work.matrix[k, k] += work.ridge[k]
+    for k in range(users):
+        work.amplitude[k] = times(work.per_user[k].real, design.links[k, k])
+        combine(work.amplitude[k : k + 1], work.whitened[k : k + 1], 0, work.target[k])
+        project(design.effective, work.target[k], work.mixing[k])
+    factor(work.matrix)
+    for k in range(users):
+        mixing, column = work.mixing[k], work.amplitude
+        for j in range(users):
+            wanted = times(work.ridge[j] * work.per_user[j].real, design.links[k, j])
+            mixing[j] = wanted - mixing[j] if j != k else 0j
+        solve(work.matrix, mixing)
+        # Block k lacks user k's own term: take that row and column out of the inverse.
+        inverse_column(work.matrix, k, 1.0 + 0j, column)
+        share = times(1 / column[k].real, mixing[k])
+        for j in range(users):
+            mixing[j] -= share * column[j]
+        combine(mixing, work.whitened, 0, work.target[k])
+
+
+@kernel
+def _dense_step(weights: RealArray, design: Design, work: PrecoderWork) -> None:
+    """With a full Ξ, build and solve each N×N block."""
+    users, antennas = design.precoder.shape
+    for k in range(users):
+        beam, target = design.precoder[k], work.target[k]
+        scale(0.0, beam, target)
+        for n in range(antennas):
+            scale(0.0, beam, work.block[n])
+        for j in range(users):
+            h, leakage = design.effective[j], design.dense_leakage[j]
+            above, below = (
+                weights[j] / (design.disturbance[j] + design.signal[j]),
+                weights[j] / design.disturbance[j],
+            )
+            project(leakage, beam, design.per_antenna)
+            add_scaled(above, design.per_antenna, target)
+            for n in range(antennas):
+                target[n] += times(above, beam[n] + h[n] * design.links[k, j])
+                work.block[n, n] += below
+                other = h[n] if j != k else 0j
+                for q in range(n, antennas):
+                    work.block[n, q] += times(below, (leakage[n, q] + other.conjugate() * h[q]).conjugate())
+        factor(work.block)
+        solve(work.block, target)

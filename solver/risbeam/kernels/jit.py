@@ -1,0 +1,64 @@
+"""How kernels are compiled, and where the result is kept."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.registry import cpu_target
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_CACHE_LINE = 64
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    # No reassociation: the order of every sum is fixed, so a result's bits are too.
+    "fastmath": {"contract"},
+    # Without reference counts a slice costs nothing, and an allocation fails to compile.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+TARGET = str(cpu_target.target_context.codegen().magic_tuple())
+
+
+def _build_tag() -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(sources + f"{TARGET}{numba.__version__}".encode()).hexdigest()[:12]
+
+
+_BUILD_TAG = _build_tag()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and cache on disk."""
+    # Numba names cache files after __qualname__. It notices neither an edit to a callee in another
+    # file, nor unlike CPUs that race for the same file name on a shared disk; the tag parts them.
+    function.__qualname__ += f"_{_BUILD_TAG}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile into each caller. Such a function may take kernels as arguments and leave its caller cacheable."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def zeros(*shape: int, dtype: type = complex) -> np.ndarray:
+    """An array for a kernel, starting on a cache line so that no vector load straddles two."""
+    size = np.dtype(dtype).itemsize
+    for length in shape:
+        size *= length
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
+
+
+def copy_of(array: np.ndarray, dtype: type = complex) -> np.ndarray:
+    """`zeros`, filled from `array`. A strided or read-only array would make Numba compile again."""
+    copy = zeros(*array.shape, dtype=dtype)
+    copy[...] = array
+    return copy

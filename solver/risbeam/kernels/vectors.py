@@ -1,0 +1,171 @@
+"""Products of complex vectors and matrices, at sizes where a BLAS call would cost more than its work."""
+
+from risbeam.arrays import ComplexArray, RealArray
+from risbeam.kernels.jit import kernel
+from risbeam.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    fold_neighbours,
+    fold_parts,
+    load,
+    pairs,
+    splat,
+    store,
+    swap,
+    total,
+    zip_high,
+    zip_low,
+)
+
+
+@kernel
+def power(value: complex) -> float:
+    """|value|²."""
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def times(factor: float, value: complex) -> complex:
+    """factor · value, without promoting the factor to complex."""
+    return complex(factor * value.real, factor * value.imag)
+
+
+@kernel
+def clear(out: ComplexArray) -> None:
+    """out = 0."""
+    for at in range(0, out.size, WIDTH):
+        store(out, at, out.size - at, splat(0.0))
+
+
+@kernel
+def scale(factor: float, x: ComplexArray, out: ComplexArray) -> None:
+    """out = factor · x."""
+    for at in range(0, x.size, WIDTH):
+        store(out, at, x.size - at, splat(factor) * load(x, at, x.size - at))
+
+
+@kernel
+def add_scaled(factor: float, x: ComplexArray, out: ComplexArray) -> None:
+    """out += factor · x."""
+    for at in range(0, x.size, WIDTH):
+        left = x.size - at
+        store(out, at, left, load(out, at, left) + splat(factor) * load(x, at, left))
+
+
+@kernel
+def inner(a: ComplexArray, b: ComplexArray) -> float:
+    """Re(aᴴb)."""
+    result = splat(0.0)
+    for at in range(0, a.size, WIDTH):
+        result += load(a, at, a.size - at) * load(b, at, a.size - at)
+    parts = total(result)
+    return parts.real + parts.imag
+
+
+@kernel
+def move_to(target: ComplexArray, squared_norm: float, x: ComplexArray) -> float:
+    """Set x to `target`, scaled to that norm, and return how far x moved. A zero target leaves x as it is."""
+    length = inner(target, target)
+    if not length > 0:
+        return 0.0
+    factor, moved = splat((squared_norm / length) ** 0.5), splat(0.0)
+    for at in range(0, x.size, WIDTH):
+        left = x.size - at
+        new = factor * load(target, at, left)
+        step = new - load(x, at, left)
+        moved += step * step
+        store(x, at, left, new)
+    parts = total(moved)
+    return (parts.real + parts.imag) ** 0.5
+
+
+@kernel
+def _four_products(rows: ComplexArray, first: int, x: ComplexArray) -> Lanes:
+    """rows[p]ᴴ x for four rows from `first`; the last row stands in for those past the end."""
+    count, length = rows.shape
+    row0, row1 = first * length, min(first + 1, count - 1) * length
+    row2, row3 = min(first + 2, count - 1) * length, min(first + 3, count - 1) * length
+    re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = splat(0.0)
+    for at in range(0, length, WIDTH):
+        left = length - at
+        straight = load(x, at, left)
+        crossed = swap(straight)
+        a, b = load(rows, row0 + at, left), load(rows, row1 + at, left)
+        c, d = load(rows, row2 + at, left), load(rows, row3 + at, left)
+        re0, re1, re2, re3 = re0 + a * straight, re1 + b * straight, re2 + c * straight, re3 + d * straight
+        im0, im1, im2, im3 = im0 + a * crossed, im1 + b * crossed, im2 + c * crossed, im3 + d * crossed
+    sign = pairs(1.0, -1.0)
+    low = fold_neighbours(fold_parts(re0, im0 * sign), fold_parts(re1, im1 * sign))
+    high = fold_neighbours(fold_parts(re2, im2 * sign), fold_parts(re3, im3 * sign))
+    return fold_neighbours(low, high)
+
+
+@kernel
+def project(rows: ComplexArray, x: ComplexArray, out: ComplexArray) -> None:
+    """out[p] = rows[p]ᴴ x."""
+    for first in range(0, len(rows), WIDTH):
+        store(out, first, len(rows) - first, _four_products(rows, first, x))
+
+
+@kernel
+def gram(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
+    """out[i,j] = left[i]ᴴ right[j] for j ≥ i."""
+    size = len(left)
+    for i in range(size):
+        for first in range(i, size, WIDTH):
+            store(
+                out, i * size + first, size - first, _four_products(right, first, left[i]) * pairs(1.0, -1.0)
+            )
+
+
+@kernel
+def _weighted_rows(
+    coefficients: ComplexArray, rows: ComplexArray, column: int, left: int, step: int
+) -> tuple[Lanes, ...]:
+    """Four loads of each row from `column`, summed with the coefficients' real parts, then imaginary parts."""
+    re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = splat(0.0)
+    for p in range(len(coefficients)):
+        real, imag = splat(coefficients[p].real), splat(coefficients[p].imag)
+        at = p * rows.shape[1] + column
+        a, b = load(rows, at, left), load(rows, at + step, left - step)
+        c, d = load(rows, at + 2 * step, left - 2 * step), load(rows, at + 3 * step, left - 3 * step)
+        re0, re1, re2, re3 = re0 + real * a, re1 + real * b, re2 + real * c, re3 + real * d
+        im0, im1, im2, im3 = im0 + imag * a, im1 + imag * b, im2 + imag * c, im3 + imag * d
+    return re0, re1, re2, re3, im0, im1, im2, im3
+
+
+@kernel
+def _add(out: ComplexArray, at: int, value: Lanes) -> None:
+    if at < out.size:
+        store(out, at, out.size - at, load(out, at, out.size - at) + value)
+
+
+@kernel
+def combine(coefficients: ComplexArray, rows: ComplexArray, column: int, out: ComplexArray) -> None:
+    """out[m] += Σ_p coefficients[p] · rows[p, column + m]."""
+    turn = pairs(-1.0, 1.0)
+    for at in range(0, out.size, 4 * WIDTH):
+        re0, re1, re2, re3, im0, im1, im2, im3 = _weighted_rows(
+            coefficients, rows, column + at, out.size - at, WIDTH
+        )
+        _add(out, at, re0 + turn * swap(im0))
+        _add(out, at + WIDTH, re1 + turn * swap(im1))
+        _add(out, at + 2 * WIDTH, re2 + turn * swap(im2))
+        _add(out, at + 3 * WIDTH, re3 + turn * swap(im3))
+
+
+@kernel
+def combine_real(coefficients: ComplexArray, rows: RealArray, out: ComplexArray) -> None:
+    """out[m] += Σ_p coefficients[p] · rows[p, m], in half the operations of `combine`."""
+    for at in range(0, out.size, 8 * WIDTH):
+        re0, re1, re2, re3, im0, im1, im2, im3 = _weighted_rows(
+            coefficients, rows, at, out.size - at, 2 * WIDTH
+        )
+        _add(out, at, zip_low(re0, im0))
+        _add(out, at + WIDTH, zip_high(re0, im0))
+        _add(out, at + 2 * WIDTH, zip_low(re1, im1))
+        _add(out, at + 3 * WIDTH, zip_high(re1, im1))
+        _add(out, at + 4 * WIDTH, zip_low(re2, im2))
+        _add(out, at + 5 * WIDTH, zip_high(re2, im2))
+        _add(out, at + 6 * WIDTH, zip_low(re3, im3))
+        _add(out, at + 7 * WIDTH, zip_high(re3, im3))

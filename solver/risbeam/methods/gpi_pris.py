@@ -1,0 +1,73 @@
+"""GPI-PRIS, the paper's Algorithm 3, at one μ: Algorithms 1 and 2 in turn."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from risbeam.kernels.blocks import Blocks
+from risbeam.kernels.gpi_phases import PhaseWork, gpi_phases, project_phases
+from risbeam.kernels.jit import zeros
+from risbeam.kernels.precoders import NEGLIGIBLE
+from risbeam.methods import discrete, precoder_steps
+from risbeam.methods.alternation import alternate
+from risbeam.methods.fixed_precoder import FixedPrecoder
+from risbeam.methods.problem import Problem
+from risbeam.solution import Solution
+
+
+def run(problem: Problem, *, coupled: bool = False, error: str = "exact") -> Solution:
+    """`coupled` and `error` choose the variant, as in `FixedPrecoder`."""
+    phases = problem.part(GpiPhases, coupled, error)
+    problem.restart()
+    phases.start_rate, phases.modulus_nmse = max(problem.rate(), NEGLIGIBLE), math.nan
+    trace, converged = alternate(problem, (partial(precoder_steps.gpi, problem), phases), with_error=True)
+    discrete.search_on_bound(problem)
+    return problem.solution(trace, converged, mu=problem.mu, modulus_nmse=phases.modulus_nmse)
+
+
+class GpiPhases:
+    """Algorithm 2 as a step. start_rate is the paper's R_Σ."""
+
+    def __init__(self, problem: Problem, coupled: bool, error: str) -> None:
+        users = problem.channel.shape[0]
+        self._problem = problem
+        self._fixed = FixedPrecoder(problem, coupled=coupled, error=error)
+        groups, _, width = self._fixed.forms.vectors.shape
+        self._blocks = _blocks(users, groups, width)
+        self._work = PhaseWork(np.zeros(users), np.zeros(users), *(zeros(groups * width) for _ in range(7)))
+        self.start_rate = 1.0
+        self.modulus_nmse = math.nan
+        self.iterations = 0
+
+    def __call__(self) -> None:
+        problem, forms, work = self._problem, self._fixed.forms, self._work
+        self._fixed.update(work.x)
+        self.iterations += gpi_phases(
+            forms,
+            self._blocks,
+            work,
+            problem.mu,
+            problem.options.smoothing,
+            self.start_rate,
+            problem.limits.phase_tolerance,
+            problem.limits.max_phase_iterations,
+        )
+        self.modulus_nmse = project_phases(work.x, len(forms.vectors), problem.design.reflection)
+        problem.move(problem.design.reflection)
+
+
+def _blocks(users: int, groups: int, width: int) -> Blocks:
+    """Space for the route that takes fewer multiplications."""
+    rank = users * (users - 1)
+    direct = 3 * users * width**2 + width**3 < 3 * rank**2 * width + rank**3
+    side = width if direct else rank
+    return Blocks(
+        diagonals=zeros(groups * width),
+        coefficients=np.zeros(users),
+        factors=zeros(groups, side, side),
+        inverse=zeros(groups * width * (not direct)),
+        scaled=zeros(groups * (not direct), rank, width),
+        outer=zeros(groups * direct, users, width, width),
+        per_row=zeros(rank),
+    )

@@ -1,0 +1,217 @@
+"""One channel, snr and set of options, laid out for the kernels."""
+
+import copy
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from risbeam import checks, seeding
+from risbeam.arrays import ComplexArray, RealArray
+from risbeam.channels.channel import Channel, require_channel
+from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
+from risbeam.kernels.design import Design, Model, move, rate
+from risbeam.kernels.jit import copy_of, zeros
+from risbeam.kernels.precoders import NEGLIGIBLE, PrecoderWork
+from risbeam.options import Limits, Options
+from risbeam.solution import Solution
+
+Part = TypeVar("Part")
+# Beyond 200 dB, interference cannot be nulled to the noise in double precision.
+_HIGHEST_RECEIVED_SNR = 1e30
+
+
+class Problem:
+    """The inputs of a method, and the design on which its steps work.
+
+    The channel is scaled by √snr, so that the noise is 1, and turned into the basis U_B, where Ξ is diagonal.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        snr: float,
+        weights: ArrayLike | None,
+        initial_reflection: ArrayLike | None,
+        seed: int,
+        options: Options,
+        default_limits: Limits,
+    ) -> None:
+        self.channel = require_channel(channel)
+        self.snr = checks.number("snr", snr, 0)
+        self.seed = checks.integer("seed", seed, 0)
+        self.options = options
+        self.limits = options.limits(default_limits)
+        self.mu = options.mu[0]
+        self.initial_reflection = copy_of(_initial_reflection(channel, initial_reflection, self.seed).ravel())
+        self.bs_basis = channel.error.bs_basis if isinstance(channel.error, KroneckerError) else None
+        self.model = _model(channel, self.snr, _weights(channel, weights), self.bs_basis)
+        self.design = _design(channel, self.model)
+        self.work = _precoder_work(channel)
+        self._parts: dict[Any, Any] = {}
+
+    def part(self, build: Callable[..., Part], *arguments: Any) -> Part:
+        """`build(self, *arguments)`, made once and shared by all values of μ."""
+        key = (build, arguments)
+        if key not in self._parts:
+            self._parts[key] = build(self, *arguments)
+        return self._parts[key]
+
+    @cached_property
+    def trusting(self) -> "Problem":
+        """The same problem, for a method that takes the estimate as the truth."""
+        other = copy.copy(self)
+        other.channel = Channel(self.channel.cascaded, self.channel.direct)
+        other.model = self.model._replace(**_error_arrays(other.channel, self.snr))
+        other.design = _design(other.channel, other.model)
+        other._parts = {}
+        return other
+
+    def restart(self, precoder: str | None = None) -> None:
+        """Go back to the initial reflection, under that linear precoder or the one in the options."""
+        self.move(self.initial_reflection)
+        self.design.precoder[:] = self.part(_linear_precoder, precoder or self.options.initial_precoder)
+
+    def move(self, reflection: ComplexArray) -> None:
+        """Adopt a flat reflection."""
+        move(self.model, self.design, reflection)
+
+    def rate(self, *, with_error: bool = True) -> float:
+        """The design's bound, or its rate if the estimate were the truth."""
+        return rate(self.model.weights, self.design, with_error)
+
+    def solution(self, trace: list[float], converged: bool, **details: Any) -> Solution:
+        """The present design. The trace ends on its bound, also where the phases have since been made discrete."""
+        _, surfaces, _, elements = self.channel.shape
+        precoder, bound = self.design.precoder.T, self.rate()
+        return Solution(
+            precoder=precoder.copy() if self.bs_basis is None else self.bs_basis @ precoder,
+            reflection=self.design.reflection.reshape(surfaces, elements).copy(),
+            sum_se_bound=bound,
+            iterations=len(trace) - 1,
+            converged=converged,
+            trace=np.array([*trace[:-1], bound]),
+            **details,
+        )
+
+
+def _initial_reflection(channel: Channel, given: ArrayLike | None, seed: int) -> ComplexArray:
+    _, surfaces, _, elements = channel.shape
+    if given is None:
+        return seeding.random_phasors(seeding.generator(seed, 0, "default start"), (surfaces, elements))
+    reflection = checks.complex_array("initial_reflection", given, (surfaces, elements))
+    modulus = np.abs(reflection)
+    if modulus.min() == 0:
+        raise ValueError("initial_reflection holds 0, which has no phase. Use exp(1j * angles).")
+    return np.where(np.abs(modulus - 1) < 1e-15, reflection, reflection / modulus)
+
+
+def _weights(channel: Channel, given: ArrayLike | None) -> RealArray:
+    if given is None:
+        return np.ones(channel.shape[0])
+    weights = checks.nonnegative_array("weights", given, (channel.shape[0],))
+    if weights.max() == 0:
+        raise ValueError("weights are all 0. Give at least one user a weight above 0.")
+    return weights.clip(NEGLIGIBLE * weights.max())
+
+
+def _model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArray | None) -> Model:
+    users, surfaces, antennas, elements = channel.shape
+    cascaded = channel.cascaded.conj()
+    direct = np.zeros((users, antennas)) if channel.direct is None else channel.direct
+    received = snr * float(np.vdot(cascaded, cascaded).real + np.vdot(direct, direct).real)
+    if not received <= _HIGHEST_RECEIVED_SNR:
+        raise ValueError(
+            f"snr = {snr:g} times the channel's power is {received:.3g}, too much for double precision. "
+            "snr is linear, not in dB; check the units of the channel."
+        )
+    if bs_basis is not None:
+        cascaded, direct = bs_basis.T @ cascaded, direct @ bs_basis.conj()
+    rows = zeros(users, antennas, surfaces, elements)
+    np.multiply(cascaded.swapaxes(1, 2), math.sqrt(snr), out=rows)
+    return Model(
+        rows.reshape(users * antennas, -1),
+        copy_of(math.sqrt(snr) * direct),
+        weights,
+        **_error_arrays(channel, snr),
+    )
+
+
+def _error_arrays(channel: Channel, snr: float) -> dict[str, Any]:
+    users, surfaces, antennas, elements = channel.shape
+    error, gain = channel.error, np.zeros((users, surfaces))
+    spectrum: RealArray = np.zeros((0, 0, 0))
+    transform: ComplexArray = np.zeros((0, 0, 0), complex)
+    if isinstance(error, IsotropicError):
+        gain = error.variance
+    elif isinstance(error, KroneckerError):
+        gain, spectrum = error.gain, error.spectrum.reshape(-1, antennas, elements)
+        transform = copy_of(error.ris_basis[None])
+    elif isinstance(error, DenseError):
+        gain = gain + 1
+        transform = np.require(error.covariance, requirements="CW").reshape(users * surfaces, elements, -1)
+    return {
+        "error_gain": snr * gain,
+        "spectrum": copy_of(spectrum, float),
+        "spectrum_t": copy_of(spectrum.swapaxes(1, 2), float),
+        "transform": transform,
+    }
+
+
+def _design(channel: Channel, model: Model) -> Design:
+    users, surfaces, antennas, elements = channel.shape
+    dense = isinstance(channel.error, DenseError)
+    coordinates = users * surfaces if dense else surfaces * len(model.transform)
+    # Right for isotropic errors at any phases; the other models overwrite it.
+    leakage = np.broadcast_to(elements * model.error_gain.sum(axis=1)[:, None], (users, antennas))
+    return Design(
+        reflection=zeros(surfaces * elements),
+        precoder=copy_of(_even_precoder(users, antennas)),
+        effective=zeros(users, antennas),
+        coordinates=zeros(coordinates, model.transform.shape[2]),
+        leakage=copy_of(leakage),
+        dense_leakage=zeros(users * dense, antennas, antennas),
+        links=zeros(users, users),
+        loading=zeros(antennas),
+        signal=np.zeros(users),
+        disturbance=np.zeros(users),
+        per_element=zeros(elements),
+        per_antenna=zeros(antennas),
+    )
+
+
+def _precoder_work(channel: Channel) -> PrecoderWork:
+    users, _, antennas, _ = channel.shape
+    block = antennas * isinstance(channel.error, DenseError)
+    return PrecoderWork(
+        target=zeros(users, antennas),
+        whitened=zeros(users, antennas),
+        matrix=zeros(users, users),
+        mixing=zeros(users, users),
+        ridge=np.zeros(users),
+        amplitude=zeros(users),
+        per_user=zeros(users),
+        diagonals=zeros(antennas),
+        block=zeros(block, block),
+    )
+
+
+def _even_precoder(users: int, antennas: int) -> ComplexArray:
+    """What is left where no user can be reached."""
+    return np.full((users, antennas), 1 / math.sqrt(users * antennas), complex)
+
+
+def _linear_precoder(problem: Problem, kind: str) -> ComplexArray:
+    """RZF, ZF or MRT at the present phases, through the SVD, so that any rank will do."""
+    effective = problem.design.effective
+    left, values, right = np.linalg.svd(effective, full_matrices=False)
+    if not values[0] > NEGLIGIBLE:
+        return _even_precoder(*effective.shape)
+    if kind == "rzf":
+        values = values / (values**2 + len(effective))
+    elif kind == "zf":
+        values = np.divide(values[0], values, out=np.zeros_like(values), where=values > 1e-12 * values[0])
+    return (left * (values / np.linalg.norm(values))) @ right
