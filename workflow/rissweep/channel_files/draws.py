@@ -9,8 +9,6 @@ import risbeam as rb
 from risbeam import seeding
 from rissweep.channel_files.spec import merged_links, role_of
 
-TRAINING_DRAWS = 32
-
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class ChannelSet:
@@ -26,11 +24,6 @@ class ChannelSet:
     draws: int
     shape: tuple[int, int, int, int]
     content_hash: str
-
-    @property
-    def training_draws(self) -> range:
-        """The last draws, a fifth of the file but at most 32, which a sweep keeps for a trained method."""
-        return range(self.draws - min(TRAINING_DRAWS, max(1, self.draws // 5)), self.draws)
 
     def select(self, indices: Iterable[int]) -> "ChannelSet":
         """Only these draws, under the same numbers: what one task is sent."""

@@ -1,8 +1,9 @@
 """Tell a file's format from its content, and read variables within a limit on their size."""
 
 import contextlib
+import itertools
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO, Literal
@@ -10,7 +11,7 @@ from typing import BinaryIO, Literal
 import numpy as np
 
 from rissweep.channel_files import mat5
-from rissweep.channel_files.variables import Variable
+from rissweep.channel_files.variables import LISTED_NAMES, MissingError, Variable, size_text
 from rissweep.errors import InputError
 
 # Of all the arrays that are read, as double-precision complex numbers.
@@ -19,21 +20,52 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 Format = Literal["NPZ", "MAT", "MAT v7.3", "HDF5"]
 
 
-def read_variables(path: Path, names: Collection[str]) -> dict[str, np.ndarray]:
-    """Numeric arrays, each with the shape that MATLAB's `size` or NumPy's `shape` gives it."""
+def read_variables(path: Path, axis_counts: Mapping[str, int]) -> dict[str, np.ndarray]:
+    """Numeric arrays by name, with their axes in the order of MATLAB's `size` or NumPy's `shape`.
+
+    Where MATLAB has dropped trailing axes of length 1, they are put back, up to the count given.
+    """
+    with _reading(path) as find:
+        variables = {name: find(name) for name in axis_counts}
+        _check_size(variables)
+        arrays = {}
+        for name, variable in variables.items():
+            dropped = axis_counts[name] - len(variable.shape) if variable.drops_axes else 0
+            arrays[name] = variable.load().reshape(variable.shape + (1,) * dropped)
+        return arrays
+
+
+def list_variables(path: Path) -> list[str]:
+    """The file's arrays with their sizes, such as "G (100×4×50)", to help the user name them."""
+
+    def walk(find: Callable[[str], Variable], parent: str) -> Iterator[str]:
+        try:
+            find(f"{parent}?")
+        except MissingError as error:
+            for name in (parent + field for field in error.present):
+                try:
+                    yield f"{name} ({size_text(find(name).shape)})"
+                except InputError:
+                    yield from ([] if parent.count(".") > 1 else list(walk(find, f"{name}."))) or [name]
+        except InputError:
+            return
+
+    with _reading(path) as find:
+        return list(itertools.islice(walk(find, ""), LISTED_NAMES))
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[Callable[[str], Variable]]:
+    """A function from a name to its variable. Whatever goes wrong in the block becomes an InputError."""
     with _open(path) as file:
         kind = _format_of(file.read(520))
         try:
             with _finder(kind, file) as find:
-                variables = {name: find(name) for name in sorted(names)}
-                _check_size(variables)
-                return {name: variable.load() for name, variable in variables.items()}
+                yield find
         except InputError:
             raise
         except MemoryError:
-            raise InputError(
-                "its arrays do not fit this machine's memory. Split the draws among files."
-            ) from None
+            raise InputError("its arrays do not fit in memory. Split the draws among files.") from None
         # What zipfile, zlib, NumPy and h5py raise for damaged bytes is open-ended.
         except Exception as error:
             cause = "".join(filter(str.isprintable, str(error)))[:120] or type(error).__name__
@@ -101,6 +133,6 @@ def _check_size(variables: dict[str, Variable]) -> None:
     if (total := sum(sizes.values())) > UNPACKED_BYTES:
         name = max(sizes, key=sizes.__getitem__)
         raise InputError(
-            f"its arrays unpack to {total / 2**30:,.1f} GiB ({name} is {'×'.join(map(str, variables[name].shape))}), "
+            f"its arrays unpack to {total / 2**30:,.1f} GiB ({name} is {size_text(variables[name].shape)}), "
             f"past the limit of {UNPACKED_BYTES >> 30} GiB. Split the draws among several files."
         )

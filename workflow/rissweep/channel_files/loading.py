@@ -7,6 +7,7 @@ import numpy as np
 from rissweep.channel_files.draws import ChannelSet
 from rissweep.channel_files.formats import read_variables
 from rissweep.channel_files.spec import AXES, LAYOUTS, ArraySpec, ChannelSpec, role_of
+from rissweep.channel_files.variables import size_text
 from rissweep.errors import InputError
 
 # Gains are squared and multiplied, and must stay finite.
@@ -16,7 +17,8 @@ LARGEST_GAIN = 1e30
 def load_channels(spec: ChannelSpec) -> ChannelSet:
     """The draws of a MAT or NPZ file. Raises InputError for a file that does not match `spec`."""
     try:
-        stored = read_variables(spec.file, {array.name for array in spec.arrays.values()})
+        by_rank = sorted(spec.arrays.values(), key=lambda array: len(array.axes))
+        stored = read_variables(spec.file, {array.name: len(array.axes) for array in by_rank})
         arrays = {key: _lay_out(key, array, stored[array.name]) for key, array in spec.arrays.items()}
         sizes = _sizes(spec, arrays)
         for key, array in arrays.items():
@@ -35,15 +37,15 @@ def _title(key: str, spec: ArraySpec) -> str:
 
 def _lay_out(key: str, spec: ArraySpec, stored: np.ndarray) -> np.ndarray:
     """The array in double precision, with the axes of LAYOUTS; one that it lacks has length 1."""
-    size = "×".join(map(str, stored.shape)) or "a scalar"
+    size = size_text(stored.shape)
     if stored.size == 0:
         raise InputError(f"{_title(key, spec)} is empty ({size}). Save it with its values.")
-    # MATLAB drops trailing axes of length 1, and makes a vector a matrix of one row or column.
-    shape = tuple(n for n in stored.shape if n > 1) if len(spec.axes) <= 1 else stored.shape
-    if any(length > 1 for length in shape[len(spec.axes) :]):
+    # MATLAB makes a vector a matrix of one row or column.
+    shape = (*(n for n in stored.shape if n > 1), 1) if len(spec.axes) <= 1 else stored.shape
+    if len(shape) < len(spec.axes) or any(length > 1 for length in shape[len(spec.axes) :]):
         raise InputError(
-            f"{_title(key, spec)} is {size}, but its axes name only {len(spec.axes)}: {', '.join(spec.axes)}. "
-            "Name every axis, in the array's order."
+            f"{_title(key, spec)} is {size}, but its axes are given as [{', '.join(spec.axes)}]. "
+            "Name each axis of the array, in the order of its size."
         )
     layout = LAYOUTS[role_of(key)]
     axes = [*spec.axes, *(axis for axis in layout if axis not in spec.axes)]

@@ -14,7 +14,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rissweep.channel_files.variables import DamageError, Variable, complex_from, missing, not_numeric
+from rissweep.channel_files.variables import DamageError, MissingError, Variable, complex_from, not_numeric
 from rissweep.errors import InputError
 
 BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
@@ -128,7 +128,7 @@ def _top_level(file: BinaryIO, name: str) -> tuple[_Stream, _Header]:
         if header.name == name:
             found = stream, header
     if found is None:
-        raise missing(name, "", filter(None, present))
+        raise MissingError(name, "", present)
     return found
 
 
@@ -174,7 +174,7 @@ def _enter(stream: _Stream, header: _Header, path: str, field: str) -> _Header:
         packed[i : i + width].split(b"\0")[0].decode(errors="replace") for i in range(0, len(packed), width)
     ]
     if field not in names:
-        raise missing(field, path, names)
+        raise MissingError(field, path, names)
     for _ in range(names.index(field)):
         stream.skip(stream.tag()[1])
     return _header(stream)

@@ -5,7 +5,7 @@ import math
 import h5py
 import numpy as np
 
-from rissweep.channel_files.variables import Variable, complex_from, missing, not_numeric
+from rissweep.channel_files.variables import MissingError, Variable, complex_from, not_numeric
 from rissweep.errors import InputError
 
 _NUMERIC_CLASSES = {"", "double", "single", "logical"} | {
@@ -40,7 +40,7 @@ def _child(group: h5py.HLObject, path: str, field: str) -> h5py.HLObject:
         raise InputError(f"{path} is not a struct, so it has no field {field!r}. Name {path} itself.")
     present = [name for name in group if not name.startswith("#")]
     if field not in present:
-        raise missing(field, path, present)
+        raise MissingError(field, path, present)
     if not isinstance(group.get(field, getlink=True), h5py.HardLink):
         raise _elsewhere(field)
     child = group[field]

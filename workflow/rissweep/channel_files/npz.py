@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 from numpy.lib import format as npy
 
-from rissweep.channel_files.variables import DamageError, Variable, missing, not_numeric
+from rissweep.channel_files.variables import DamageError, MissingError, Variable, not_numeric
 from rissweep.errors import InputError
 
 _HEADER_BYTES = 1 << 14
@@ -17,7 +17,7 @@ def find(archive: zipfile.ZipFile, name: str) -> Variable:
     if not members:
         raise InputError("this zip archive holds no NumPy arrays. Unpack it, or save them with numpy.savez.")
     if name not in members:
-        raise missing(name, "", members)
+        raise MissingError(name, "", members)
     member = members[name]
     # zipfile unpacks the other methods with no bound on their output.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -39,4 +39,4 @@ def find(archive: zipfile.ZipFile, name: str) -> Variable:
                 raise DamageError(f"{name} is longer than its header says")
         return array
 
-    return Variable(shape, load)
+    return Variable(shape, load, drops_axes=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rissweep.errors import InputError
 
-_LISTED_NAMES = 40
+LISTED_NAMES = 40
 _MATLAB_REMEDIES = {
     "cell": "Stack its cells along a new axis, as in cat(3, {name}{{:}}), and save that.",
     "struct": "Name one of its fields, as in {name}.FIELD.",
@@ -19,27 +19,35 @@ _MATLAB_REMEDIES = {
 
 @dataclasses.dataclass(frozen=True)
 class Variable:
-    """An array whose size is known, but which is not yet in memory."""
+    """An array whose size is known, but which is not yet in memory.
+
+    drops_axes: MATLAB does not keep trailing axes of length 1.
+    """
 
     shape: tuple[int, ...]
     load: Callable[[], np.ndarray]
+    drops_axes: bool = True
 
 
 class DamageError(Exception):
     """The file breaks the rules of its own format."""
 
 
-def missing(name: str, parent: str, present: Iterable[str]) -> InputError:
-    """parent: the struct that lacks the field `name`, or "" for the file itself."""
-    names = sorted(other[:63] for other in present if other.isprintable())
-    listed = ", ".join(names[:_LISTED_NAMES]) + (", ..." if len(names) > _LISTED_NAMES else "")
-    by_lower_case = {other.lower(): other for other in names}
-    near = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
-    remedy = (
-        f"Did you mean {by_lower_case[near[0]]}?" if near else "Name one of them; a struct's field is s.G."
-    )
-    what = f"{parent} has no field" if parent else "the file has no variable"
-    return InputError(f"{what} {name!r}. It has: {listed or 'nothing'}. {remedy}")
+class MissingError(InputError):
+    """`parent` is the struct that lacks the field `name`, or "" for the file itself."""
+
+    def __init__(self, name: str, parent: str, present: Iterable[str]) -> None:
+        self.present = sorted(other[:63] for other in present if other and other.isprintable())
+        listed = ", ".join(self.present[:LISTED_NAMES]) + ", ..." * (len(self.present) > LISTED_NAMES)
+        by_lower_case = {other.lower(): other for other in self.present}
+        near = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+        remedy = f"Did you mean {by_lower_case[near[0]]}?" if near else "Name one of them."
+        what = f"{parent} has no field" if parent else "the file has no variable"
+        super().__init__(f"{what} {name!r}. It has: {listed or 'nothing'}. {remedy}")
+
+
+def size_text(shape: tuple[int, ...]) -> str:
+    return "×".join(map(str, shape)) or "a scalar"
 
 
 def not_numeric(name: str, kind: str) -> InputError:

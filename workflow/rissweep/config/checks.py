@@ -6,12 +6,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from risbeam.methods import METHODS
 from risbeam.options import Options
 from rissweep.config import limits, values
 from rissweep.config.keys import SETTINGS, keys_of
 from rissweep.config.model import Config
-from rissweep.errors import InputError
 
 
 def check_grid(config: Config) -> None:
@@ -24,37 +22,13 @@ def check_grid(config: Config) -> None:
             raise _placed(config, error) from None
     for point in _points(config, "scenario"):
         try:
-            users = config.shape_at(point)[0]
+            users = (config.channel_set or config.scenario_at(point)).shape[0]
         except ValueError as error:
             raise _placed(config, error) from None
         if config.weights is not None and len(config.weights) != users:
             raise ValueError(
                 f"weights has {len(config.weights)} value(s), but there are {users} users. Give one for each."
             )
-
-
-def check_memory(config: Config, worker_bytes: float) -> None:
-    """Refuse a sweep whose largest solve would not fit a worker with this much memory."""
-    from risbeam.solving import memory_bytes
-
-    # Of a user's own method we know only that it holds the channel, as the leanest of ours does.
-    methods = {name if name in METHODS else "gpi-random": name for name in config.methods}
-    problems = {
-        (config.shape_at(point), config.error_model_at(point)) for point in _points(config, "scenario")
-    }
-    needed, shape, model, method = max(
-        (memory_bytes(shape, method, model), shape, model, method)
-        for shape, model in problems
-        for method in methods
-    )
-    if needed > worker_bytes:
-        keys = ("users", "ris_count", "bs_antennas", "ris_elements")
-        sizes = ", ".join(f"{key} = {size}" for key, size in zip(keys, shape, strict=True))
-        raise InputError(
-            f'one solve by {methods[method]} at {sizes} and error_model = "{model}" needs about '
-            f"{needed / 1e9:,.1f} GB, but a worker has {worker_bytes / 1e9:,.1f} GB. "
-            "Use smaller arrays, or give each worker more memory (on one machine, fewer --workers)."
-        )
 
 
 def _check_cells(config: Config) -> None:

@@ -1,11 +1,11 @@
 """From a file or a mapping to a checked Config."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from risbeam import Scenario
-from risbeam.methods import METHODS
 from rissweep.channel_files import ArraySpec, ChannelSet, ChannelSpec, load_channels
 from rissweep.config import limits, schema, values
 from rissweep.config.checks import check_grid
@@ -30,31 +30,41 @@ def load_config(
     """
     if isinstance(source, Config) and not overrides and realizations is None:
         return source
-    tables, name, folder, place = _open(source)
-    try:
+    tables, name, folder = _open(source)
+    place = (
+        "" if isinstance(source, Mapping | Config) else f"{source}{' (with overrides)' * bool(overrides)}: "
+    )
+    with _faults_of(place):
         tables = schema.spelled(tables)
-    except ValueError as error:
-        raise InputError(f"{place}: the config {error}") from None
     for override in [overrides] if isinstance(overrides, str) else overrides:
         tables = apply_override(tables, override)
     if realizations is not None:
-        tables["realizations"] = realizations
-    try:
+        with _faults_of("realizations "):
+            tables["realizations"] = values.count(realizations, least=1, most=limits.REALIZATIONS)
+    with _faults_of(place):
         config = _resolve(schema.validate(tables), name, folder)
         check_grid(config)
-    except ValueError as error:
-        raise InputError(f"{place}{' with --set' if overrides else ''}: {error}".removeprefix(": ")) from None
     return config
 
 
-def _open(source: str | Path | Mapping[str, Any] | Config) -> tuple[Mapping[str, Any], str, Path, str]:
-    """The tables, the sweep's name, the base of relative paths, and what errors call the source."""
+@contextmanager
+def _faults_of(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{place}{error}") from None
+
+
+def _open(source: str | Path | Mapping[str, Any] | Config) -> tuple[Mapping[str, Any], str, Path]:
+    """The tables, the sweep's name, and the base of relative paths."""
     if isinstance(source, Config):
-        return source.to_dict(), source.name, source.folder, source.name
+        return source.to_dict(), source.name, source.folder
     if isinstance(source, Mapping):
-        return source, "sweep", Path.cwd(), "config"
+        return source, "sweep", Path.cwd()
+    if not isinstance(source, str | Path):
+        raise InputError(f"config is a {type(source).__name__}. Give the path of a TOML file, or a dict.")
     path = expand_path(source)
-    return read_document(path), path.stem, path.absolute().parent, str(path)
+    return read_document(path), path.stem, path.absolute().parent
 
 
 def _resolve(document: schema.Document, name: str, folder: Path) -> Config:
@@ -78,7 +88,6 @@ def _resolve(document: schema.Document, name: str, folder: Path) -> Config:
         cluster=document.cluster,
         channels=spec,
         channel_content=channel_set.content_hash if channel_set else None,
-        channel_shape=channel_set.shape if channel_set else None,
     )
     vars(config)["channel_set"] = channel_set  # fills the cached property, to read the file only once
     return config
@@ -123,16 +132,12 @@ def _realizations(document: schema.Document, channel_set: ChannelSet | None) -> 
     asked = document.realizations
     if channel_set is None:
         return asked or DEFAULT_REALIZATIONS
-    usable, why = channel_set.draws, f"the channel file has {channel_set.draws} draw(s)"
-    trained = [name for name in document.methods if name in METHODS and METHODS[name].needs_training]
-    if trained:
-        usable = channel_set.training_draws.start
-        why += f", of which {trained[0]} keeps the last {len(channel_set.training_draws)} for training"
-    if not usable:
-        raise ValueError(f"{why}. Give a file with more draws, or leave that method out.")
-    if asked is not None and asked > usable:
-        raise ValueError(f"realizations = {asked}, but {why}. Use at most {usable}, or leave the key out.")
-    return asked or min(usable, limits.REALIZATIONS)
+    if asked is not None and asked > channel_set.draws:
+        raise ValueError(
+            f"realizations = {asked}, but the channel file has {channel_set.draws} draw(s). "
+            "Use no more than that, or leave the key out to use them all."
+        )
+    return asked or min(channel_set.draws, limits.REALIZATIONS)
 
 
 def _channel_spec(document: schema.Document, folder: Path) -> ChannelSpec:

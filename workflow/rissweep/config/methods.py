@@ -45,6 +45,6 @@ def _own_method(name: str) -> str:
     if not all(word.isidentifier() for word in [*module.split("."), function]):
         raise values.refuse(
             name,
-            'is not "module:function". For design() in my_method.py beside the config, write "my_method:design".',
+            'is not "module:function". For design() in mine.py beside the config, write "mine:design".',
         )
     return f"{module}:{function}"

@@ -15,7 +15,6 @@ from rissweep.errors import InputError
 
 # A value for each axis, by name. A grown store may give values and settings that this config does not sweep.
 Point = Mapping[str, Any]
-Shape = tuple[int, int, int, int]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +38,6 @@ class Config:
     cluster: ClusterSpec | None = None
     channels: ChannelSpec | None = None
     channel_content: str | None = None
-    channel_shape: Shape | None = None
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -76,15 +74,6 @@ class Config:
     def snr_at(self, point: Point) -> float:
         noise_dbm = self.channels.noise_dbm if self.channels else 0.0
         return 10.0 ** ((float(point["power_dbm"]) - noise_dbm) / 10.0)
-
-    def shape_at(self, point: Point) -> Shape:
-        """(users, surfaces, antennas, elements)."""
-        return self.channel_shape or self.scenario_at(point).shape
-
-    def error_model_at(self, point: Point) -> str:
-        if self.channels is not None:
-            return "isotropic" if self.channels.error_variance else "perfect"
-        return self.scenario_at(point).error_model
 
     def settings(self) -> dict[str, Any]:
         """All that changes a cell's numbers and is not an axis. A store resumes only if these are equal."""

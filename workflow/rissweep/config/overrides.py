@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from rissweep.channel_files.spec import LAYOUTS
 from rissweep.config import values
 from rissweep.config.document import PLAIN_PUNCTUATION, parse_toml
 from rissweep.config.keys import ALWAYS_AXES, SETTINGS
@@ -15,7 +17,7 @@ from rissweep.errors import InputError
 
 _RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
 # These hold a name, which may look like a number or hold a comma.
-_NAMES = ("file", "folder", "name", "queue", "account", "interface", "memory", "walltime")
+_NAMES = {"file", "folder", "name", "queue", "account", "interface", "memory", "walltime", *LAYOUTS}
 
 
 def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]:
@@ -25,7 +27,8 @@ def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]
         if not (key and equals and typed):
             raise ValueError("write KEY=VALUE, such as users=8 or sweep.power_dbm=0,10,20.")
         path = _full_path([values.spell_key(part) for part in key.split(".")])
-        value = _parse_name(path, typed) if path[-1] in _NAMES else _parse_value(typed)
+        is_name = path[-1] in _NAMES and not typed.startswith("{")
+        value = _parse_name(path, typed) if is_name else _parse_value(typed)
         if path[-1] in SETTINGS and path[:-1] in ([], ["sweep"], [SETTINGS[path[-1]].table]):
             return _with_setting(document, path, value, typed)
         return _with_value(document, path, value)
@@ -61,6 +64,8 @@ def _parse_value(typed: str) -> Any:
                 return parsed["value"]
     if typed.startswith("{"):
         raise ValueError("cannot read the table. Write it as in TOML: '{start=0, stop=40, step=10}'.")
+    if re.fullmatch(r"[-+]?\d+(,0\d+)+", typed):
+        raise ValueError("a comma separates values. Write numbers as 1000 and 0.05.")
     if typed.startswith("("):
         return typed
     words = [word.strip(" '\"") for word in typed.removeprefix("[").removesuffix("]").split(",")]

@@ -5,7 +5,15 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, create_model, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
 from rissweep.channel_files.spec import AXES
 from rissweep.config import limits, scheduler_values, values
@@ -39,7 +47,7 @@ def spelled(given: Mapping[Any, Any]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in given.items():
         if (name := values.spell_key(key)) in table:
-            raise ValueError(f"has the key {values.show(name)} twice, in different spellings. Keep one.")
+            raise ValueError(f"{values.show(name)} is given twice, in different spellings. Keep one.")
         table[name] = value
     return table
 
@@ -96,15 +104,31 @@ class ArrayTable(Table):
     axes: Annotated[tuple[str, ...], PlainValidator(_axis_names)]
 
 
+def _unabridged(given: Any) -> Any:
+    """On the command line, an array is named as G:element,antenna,draw."""
+    if isinstance(given, str):
+        name, colon, axes = given.rpartition(":")
+        if not colon:
+            raise values.refuse(given, f"lacks its axes. Write {ArrayTable.example}, or {_ABRIDGED}.")
+        return {"name": name, "axes": axes}
+    return given
+
+
 def _variance(given: Any) -> Any:
-    return ArrayTable.model_validate(given) if isinstance(given, Mapping) else values.non_negative(given)
+    if isinstance(given, Mapping) or (isinstance(given, str) and given.strip()[:1].isalpha()):
+        return ArrayTable.model_validate(_unabridged(given))
+    return values.non_negative(given)
+
+
+_ABRIDGED = '"G:element,antenna,draw"'
+_Array = Annotated[ArrayTable | None, BeforeValidator(_unabridged)]
 
 
 class LinksTable(Table):
-    bs_ris: ArrayTable | None = None
-    ris_user: ArrayTable | None = None
-    cascaded: ArrayTable | None = None
-    direct: ArrayTable | None = None
+    bs_ris: _Array = None
+    ris_user: _Array = None
+    cascaded: _Array = None
+    direct: _Array = None
 
 
 class ChannelsTable(LinksTable):
@@ -178,7 +202,8 @@ def homes_of(key: str) -> list[str]:
 
 
 def known_keys() -> list[str]:
-    return list(dict.fromkeys(key for table in (Document, *_TABLES.values()) for key in table.model_fields))
+    in_tables = [key for table in _TABLES.values() for key in table.model_fields]
+    return list(dict.fromkeys([*Document.model_fields, *in_tables]))
 
 
 def validate(tables: Mapping[str, Any]) -> Document:
@@ -187,7 +212,7 @@ def validate(tables: Mapping[str, Any]) -> Document:
         return Document.model_validate(tables)
     except ValidationError as error:
         fault = error.errors()[0]
-    *tables_above, key = [str(part) for part in fault["loc"]] or ["the config"]
+    *tables_above, key = [str(part) for part in fault["loc"]] or ["the top level"]
     problem = str(fault["ctx"]["error"]) if fault["type"] == "value_error" else "is missing. Add it."
     if tables_above:
         raise ValueError(f"[{'.'.join(tables_above)}] {key} {problem}")

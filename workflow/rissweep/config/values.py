@@ -9,7 +9,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -78,12 +78,12 @@ def number(value: Any) -> float:
     typed = value
     if isinstance(value, str) and _NUMBER.fullmatch(text := value.strip().replace("−", "-")):
         value = float(text)
+    if isinstance(value, np.float32 | np.float16):
+        value = float(str(value))  # 0.1 rather than 0.10000000149
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise refuse(typed, "is not a number. Write one such as 20, 0.5 or 1e-3, with no unit.")
-    if not abs(value) < 1e300:
+    if not -1e300 < cast(float, value) < 1e300:
         raise refuse(typed, "is not a finite number. Give one of ordinary size.")
-    if isinstance(value, np.float32 | np.float16):
-        return float(str(value))  # 0.1 rather than 0.10000000149
     return float(value)
 
 

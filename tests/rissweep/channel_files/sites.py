@@ -1,0 +1,78 @@
+"""Small channel files, in each format that users have."""
+
+import h5py
+import numpy as np
+from scipy.io import savemat
+
+DRAWS, USERS, ANTENNAS, ELEMENTS = 3, 2, 4, 5
+LINKS = {
+    "bs_ris": {"name": "G", "axes": ["element", "antenna", "draw"]},
+    "ris_user": {"name": "Hr", "axes": ["user", "element", "draw"]},
+    "direct": {"name": "Hd", "axes": ["user", "antenna", "draw"]},
+}
+
+
+def normal(*shape, seed=0):
+    rng = np.random.default_rng([seed, *shape])
+    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+def site(draws=DRAWS, seed=0):
+    """The arrays that LINKS names."""
+    return {
+        "G": normal(ELEMENTS, ANTENNAS, draws, seed=seed),
+        "Hr": normal(USERS, ELEMENTS, draws, seed=seed),
+        "Hd": normal(USERS, ANTENNAS, draws, seed=seed),
+    }
+
+
+def downlink_rates(rows, precoder, snr):
+    """Each user's rate in bit/s/Hz for y = rows @ precoder @ s + n."""
+    power = np.abs(rows @ precoder) ** 2
+    return np.log2((power.sum(axis=1) + 1 / snr) / (power.sum(axis=1) - power.diagonal() + 1 / snr))
+
+
+def as_matlab(value):
+    """MATLAB's arrays have at least two axes, and no further trailing ones of length 1."""
+    if isinstance(value, dict):
+        return {name: as_matlab(field) for name, field in value.items()}
+    array = np.atleast_2d(value)
+    while array.ndim > 2 and array.shape[-1] == 1:
+        array = array[..., 0]
+    return array
+
+
+def save_v73(path, variables):
+    """The layout of MATLAB's save -v7.3: HDF5 behind a text header, with every array's axes reversed."""
+
+    def write(group, fields):
+        for name, value in fields.items():
+            if isinstance(value, dict):
+                write(group.create_group(name), value)
+                group[name].attrs["MATLAB_class"] = np.bytes_("struct")
+                continue
+            data = np.ascontiguousarray(value.T)
+            part = data.real.dtype
+            if np.iscomplexobj(data):
+                data = data.view([("real", part), ("imag", part)])
+            dataset = group.create_dataset(name, data=data, compression="gzip")
+            dataset.attrs["MATLAB_class"] = np.bytes_("single" if part == np.float32 else "double")
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        write(file, as_matlab(variables))
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+SAVERS = {
+    "v6.mat": lambda path, variables: savemat(path, as_matlab(variables)),
+    "v7.mat": lambda path, variables: savemat(path, as_matlab(variables), do_compression=True),
+    "v73.mat": save_v73,
+    "plain.npz": lambda path, variables: np.savez(path, **variables),
+    "packed.npz": lambda path, variables: np.savez_compressed(path, **variables),
+}
+
+
+def save(folder, variables, form="v7.mat"):
+    SAVERS[form](folder / form, variables)
+    return folder / form

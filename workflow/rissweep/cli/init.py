@@ -1,0 +1,78 @@
+"""`rissweep init`."""
+
+import contextlib
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rissweep.errors import InputError
+
+
+def command(
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="[NAME]",
+            help="An example (see --list), or FILE.toml for the demo under a name of your own.",
+            show_default=True,
+        ),
+    ] = "demo",
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Where to write it. [default: NAME.toml]"),
+    ] = None,
+    show_list: Annotated[bool, typer.Option("--list", help="List the examples and write nothing.")] = False,
+) -> None:
+    """Write a commented config to start from. It never overwrites a file."""
+    from rissweep.config.paths import expand_path, shipped_configs
+
+    examples = {path.stem: path for path in sorted(shipped_configs().glob("*.toml"))}
+    if show_list:
+        for stem, path in examples.items():
+            typer.echo(f"{stem:14}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    example, target = _choose(name, examples)
+    target = expand_path(output or target)
+    target = target / example.name if target.is_dir() else target
+    # An example that names "module:function" comes with that module.
+    modules = re.findall(r'"(\w+):\w+"', example.read_text("utf-8"))
+    companions = [path for module in modules if (path := example.with_name(f"{module}.py")).is_file()]
+    copies = {target: example} | {target.with_name(path.name): path for path in companions}
+    _copy_all(copies)
+    typer.echo(f"Wrote {' and '.join(map(str, copies))}. Next: rissweep run {shlex.quote(str(target))}")
+
+
+def _choose(name: str, examples: dict[str, Path]) -> tuple[Path, Path]:
+    """The example to copy, and where the copy goes."""
+    from rissweep.config.values import show, spell_key, suggest
+
+    is_file = name.lower().endswith(".toml")
+    key = spell_key(Path(name).stem if is_file else name)
+    if is_file:
+        return examples.get(key, examples["demo"]), Path(name)
+    if key not in examples:
+        raise InputError(
+            f"there is no example {show(name)}. {suggest(key, examples)} "
+            "For the demo under a name of your own, end the name in .toml."
+        )
+    return examples[key], Path(examples[key].name)
+
+
+def _copy_all(copies: dict[Path, Path]) -> None:
+    """Write every file or none."""
+    written: list[Path] = []
+    try:
+        for target, source in copies.items():
+            with contextlib.suppress(FileExistsError):  # A file in the folder's place fails in `open`.
+                target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("xb") as file:
+                written.append(target)
+                file.write(source.read_bytes())
+    except OSError as error:
+        for path in written:
+            path.unlink()
+        cause = "it exists already" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot write {target}: {cause}. Choose another place with -o.") from None

@@ -1,0 +1,131 @@
+"""`rissweep solve`."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rissweep.cli.progress import progress_bar
+from rissweep.errors import InputError
+
+if TYPE_CHECKING:
+    from rissweep.config import Config
+
+_RECOMMENDED = "joint-lbfgs"
+_REASONS_SHOWN = 5
+
+
+def _array_option(holds: str) -> Any:
+    return typer.Option(metavar="NAME:AXES", help=holds)
+
+
+def command(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A MAT or NPZ file of channels, or a config with [channels]."),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="A .mat or .npz. [default: outputs/NAME_design.EXT]"
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="TOML", help="Take the arrays' names and the settings from this config."),
+    ] = None,
+    bs_ris: Annotated[
+        str | None, _array_option("The BS-to-RIS link, such as G:element,antenna,draw.")
+    ] = None,
+    ris_user: Annotated[
+        str | None, _array_option("The RIS-to-user links, such as Hr:user,element,draw.")
+    ] = None,
+    cascaded: Annotated[str | None, _array_option("Their product, in place of the two.")] = None,
+    direct: Annotated[str | None, _array_option("The direct links, such as Hd:user,antenna,draw.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=f"[default: {_RECOMMENDED}]")] = None,
+    power_dbm: Annotated[
+        str | None, typer.Option(metavar="DBM", help="Transmit power. [default: 20]")
+    ] = None,
+    noise_dbm: Annotated[str | None, typer.Option(metavar="DBM", help="Noise power. [default: 0]")] = None,
+    realizations: Annotated[
+        str | None, typer.Option(metavar="N", help="Solve only the first N draws.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Any key of a config, such as phase_bits=2. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Design the precoder and the phases for each draw of your own channel file.
+
+    The channels are in downlink form: y = (direct + ris_user diag(x) bs_ris) F s + n. An array's AXES
+    are any of draw, ris, user, antenna and element, in the order of its size.
+    """
+    links = {"bs_ris": bs_ris, "ris_user": ris_user, "cascaded": cascaded, "direct": direct}
+    flags = {
+        **links,
+        "methods": method,
+        "power_dbm": power_dbm,
+        "noise_dbm": noise_dbm,
+        "realizations": realizations,
+    }
+    changes = [f"{key}={value}" for key, value in flags.items() if value is not None] + (overrides or [])
+    _solve(_load(file, config, changes), output)
+
+
+def _load(file: Path, config: Path | None, changes: list[str]) -> Config:
+    from rissweep.channel_files.formats import list_variables
+    from rissweep.config import load_config
+    from rissweep.config.paths import expand_path
+
+    if ".toml" in map(str.lower, file.suffixes):
+        if config is not None:
+            raise InputError(f"{file} and {config} are both configs. With --config, FILE is a channel file.")
+        return load_config(file, changes)
+    path = expand_path(file).absolute()
+    if config is None and not any(
+        link in change for change in changes for link in ("bs_ris", "ris_user", "cascaded")
+    ):
+        try:
+            variables = ", ".join(list_variables(path)) or "nothing"
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+        raise InputError(
+            f"{file}: say which arrays hold the channels, as in --bs-ris G:element,antenna,draw "
+            f"--ris-user Hr:user,element,draw, or give --config. The file has: {variables}."
+        )
+    return load_config(config or {"methods": _RECOMMENDED}, [f"channels.file={path}", *changes])
+
+
+def _solve(config: Config, output: Path | None) -> None:
+    import numpy as np
+
+    from rissweep.design_file import design_file
+    from rissweep.driver.progress import Progress, counted
+
+    source = config.channels.file if config.channels else Path(config.name)
+    output = output or Path("outputs", f"{source.stem}_design{'.npz' if source.suffix == '.npz' else '.mat'}")
+    total, times = config.realizations, []
+    with progress_bar(source.name) as bar:
+
+        def show(done: int) -> None:
+            times.append(time.monotonic())  # from the first result on, as compilation comes before it
+            left = (times[-1] - times[0]) / (done - 1) * (total - done) if done > 1 else None
+            bar(Progress(total, done, done, workers=1, seconds_left=left))
+
+        results, failures = design_file(config, output, show)
+    if solved := total - len(failures):
+        power, mean = config.axes["power_dbm"][0], np.nanmean(results["sum_se"])
+        typer.echo(
+            f"{output}: {config.methods[0]} at {power:g} dBm on {counted(solved, 'draw')}, "
+            f"mean sum SE {mean:.4g} bit/s/Hz."
+        )
+    if failures:
+        typer.echo(f"{counted(len(failures), 'draw')} failed; they are NaN in {output}:", err=True)
+        for number, reason in list(failures.items())[:_REASONS_SHOWN]:
+            typer.echo(f"  draw {number}: {''.join(filter(str.isprintable, reason))}", err=True)
+        raise typer.Exit(1)
