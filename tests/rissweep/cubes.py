@@ -1,0 +1,52 @@
+"""Cubes and stores of made-up results, for the tests of the analysis."""
+
+import numpy as np
+import xarray as xr
+
+from rissweep.config import load_config
+from rissweep.status import Status
+from rissweep.store import VARIABLES, Writer, describe_axis
+
+SCORES = ("sum_se", "sum_se_bound", "min_user_se", "iterations", "modulus_nmse", "seconds")
+
+
+def make_cube(methods=("gpi-mo", "gpi-pris"), with_mu=("gpi-pris",), realizations=12, trace=False, **swept):
+    """Random scores, all converged. A method without μ is repeated along it."""
+    axes = {"method": list(methods), "ris_count": [2], "power_dbm": [0.0, 20.0], "mu": [0.0, 50 / 7, 100.0]}
+    axes |= swept | {"realization": np.arange(realizations)}
+    shape = [len(values) for values in axes.values()]
+    rng = np.random.default_rng(1)
+    cube = xr.Dataset(coords=axes, attrs={"methods_with_mu": list(with_mu)})
+    for name in SCORES:
+        values = rng.uniform(1, 10, shape)
+        for index, method in enumerate(methods):
+            if method not in with_mu:
+                values[index] = values[index, :, :, :1]
+        cube[name] = (list(axes), values)
+    cube["status"] = (list(axes), np.full(shape, Status.CONVERGED, np.int8))
+    if trace:
+        cube["trace"] = cube["sum_se_bound"] * xr.DataArray([0.5, 1, np.nan, np.nan], {"iteration": range(4)})
+    for name in cube.variables:
+        described = VARIABLES[name] if name in cube.data_vars else describe_axis(name)
+        cube[name].attrs = {"units": described.units, "long_name": described.long_name}
+    return cube
+
+
+def mark(cube, status, **where):
+    """Take the results away from some cells, given by position."""
+    for name in cube.data_vars:
+        cube[name][where] = status if name == "status" else np.nan
+
+
+def open_writer(path, realizations, **sweep):
+    config = load_config({"methods": ["gpi-pris", "gpi-mo"], "realizations": realizations, "sweep": sweep})
+    return Writer.open(path, config, methods_with_mu=["gpi-pris"])
+
+
+def fill(writer, realizations):
+    """Give these first realizations the score 100 × (method's place) + 10 × (power's place) + their number."""
+    cells = np.indices((*writer.shape[:-1], realizations)).reshape(len(writer.shape), -1).T
+    cells = cells[(cells[:, 0] == 0) | (cells[:, 3] == 0)]
+    score = 100.0 * cells[:, 0] + 10 * cells[:, 2] + cells[:, -1]
+    writer.add(cells, dict.fromkeys(SCORES, score) | {"status": np.ones(len(cells), np.int8)}, None)
+    writer.flush()

@@ -1,0 +1,101 @@
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+
+from risbeam.methods import METHODS
+from rissweep import InputError, plot, summarize
+from rissweep.figures.style import looks_for
+from rissweep.status import Status
+from tests.rissweep.cubes import make_cube, mark
+
+
+def curves(panel):
+    return {line.get_label(): line for line in panel.lines if line.get_gid() == "legend"}
+
+
+def test_curves_and_bars_are_the_summary():
+    cube = make_cube()
+    (panel,) = plot(cube).axes
+    expected = summarize(cube).sel({"method": "gpi-pris"}).squeeze()
+    np.testing.assert_array_equal(curves(panel)["GPI-PRIS"].get_xydata().T, [[0, 20], expected["mean"]])
+    bars = np.array(panel.collections[0].get_segments())[:, :, 1]
+    np.testing.assert_allclose(np.ptp(bars, axis=1), 2 * expected.ci95)
+    assert panel.get_xlabel().endswith("(dBm)")
+    assert panel.get_ylabel().endswith("(bit/s/Hz)")
+
+
+def test_mu_is_not_searched_when_it_is_drawn():
+    cube = make_cube()
+    panel = plot(cube, "modulus_nmse", x="mu", select={"method": "gpi-pris"}, log_y=True).axes[0]
+    expected = cube.modulus_nmse.sel({"method": "gpi-pris", "power_dbm": 20}).mean("realization").squeeze()
+    np.testing.assert_allclose(curves(panel)["20 dBm"].get_ydata(), expected)
+    assert panel.get_yscale() == "log"
+
+
+def test_further_axes_become_panels():
+    figure = plot(make_cube(users=[2, 4], initial_precoder=["mrt", "rzf", "zf"], trace=True), x="users")
+    assert len({panel.get_title() for panel in figure.axes}) == 6
+
+
+@pytest.mark.parametrize("x", ["method", "initial_precoder", "iteration", "ris_count"])
+def test_any_axis_can_be_drawn(x):
+    cube = make_cube(initial_precoder=["mrt", "rzf"], trace=True, power_dbm=[0.0])
+    drawn = [y for panel in plot(cube, x=x).axes for line in curves(panel).values() for y in line.get_ydata()]
+    assert sorted(drawn) == sorted(
+        summarize(cube, "trace" if x == "iteration" else "sum_se")["mean"].values.flat
+    )
+
+
+@pytest.mark.parametrize(("suffix", "start"), [(".png", b"\x89PNG"), (".PDF", b"%PDF"), (".svg", b"<?xml")])
+def test_an_empty_cube_is_drawn_in_each_format(tmp_path, suffix, start):
+    cube = make_cube()
+    mark(cube, Status.PENDING)
+    figure = plot(cube, log_y=True, output=tmp_path / "new" / f"a{suffix}")
+    assert (tmp_path / "new" / f"a{suffix}").read_bytes().startswith(start)
+    assert figure.get_supxlabel() == "Cells left out: 144 pending."
+
+
+def test_names_stay_text(tmp_path):
+    names = ["_private:solve", r"cost$\bad{$:f"]
+    figure = plot(make_cube([*names, "b$^$:f"]), against="b$^$:f", output=tmp_path / "a.svg")
+    shown = [text.get_text().strip().replace(r"\$", "$") for text in figure.legends[0].get_texts()]
+    assert shown == names
+
+
+def test_the_legend_is_clear_of_the_data_and_inside_the_figure():
+    figure = plot(make_cube(list(METHODS)))
+    figure.draw_without_rendering()
+    legend = figure.legends[0].get_window_extent()
+    assert not legend.overlaps(figure.axes[0].get_window_extent())
+    assert legend.x0 >= 0
+    assert legend.x1 <= figure.bbox.x1
+
+
+def test_every_method_has_one_look_that_reads_in_grey():
+    looks = looks_for("method", list(METHODS))
+    assert len({look.marker for look in looks.values()}) == len(METHODS)
+    assert all(looks_for("method", [name, "a:f"])[name] == looks[name] for name in METHODS)
+
+
+def test_matplotlib_is_left_alone(monkeypatch):
+    monkeypatch.delitem(sys.modules, "matplotlib.pyplot", raising=False)
+    before = matplotlib.rcParams.copy()
+    assert plot(make_cube())._repr_png_().startswith(b"\x89PNG")
+    assert dict.items(matplotlib.rcParams) == dict.items(before)
+    assert "matplotlib.pyplot" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"output": "a.jpg"}, "must end in one of .png"),
+        ({"x": "power"}, "Did you mean 'power_dbm'"),
+        ({"variable": "seconds", "x": "iteration"}, "only with each other"),
+        ({}, "40 panels.*--select users=1"),
+    ],
+)
+def test_bad_requests_name_the_remedy(options, message):
+    with pytest.raises(InputError, match=message):
+        plot(make_cube(users=range(1, 41)), **options)

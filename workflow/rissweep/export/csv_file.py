@@ -1,0 +1,62 @@
+"""CSV in long form: a row for each point, a column for each axis and variable."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
+from pathlib import Path
+
+import xarray as xr
+
+from rissweep.output_file import replacing
+from rissweep.reduce.blocks import read_blocks
+from rissweep.status import Status
+
+Row = Sequence[object]
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_STATUS_WORDS = {int(status): status.name.lower() for status in Status}
+_ROWS_AT_ONCE = 10_000
+
+
+def write_csv(path: Path, rows: Iterable[Row]) -> None:
+    """NaN becomes an empty field, and text that a spreadsheet would run gets a leading apostrophe."""
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(map(_field, row) for row in rows)
+
+
+def summary_rows(summary: xr.Dataset) -> Iterator[Row]:
+    """The header, then each point, with the variable's name and units."""
+    axes = [str(axis) for axis in summary["mean"].dims]
+    labels = {**summary.attrs, "units": summary["mean"].attrs["units"]}
+    (full,) = xr.broadcast(summary)
+    columns = [full[name].transpose(*axes).values.ravel().tolist() for name in summary.data_vars]
+    yield [*axes, *labels, *summary.data_vars]
+    for point, values in zip(_points(summary, axes), zip(*columns, strict=True), strict=True):
+        yield [*point, *labels.values(), *values]
+
+
+def cube_rows(cube: xr.Dataset) -> Iterator[Row]:
+    """The header, then each cell. A trace takes the columns trace_0, trace_1, ..."""
+    axes = [str(axis) for axis in cube["status"].dims]
+    names = [name for name in cube.data_vars if name not in ("status", "trace")]
+    steps = range(cube.sizes["iteration"] if "trace" in cube else 0)
+    yield [*axes, "status", *names, *(f"trace_{step}" for step in steps)]
+    for _, block in read_blocks(cube, in_order=True):
+        columns = [block[name].values.ravel() for name in ["status", *names]]
+        if steps:
+            columns.extend(block["trace"].values.reshape(-1, len(steps)).T)
+        points = _points(block, axes)
+        for start in range(0, block["status"].size, _ROWS_AT_ONCE):
+            parts = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
+            for status, *values in zip(*parts, strict=True):
+                yield [*next(points), _STATUS_WORDS[status], *values]
+
+
+def _points(data: xr.Dataset, axes: list[str]) -> Iterator[Row]:
+    return product(*(data[axis].values.tolist() for axis in axes))
+
+
+def _field(value: object) -> object:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) else value
+    return "" if value != value else value

@@ -1,0 +1,112 @@
+"""Draw a summary's means and intervals on one panel."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from rissweep.figures.style import Look, looks_for
+from rissweep.reduce.cube import is_numeric, method_label, value_text
+from rissweep.reduce.text import name_of, units_of, with_units
+
+# Beyond this many points, a band is easier to read than error bars.
+_MOST_ERROR_BARS = 16
+_MOST_TICKS = 9
+
+
+def draw_curves(panel: Axes, summary: xr.Dataset, x: str, hue: str) -> None:
+    """A curve along `x` for each value of `hue`. Any other axis of the summary has length 1."""
+    summary = summary.squeeze([axis for axis in summary.dims if axis not in (x, hue)])
+    numeric = is_numeric(summary[x].values)
+    positions = summary[x].values if numeric else np.arange(summary.sizes[x])
+    looks = looks_for(hue, summary[hue].values.tolist())
+    for rank, (value, look) in enumerate(looks.items()):
+        curve = summary.where(summary[hue] == value) if hue == x else summary.sel({hue: value})
+        # Names have no order to join by a line, so their points stand side by side.
+        offset = 0 if numeric or hue == x else 0.6 * ((rank + 0.5) / len(looks) - 0.5)
+        _draw_curve(panel, positions + offset, curve, look, value_label(summary[hue], value), joined=numeric)
+    _mark_x_axis(panel, summary[x])
+    panel.set_xlabel(axis_label(summary[x]))
+
+
+def axis_label(array: xr.DataArray) -> str:
+    return _literal(with_units(name_of(array), array))
+
+
+def value_label(axis: xr.DataArray, value: object) -> str:
+    text = method_label(str(value)) if axis.name == "method" else value
+    return _literal(f"{value_text(text)} {units_of(axis)}".rstrip())
+
+
+def _literal(text: str) -> str:
+    """Keep Matplotlib from reading a name as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _draw_curve(
+    panel: Axes, positions: np.ndarray, curve: xr.Dataset, look: Look, label: str, *, joined: bool
+) -> None:
+    mean, half_width = curve["mean"].values, curve["ci95"].values
+    dense = joined and len(positions) > _MOST_ERROR_BARS
+    if dense:
+        panel.fill_between(
+            positions, mean - half_width, mean + half_width, color=look.color, alpha=0.15, lw=0
+        )
+    else:
+        panel.errorbar(
+            positions,
+            mean,
+            half_width,
+            fmt="none",
+            ecolor=look.color,
+            elinewidth=0.5,
+            capsize=1.5,
+            capthick=0.5,
+        )
+    panel.plot(
+        positions,
+        mean,
+        color=look.color,
+        linestyle=look.dash if joined else "none",
+        marker=look.marker,
+        markerfacecolor=look.color if look.filled else "none",
+        markevery=len(positions) // 8 if dense else 1,
+        label=label,
+        gid="legend",
+        zorder=3 if look.filled else 2.5,
+    )
+
+
+def _mark_x_axis(panel: Axes, axis: xr.DataArray) -> None:
+    values = axis.values
+    if not is_numeric(values):
+        labels = [value_label(axis, value) for value in values.tolist()]
+        crowded = sum(map(len, labels)) > 30
+        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        panel.set_xticks(range(len(values)), labels, **slant)
+        panel.set_xlim(-0.5, len(values) - 0.5)
+        return
+    if _is_geometric(values):
+        panel.set_xscale("log")
+    if len(values) <= _MOST_TICKS and (_is_geometric(values) or _is_well_spread(values)):
+        panel.set_xticks(values, [value_text(value).replace("-", "−") for value in values.tolist()])
+        panel.set_xticks([], minor=True)
+    elif values.dtype.kind in "iu" and not _is_geometric(values):
+        panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+
+def _is_geometric(values: np.ndarray) -> bool:
+    """Whether the values span a factor of 16 or more, and stand more evenly on a logarithmic axis."""
+    if len(values) < 3 or values.min() <= 0 or values.max() < 16 * values.min():
+        return False
+    return _smallest_gap(np.log(values)) > _smallest_gap(values)
+
+
+def _is_well_spread(values: np.ndarray) -> bool:
+    """Whether a tick at each value leaves room for its label."""
+    longest = max(len(value_text(value)) for value in values.tolist())
+    return len(values) == 1 or (longest <= 4 and _smallest_gap(values) > 0.08)
+
+
+def _smallest_gap(values: np.ndarray) -> float:
+    return float(np.diff(np.sort(values)).min() / np.ptp(values))
