@@ -56,14 +56,14 @@ def measure(quick: bool) -> list[tuple[str, float, str]]:
         (
             "Workers' time spent solving, %",
             100 * two.solving / (2 * two.wall),
-            f"{two.solving:.1f} s inside the methods, of 2 × {two.wall:.1f} s from the command's start to its "
-            f"exit; mean rate {two.rate:.4f} bit/s/Hz",
+            f"{two.solving:.1f} s inside the methods, of 2 × {two.wall:.1f} s from the command's start "
+            f"to its exit; mean rate {two.rate:.4f} bit/s/Hz",
         ),
         (
             "Two workers against one, ×",
             one.wall / two.wall,
-            f"{two.wall:.1f} s against {one.wall:.1f} s, with {two.solving:.1f} s and {one.solving:.1f} s inside "
-            f"the methods; mean rates {two.rate:.4f} and {one.rate:.4f} bit/s/Hz",
+            f"{two.wall:.1f} s against {one.wall:.1f} s, with {two.solving:.1f} and {one.solving:.1f} s "
+            f"inside the methods; mean rates {two.rate:.4f} and {one.rate:.4f} bit/s/Hz",
         ),
         (
             "rissweep --help, × import distributed",

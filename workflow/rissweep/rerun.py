@@ -17,10 +17,11 @@ from risbeam import Channel, Solution, user_se
 from risbeam.arrays import ComplexArray, RealArray
 from rissweep.config import Config, load_config
 from rissweep.config.methods import method_name
+from rissweep.driver.notes import read_note
 from rissweep.errors import InputError
 from rissweep.plan.batch import Setup
 from rissweep.plan.grid import setup_at, source_at, training_at
-from rissweep.plan.own_methods import find_own_method
+from rissweep.plan.own_methods import FOLDER_NOTE, find_own_method
 from rissweep.store import open_results, read_config, read_trained
 from rissweep.tasks.designs import Instance, built_in_solver, call_own, checked_design
 from rissweep.tasks.training import train
@@ -61,7 +62,7 @@ def replay(store: str | Path, **cell: Any) -> Replay:
         draw = source_at(config, point, [realization]).draw(config.seed, realization)
         instance = Instance.of(draw, config.seed, realization, config.weights)
         if ":" in setup.method:
-            own = find_own_method(setup.method, config.folder)
+            own = find_own_method(setup.method, _folder_of(store, setup.method))
             returned = call_own(
                 stack.enter_context(own.loaded()), own.parameters, instance, setup, point["mu"]
             )
@@ -121,6 +122,12 @@ def _canonical(method: Any) -> Any:
         return method_name(method)
     except ValueError:
         return method
+
+
+def _folder_of(store: str | Path, method: str) -> Path:
+    """Where a user's method was found; or the current folder, if the store has moved to another machine."""
+    noted = read_note(store, FOLDER_NOTE.format(method))
+    return Path(noted) if noted and Path(noted).is_dir() else Path.cwd()
 
 
 def _trained(store: str | Path, config: Config, point: dict[str, Any], setup: Setup) -> list[float] | None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rissweep.driver.progress import Progress
 
-_LOG_SECONDS = 30.0
+_LOG_SECONDS = (5.0, 300.0)
 _BAR_SECONDS = 0.2
 
 
@@ -51,10 +51,10 @@ def progress_bar(title: str) -> Iterator[Callable[[Progress], None]]:
 
 
 class _Log:
-    """A line whenever the sweep starts or stops waiting, and otherwise every half minute."""
+    """A line whenever the sweep starts or stops waiting, and otherwise ever more seldom."""
 
     def __init__(self, title: str) -> None:
-        self._title, self._due = title, 0.0
+        self._title, self._start, self._due = title, time.monotonic(), 0.0
         self._phase: tuple[object, ...] = ()
 
     def __call__(self, progress: Progress) -> None:
@@ -65,7 +65,8 @@ class _Log:
             progress.done == progress.total,
         )
         if phase != self._phase or time.monotonic() >= self._due:
-            self._phase, self._due = phase, time.monotonic() + _LOG_SECONDS
+            now, (shortest, longest) = time.monotonic(), _LOG_SECONDS
+            self._phase, self._due = phase, now + min(max(shortest, (now - self._start) / 2), longest)
             with suppress(OSError):  # a full disk or a closed pipe under the log must not end the sweep
                 sys.stderr.write(f"{self._title}: {progress}\n")
                 sys.stderr.flush()

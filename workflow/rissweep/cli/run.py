@@ -99,15 +99,19 @@ def _show_failures(path: Path, failed: int) -> None:
 def _dry_run(grid: Grid, path: Path, workers: int | None, is_remote: bool, retry_failed: bool) -> None:
     from dask.utils import format_bytes
 
+    from rissweep.cluster.job_script import memory_of_a_core
     from rissweep.driver import workers_that_fit
     from rissweep.driver.estimate import estimate
     from rissweep.driver.progress import counted, duration
     from rissweep.plan.memory import largest_need
 
     spec = grid.config.cluster
-    count = workers_that_fit(grid, workers)
-    if workers is None and (is_remote or spec):
-        count = spec.jobs * spec.cores if spec and not is_remote else 1
+    count = 1 if is_remote else workers_that_fit(grid, workers)
+    if spec and workers is None and not is_remote:
+        largest_need(grid).require(memory_of_a_core(spec))
+        count = spec.jobs * spec.cores
+    elif is_remote:
+        workers_that_fit(grid, 1)  # the trials run here
     found = estimate(grid, path, retry_failed)
     lengths = {
         **{name: len(values) for name, values in grid.axes.items()},

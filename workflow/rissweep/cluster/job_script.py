@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dask.utils import parse_bytes
+
 from rissweep.cluster.local import LOOPBACK
 from rissweep.errors import InputError
 
@@ -44,7 +46,7 @@ def jobqueue_arguments(spec: ClusterSpec) -> dict[str, Any]:
         "silence_logs": logging.CRITICAL,
         **arguments,
         "cores": spec.cores,
-        "memory": job_memory(spec),
+        "memory": _job_memory(spec),
         "processes": 1,
         # LSF counts in minutes.
         "walltime": str(math.ceil(limit / 60)) if spec.kind == "lsf" else spec.walltime,
@@ -57,7 +59,11 @@ def jobqueue_arguments(spec: ClusterSpec) -> dict[str, Any]:
     }
 
 
-def job_memory(spec: ClusterSpec) -> str:
+def memory_of_a_core(spec: ClusterSpec) -> int:
+    return parse_bytes(_job_memory(spec)) // spec.cores
+
+
+def _job_memory(spec: ClusterSpec) -> str:
     return spec.memory or f"{_GB_A_CORE * spec.cores}GB"
 
 

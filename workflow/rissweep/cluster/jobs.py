@@ -12,10 +12,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from dask.utils import parse_bytes
 from distributed import Client
 
-from rissweep.cluster.job_script import job_memory, jobqueue_arguments
+from rissweep.cluster.job_script import jobqueue_arguments, memory_of_a_core
 from rissweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,7 +49,7 @@ class Keeper:
         self._joined: set[str] = set()
         self._submitted = self._barren = 0
         self._next_query = self._next_submission = 0.0
-        self.memory_of_a_solver = parse_bytes(job_memory(spec)) // spec.cores
+        self.memory_of_a_solver = memory_of_a_core(spec)
 
     def tend(self) -> int:
         """Replace a job that has ended, and return the number of those that have not started."""

@@ -16,6 +16,7 @@ from rissweep.errors import InputError
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
 from rissweep.status import Status
+from rissweep.tasks.compiling import head_start
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,6 +75,9 @@ def run_grid(
         if client is None:
             if scheduler is None and scheduler_file is None and (workers is not None or spec is None):
                 workers = workers_that_fit(grid, workers)
+                head_start(
+                    workers, [name for name in grid.methods if name not in grid.own_methods], grid.discrete
+                )
             client = stack.enter_context(connect(workers, scheduler, scheduler_file, spec))
 
         from rissweep.driver.sweep import complete

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rissweep.driver.code_notes import check_code
 from rissweep.plan.batch import CELL
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
@@ -38,6 +39,7 @@ class Estimate:
 
 
 def estimate(grid: Grid, output: Path, retry_failed: bool = False) -> Estimate:
+    check_code(grid, output, accept=retry_failed)
     status = peek_status(output, grid.config, methods_with_mu=grid.methods_with_mu)
     cube = Cube(grid, lambda _, realizations: status[..., realizations])
     wanted = [

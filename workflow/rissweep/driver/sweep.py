@@ -10,15 +10,15 @@ import numpy as np
 from distributed import Client
 
 from rissweep.cluster.pool import Pool
+from rissweep.driver.code_notes import check_code, record_code
 from rissweep.driver.dispatch import Dispatcher
 from rissweep.driver.progress import Progress
 from rissweep.driver.signals import deferred_interrupts
-from rissweep.errors import InputError
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
 from rissweep.plan.precision import Precision, blocks
-from rissweep.status import Status, has_result
+from rissweep.status import Status
 from rissweep.store import DamageWarning, Writer
 
 
@@ -26,6 +26,7 @@ def complete(
     grid: Grid, output: Path, client: Client, retry_failed: bool, report: Callable[[Progress], None]
 ) -> dict[Status, int]:
     """Compute what `output` lacks, and count the config's cells by status."""
+    check_code(grid, output, accept=retry_failed)
     pool = Pool(client, largest_need(grid))
     with (
         deferred_interrupts() as check,
@@ -57,7 +58,7 @@ class _Sweep:
         self._planned = np.zeros_like(self._dispatcher.computed)
 
     def run(self, retry_failed: bool) -> dict[Status, int]:
-        self._check_own_methods(retry_failed)
+        record_code(self._grid, self._writer)
         counts = self._counts()
         if retry_failed and counts[Status.FAILED]:
             self._mark(Status.FAILED, Status.PENDING, self._all)
@@ -133,20 +134,3 @@ class _Sweep:
             else None,
         )
         self._report(progress)
-
-    def _check_own_methods(self, retry_failed: bool) -> None:
-        """Results of two versions of a user's method share a name only if the user says so."""
-        for name, method in self._grid.own_methods.items():
-            kept = self._writer.note(f"code of {name}")
-            if kept == method.fingerprint:
-                continue
-            if kept is not None and not retry_failed and self._has_results(name):
-                raise InputError(
-                    f"the code of the method {name!r} has changed since {self._writer.path} got results "
-                    "from it. Give the new version another function name, to compare the two, or use another "
-                    "store (-o). If the change leaves those results right, pass --retry-failed to keep them."
-                )
-            self._writer.keep_note(f"code of {name}", method.fingerprint)
-
-    def _has_results(self, method: str) -> bool:
-        return bool(has_result(self._writer.read("status", (self._grid.methods.index(method),))).any())

@@ -46,6 +46,7 @@ class Grid:
         )
         self.setup = lru_cache(maxsize=4096)(self._setup)
         self.trace_length = self._trace_length() if config.trace else 0
+        self.discrete = any(self._option_values("phase_bits"))
         self._check_phase_bits()
 
     @property
@@ -107,10 +108,8 @@ class Grid:
         return 1 + (_LONGEST_TRACE if self.own_methods else min(max(limits), _LONGEST_TRACE))
 
     def _check_phase_bits(self) -> None:
-        if not any(self._option_values("phase_bits")):
-            return
         for method in self.own_methods.values():
-            if "phase_bits" not in method.parameters:
+            if self.discrete and "phase_bits" not in method.parameters:
                 raise InputError(
                     f"the sweep asks for discrete phases, but the method {method.name!r} has no parameter "
                     "phase_bits. Add one and round the phases, or sweep this method with phase_bits = 0."

@@ -22,6 +22,8 @@ from rissweep.errors import InputError
 from rissweep.plan.sources import Source, collect, fingerprint, importable
 
 OFFERED = ("weights", "initial_reflection", "seed", *(f.name for f in fields(Options) if f.name != "trained"))
+# The keys under which a store keeps a method's fingerprint, and the folder in which it was found.
+CODE_NOTE, FOLDER_NOTE = "code of {}", "folder of {}"
 _importing: ContextVar[str | None] = ContextVar("importing", default=None)
 
 

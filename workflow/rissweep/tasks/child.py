@@ -34,8 +34,9 @@ class _Service:
         self._functions: dict[str, Callable[..., Any]] = {}
         self._imports = ExitStack()
 
-    def compile(self, methods: Sequence[str], phase_bits: bool) -> None:
-        warm_up(methods, phase_bits)
+    def compile(self, methods: Sequence[tuple[str, bool]]) -> None:
+        for method, phase_bits in methods:
+            warm_up([method], phase_bits)
 
     def load(self, own_methods: Mapping[str, OwnMethod]) -> None:
         if own_methods != self._own_methods:
@@ -59,6 +60,7 @@ class _Service:
 def main() -> None:
     parent, pipe_number, table_file = map(int, sys.argv[2:])
     _die_with(parent)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a KeyboardInterrupt would count against the cell
     pipe = Connection(pipe_number)
     service = _Service(pipe, table_file)
     try:

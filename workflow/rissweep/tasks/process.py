@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
@@ -34,6 +35,7 @@ class SolverProcess:
 
     def __init__(self) -> None:
         self.prepared: set[object] = set()
+        self._calling = threading.Lock()
         self.table_file = _anonymous_file()
         self._pipe, theirs = Pipe()
         environment = {**os.environ, **{f"{name}_THREADS": "1" for name in _ONE_THREAD}}
@@ -63,9 +65,10 @@ class SolverProcess:
     ) -> Any:
         """Call `function` there. `waiting` is called after each silent POLL_SECONDS, and may raise."""
         try:
-            self._pipe.send((function, arguments))
-            while (message := self._receive(waiting))[0] == "note":
-                note(*message[1])
+            with self._calling:
+                self._pipe.send((function, arguments))
+                while (message := self._receive(waiting))[0] == "note":
+                    note(*message[1])
         except (EOFError, OSError):
             raise Died(self._cause_of_death()) from None
         if message[0] == "error":
@@ -77,7 +80,8 @@ class SolverProcess:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
-        self._pipe.close()
+        with self._calling:
+            self._pipe.close()
         os.close(self.table_file)
 
     def _receive(self, waiting: Callable[[], None]) -> tuple[str, Any]:
@@ -130,9 +134,13 @@ def borrow() -> Iterator[SolverProcess]:
     _idle.append(process)
 
 
-def start_idle(count: int) -> None:
-    """Start solver processes ahead of their first task, so that their imports overlap the driver's."""
+def start_idle(count: int) -> SolverProcess:
+    """Start solver processes ahead of their first task, so that their imports overlap the driver's.
+
+    It returns the one that will be borrowed first.
+    """
     _idle.extend(SolverProcess() for _ in range(count - len(_idle)))
+    return _idle[-1]
 
 
 def close_idle() -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,14 +14,13 @@ from risbeam.methods import METHODS
 from rissweep.errors import InputError
 from rissweep.plan.batch import Batch, Training
 from rissweep.status import Status
+from rissweep.tasks.compiling import load_kernels
 from rissweep.tasks.process import POLL_SECONDS, Died, Raised, SolverProcess, borrow
 from rissweep.tasks.table import RUNNING, empty_table, shared_table
 
 # One death may be bad luck, such as the system's choice when memory runs out. Two are the cell's doing.
 _DEATHS_OF_A_CELL = 2
 _FAILED_STARTS = 5
-_compiling = threading.Lock()
-_compiled: set[object] = set()
 
 
 class Abandoned(Exception):
@@ -89,7 +87,7 @@ def run_training(training: Training, check: Callable[[], None]) -> list[float] |
     for _ in range(_FAILED_STARTS):
         try:
             with borrow() as process:
-                _compile(
+                load_kernels(
                     process, {name for name, method in METHODS.items() if method.needs_training}, False, check
                 )
                 return process.call("train", training, waiting=check)
@@ -104,24 +102,9 @@ def _prepare(process: SolverProcess, batch: Batch, check: Callable[[], None]) ->
     """Imports and compilation, which count neither as a cell's time nor against its limit."""
     setups = batch.setups.values()
     discrete = any(setup.options.get("phase_bits") for setup in setups)
-    _compile(process, {setup.method for setup in setups} - set(batch.own_methods), discrete, check)
+    load_kernels(process, {setup.method for setup in setups} - set(batch.own_methods), discrete, check)
     if batch.own_methods:
         process.call("load", batch.own_methods, waiting=check)
-
-
-def _compile(process: SolverProcess, methods: set[str], discrete: bool, check: Callable[[], None]) -> None:
-    """One process compiles a method; the others wait, and then load it from Numba's cache all at once."""
-    wanted = {(method, discrete) for method in methods}
-    if wanted <= process.prepared:
-        return
-    with _compiling:
-        if not wanted <= _compiled:
-            process.call("compile", sorted(methods), discrete, waiting=check)
-            process.prepared.update(wanted)
-            _compiled.update(wanted)
-            return
-    process.call("compile", sorted(methods), discrete, waiting=check)
-    process.prepared.update(wanted)
 
 
 def _solve(

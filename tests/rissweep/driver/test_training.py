@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+import risbeam as rb
+import rissweep
+from rissweep.config import load_config
+from rissweep.plan.batch import CELL
+from rissweep.plan.grid import Grid, setup_at, training_at
+from rissweep.store import Writer, read_trained
+from rissweep.tasks.training import training_channels
+
+SCENARIO = {"bs_antennas": 2, "users": 2, "ris_count": 1, "ris_elements": 4}
+POINT = {"method": "wmmse-pinet", "ris_count": 1, "power_dbm": 10.0}
+
+
+def pinet_config(realizations, powers):
+    sweep = {"power_dbm": powers, "smoothing": [0.1, 0.2]}
+    return load_config(
+        {"realizations": realizations, "methods": ["wmmse-pinet"], "scenario": SCENARIO, "sweep": sweep}
+    )
+
+
+def solved_with(trained, realization):
+    draw = rb.Scenario(**SCENARIO).draw(0, realization)
+    return rb.solve(
+        draw.estimate, 10.0, "wmmse-pinet", initial_reflection=draw.initial_reflection, trained=trained
+    )
+
+
+def test_training_is_an_upstream_task_that_is_kept_and_reused(client, tmp_path):
+    store, config = tmp_path / "out.zarr", pinet_config(3, [0, 10])
+    groups = client.cluster.scheduler.task_prefixes
+
+    def trainings():
+        return groups["train"].state_counts["memory"] if "train" in groups else 0
+
+    before = trainings()
+    results = rissweep.run(config, store, client).sel(POINT).isel(mu=0, smoothing=0)
+    assert trainings() == before + 2
+    key = setup_at(config, {**POINT, "smoothing": 0.1}).training
+    channels = [rb.Scenario(**SCENARIO).draw(0, number, training=True).estimate for number in range(32)]
+    np.testing.assert_allclose(read_trained(store, key), rb.train_pinet(channels, 10.0), rtol=1e-9)
+    assert results["sum_se_bound"][2] == pytest.approx(solved_with(read_trained(store, key), 2).sum_se_bound)
+
+    planted = np.full(10, 3.0)
+    with Writer.open(store, config, methods_with_mu=[]) as writer:
+        writer.keep_trained(key, planted)
+    results = rissweep.run(pinet_config(4, [0, 10]), store, client).sel(POINT).isel(mu=0, smoothing=0)
+    assert trainings() == before + 2
+    assert results["sum_se_bound"][3] == pytest.approx(solved_with(planted, 3).sum_se_bound)
+
+
+@pytest.fixture
+def file_config(tmp_path):
+    rng = np.random.default_rng(0)
+    np.savez(tmp_path / "site.npz", G=rng.normal(size=(50, 8, 2)) + 1j, R=rng.normal(size=(50, 2, 8)) - 1j)
+    channels = {
+        "file": str(tmp_path / "site.npz"),
+        "noise_dbm": 0,
+        "bs_ris": {"name": "G", "axes": ["draw", "element", "antenna"]},
+        "ris_user": {"name": "R", "axes": ["draw", "user", "element"]},
+    }
+    return lambda realizations: load_config(
+        {"realizations": realizations, "methods": ["wmmse-pinet"], "channels": channels}
+    )
+
+
+def test_a_file_is_trained_on_surrogates_that_do_not_change_as_the_sweep_grows(file_config):
+    training = training_at(file_config(50), POINT)
+    surrogates = training_channels(training)
+    for number, surrogate, again in zip(
+        training.realizations, surrogates, training_channels(training_at(file_config(2), POINT)), strict=True
+    ):
+        np.testing.assert_array_equal(surrogate.cascaded, again.cascaded)
+        ratio = surrogate.cascaded / training.source.draw(0, number).estimate.cascaded
+        np.testing.assert_allclose(np.abs(ratio), 1)
+        np.testing.assert_allclose(ratio[:, :, 0], ratio[:, :, 1])
+        # One phase for each element would be the same problem, with the reflection renamed.
+        assert np.abs(ratio[0] - ratio[1]).max() > 1
+    assert len(set(training.realizations)) == 32
+
+
+def test_a_task_carries_only_the_draws_that_it_needs(file_config):
+    batch = Grid(file_config(50)).batch(0, np.array([(7, 0, 0), (30, 0, 0)], CELL))
+    assert {len(array) for array in batch.source.arrays.values()} == {2}
+    whole = file_config(50).channel_set
+    np.testing.assert_array_equal(
+        batch.source.draw(0, 30).channel.cascaded, whole.draw(0, 30).channel.cascaded
+    )

@@ -1,0 +1,62 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from rissweep.config import load_config
+from rissweep.plan.cube import Cube
+from rissweep.plan.grid import Grid
+from rissweep.plan.pacing import Backlog, Costs
+from rissweep.status import Status
+
+
+def backlog_of(realizations, seconds, status=None):
+    sweep = {"power_dbm": [0, 10, 20], "ris_count": [1, 2]}
+    grid = Grid(
+        load_config({"realizations": realizations, "methods": ["gpi-pris", "rzf-mo"], "sweep": sweep})
+    )
+    status = np.broadcast_to(np.int8(0), (2, 2, 3, 15, realizations)) if status is None else status
+    cube, costs = Cube(grid, lambda _, slab: status[..., slab]), Costs(grid)
+    costs.record(0, np.arange(2), np.full(2, seconds))
+    everything = range(realizations)
+    return cube, Backlog(
+        grid, costs, cube.find(Status.PENDING, everything), cube.count(Status.PENDING, everything)
+    )
+
+
+def tasks_of(backlog, workers):
+    while backlog:
+        yield backlog.take(workers)
+
+
+@pytest.mark.parametrize("seconds", [1e-5, 0.004, 0.3, 20])
+def test_tasks_hold_each_pending_cell_once(seconds):
+    status = np.random.default_rng(0).choice(np.array([0, 0, 1, 3], np.int8), (2, 2, 3, 15, 9))
+    status[1] = status[1, :, :, :1]
+    cube, backlog = backlog_of(9, seconds, status)
+    taken = np.zeros(status.shape, int)
+    for work in tasks_of(backlog, 3):
+        np.add.at(taken, tuple(cube.indices(work).T), 1)
+    np.testing.assert_array_equal(taken[0], status[0] == 0)
+    np.testing.assert_array_equal(taken[1, :, :, 0], status[1, :, :, 0] == 0)
+    assert not taken[1, :, :, 1:].any()
+
+
+def test_tasks_are_whole_draws_of_about_a_second_until_near_the_end():
+    sizes = [len(work.cells) for work in tasks_of(backlog_of(200, 0.004)[1], 2)]
+    assert sizes[:70] == [5 * 48] * 70
+    assert max(sizes[-3:]) * 0.004 < 0.1
+
+
+def test_a_small_sweep_gives_every_worker_a_task():
+    assert len(list(tasks_of(backlog_of(1, 1e-5)[1], 32))) >= 32
+
+
+def test_the_plan_of_ten_million_cells_is_small():
+    tracemalloc.start()
+    _, backlog = backlog_of(56_000, 1e-4)
+    solves = sum(len(work.cells) for work in tasks_of(backlog, 2))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert solves == 56_000 * 2 * 48
+    assert peak < 30e6
