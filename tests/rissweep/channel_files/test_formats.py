@@ -183,6 +183,31 @@ def test_hdf5_never_reads_another_file(tmp_path, way):
         read(path)
 
 
+@pytest.mark.parametrize(
+    ("sound", "damaged", "message"),
+    [
+        (b"\x34\x0b\x00\x34\xff\x03", b"\x34\x0b\x00\x34\xff\x0e", "unknown type of number"),
+        (b"\x0b\x00\x20\x00\x01\x00", b"\xff\x00\x20\x00\x01\x00", "does not unpack"),
+    ],
+    ids=["a float's exponent bias", "the note that chunks are compressed"],
+)
+def test_damage_that_would_crash_hdf5(tmp_path, sound, damaged, message):
+    path = save(tmp_path, site(), "v73.mat")
+    path.write_bytes(path.read_bytes().replace(sound, damaged, 1))
+    with pytest.raises(InputError, match=message):
+        load(path)
+
+
+@pytest.mark.parametrize(
+    "storage", [{}, {"compression": "gzip", "shuffle": True, "fletcher32": True, "chunks": (2, 3, 2)}]
+)
+def test_v73_as_other_writers_store_it(tmp_path, storage):
+    path = save(tmp_path, {}, "v73.mat")
+    with h5py.File(path, "r+") as file:
+        file.create_dataset("G", data=site()["G"].T, **storage)
+    assert np.array_equal(read(path), site()["G"])
+
+
 def test_plain_hdf5_is_refused_as_its_axis_order_is_unknown(tmp_path):
     with h5py.File(tmp_path / "site.h5", "w") as file:
         file["G"] = np.ones((2, 3))
@@ -215,12 +240,21 @@ def huge_v73(path, shape=(2**15, 2**15), chunks=(64, 64)):
         )
 
 
+def huge_chunk(path):
+    with h5py.File(path, "w") as file:
+        dataset = file.create_dataset("G", (200, 200), "u1", chunks=(200, 200), compression="gzip")
+        dataset.attrs["MATLAB_class"] = "uint8"
+        dataset.id.write_direct_chunk((0, 0), zlib.compress(bytes(1 << 24)))
+
+
 @pytest.mark.parametrize(
     ("write", "message"),
     [
         (huge_npz, r"16.0 GiB \(G is 32768×32768\), past the limit of 4 GiB"),
         (huge_v7, "16.0 GiB"),
         (huge_v73, "16.0 GiB"),
+        (huge_chunk, "does not unpack to its share"),
+        (lambda path: huge_v73(path, (2**13, 2**13), (1, 1)), "never written"),
         (lambda path: huge_v7(path, side=2), "longer than its array"),
         (lambda path: huge_npz(path, zipfile.ZIP_BZIP2), "not packed as NumPy"),
         (lambda path: huge_v73(path, (2, 2), (2**15, 2**15)), "not packed as MATLAB"),

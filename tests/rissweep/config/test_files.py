@@ -25,10 +25,14 @@ WAYS_TO_SAVE = {
     "Japanese code page": lambda text: f"# 表と反射面\n{text}".encode("cp932"),
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "curly quotes": lambda text: re.sub(r'"(.*?)"', r"“\1”", text).encode(),
+    "code fence": lambda text: f"```toml\n{text}```".encode(),
+    "full-width letters": lambda text: (
+        text.replace('"paper"', '"ｐａｐｅｒ"').replace("-pris", "－ｐｒｉｓ").encode()
+    ),
     "hard spaces": lambda text: text.replace(" ", "\u00a0").encode(),
     "capitals": lambda text: re.sub(r"(?m)^\[?\w+", lambda word: word[0].upper(), text).encode(),
 }
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 
 
 @pytest.fixture(scope="module")

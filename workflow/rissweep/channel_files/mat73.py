@@ -1,11 +1,13 @@
 """Arrays of a MATLAB v7.3 file, which is HDF5 with every array's axes reversed."""
 
 import math
+import zlib
+from typing import Any
 
 import h5py
 import numpy as np
 
-from rissweep.channel_files.variables import MissingError, Variable, complex_from, not_numeric
+from rissweep.channel_files.variables import DamageError, MissingError, Variable, complex_from, not_numeric
 from rissweep.errors import InputError
 
 _NUMERIC_CLASSES = {"", "double", "single", "logical"} | {
@@ -54,11 +56,15 @@ def _child(group: h5py.HLObject, path: str, field: str) -> h5py.HLObject:
     return child
 
 
+def _filters(dataset: h5py.Dataset) -> list[int]:
+    layout = dataset.id.get_create_plist()
+    return [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
+
+
 def _check_storage(dataset: h5py.Dataset, name: str) -> None:
     if dataset.is_virtual or dataset.external:
         raise _elsewhere(name)
-    layout = dataset.id.get_create_plist()
-    filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
+    filters = _filters(dataset)
     oversized = dataset.chunks and math.prod(dataset.chunks) > math.prod(dataset.shape) + _SPARE_CHUNK_VALUES
     if oversized or not _FILTERS.issuperset(filters) or len(set(filters)) < len(filters):
         raise InputError(f"{name} is not packed as MATLAB packs it. Save it again with save('-v7.3', ...).")
@@ -73,11 +79,46 @@ def _check_numeric(dataset: h5py.Dataset, name: str) -> None:
         raise not_numeric(name, ascii(matlab_class[:40])[1:-1])
     dtype = dataset.dtype
     parts = [dtype["real"], dtype["imag"]] if dtype.names == ("real", "imag") else [dtype]
-    if any(part.kind not in "biufc" for part in parts) or dtype.itemsize > 32:
+    if any(part.kind not in "biufc" for part in parts):
         raise not_numeric(name, dtype.name)
+    # Converting a float whose description is damaged overruns h5py's buffer.
+    packed = sum(part.itemsize for part in parts) == dtype.itemsize <= 16
+    if not (packed and dataset.id.get_type().equal(h5py.h5t.py_create(dtype))):
+        raise DamageError(f"{name} has an unknown type of number")
+
+
+def _check_chunks(dataset: h5py.Dataset) -> None:
+    """HDF5 reads zeros for a chunk that is absent, and inflates one without a bound."""
+    chunks: list[Any] = []
+    dataset.id.chunk_iter(chunks.append)
+    if len(chunks) != math.prod(-(-n // c) for n, c in zip(dataset.shape, dataset.chunks, strict=True)):
+        raise DamageError("part of an array was never written")
+    size, filters = math.prod(dataset.chunks) * dataset.dtype.itemsize, _filters(dataset)
+    for chunk in chunks:
+        if not filters:
+            fits = chunk.size == size
+        else:
+            fits = chunk.size <= 2 * size + 1024 and _unpacked_size(dataset, chunk, filters, size) == size
+        if not fits:
+            raise DamageError("a chunk does not unpack to its share of the array")
+
+
+def _unpacked_size(dataset: h5py.Dataset, chunk: Any, filters: list[int], expected: int) -> int:
+    """It stops just past the size expected."""
+    skipped, content = dataset.id.read_direct_chunk(chunk.chunk_offset)
+    for place, code in reversed(list(enumerate(filters))):
+        if code == h5py.h5z.FILTER_FLETCHER32:
+            content = content[:-4]
+        elif code == h5py.h5z.FILTER_DEFLATE and not skipped >> place & 1:
+            content = zlib.decompressobj().decompress(content, expected + 5)
+    return len(content)
 
 
 def _load(dataset: h5py.Dataset) -> np.ndarray:
+    if dataset.chunks:
+        _check_chunks(dataset)
+    elif dataset.id.get_storage_size() != dataset.nbytes:
+        raise DamageError("part of an array was never written")
     array = np.asarray(dataset[()])
     return (complex_from(array["real"], array["imag"]) if array.dtype.names else array).T
 

@@ -58,5 +58,6 @@ def not_numeric(name: str, kind: str) -> InputError:
 def complex_from(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     # Unlike real + 1j * imaginary, this makes no copies and leaves an infinity as it is.
     array = np.empty_like(real, dtype=complex)
-    array.real, array.imag = real, imaginary
+    with np.errstate(invalid="ignore"):  # a NaN is reported later, with its draw
+        array.real, array.imag = real, imaginary
     return array

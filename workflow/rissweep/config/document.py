@@ -53,7 +53,8 @@ def read_document(path: Path) -> dict[str, Any]:
     text = _decode(_read_bytes(path)).lstrip("\ufeff").rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise InputError(f"{path}: this is not a text file. Give a TOML config; `rissweep init` writes one.")
-    lines = re.split(r"\r*\n|\r", text)
+    # The fence of an example that was copied from a Markdown page.
+    lines = [re.sub(r"^```\w*\s*$", "", line) for line in re.split(r"\r{0,2}\n|\r", text)]
     if not any(line.strip() and not line.lstrip().startswith("#") for line in lines):
         raise InputError(f"{path}: the config is empty. `rissweep init` writes one to start from.")
     return _parse_mending(lines, path)

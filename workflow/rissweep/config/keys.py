@@ -105,7 +105,7 @@ def _reader(name: str, annotation: Any) -> tuple[Kind, Callable[[Any], Any]]:
     if int in options:
         return "array", partial(values.array_size, most=most)
     if options == [str]:
-        return "word", lambda value: values.text(value).lower()
+        return "word", lambda value: values.fold(values.text(value))
     if options == [tuple[float, float]]:
         return "position", values.position
     if options == [tuple[tuple[float, float], ...]]:

@@ -8,7 +8,7 @@ from rissweep.config import values
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name).lower()
+    return re.sub(r"[\W_]+", "", values.fold(name))
 
 
 _SPELLINGS = {

@@ -8,6 +8,7 @@ import json
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
@@ -52,8 +53,13 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     return f"Did you mean {near[0]}?" if near else f"Use one of {', '.join(valid)}."
 
 
+def fold(word: Any) -> str:
+    """A word in lower case and plain letters, where an Asian keyboard gives full-width ones."""
+    return unicodedata.normalize("NFKC", str(word)).strip().lower()
+
+
 def spell_key(key: Any) -> str:
-    return re.sub(r"[-\s]+", "_", str(key).strip().lower())
+    return re.sub(r"[-\s]+", "_", fold(key))
 
 
 def is_list(value: Any) -> bool:
@@ -76,7 +82,7 @@ def significant(value: float) -> float:
 
 def number(value: Any) -> float:
     typed = value
-    if isinstance(value, str) and _NUMBER.fullmatch(text := value.strip().replace("−", "-")):
+    if isinstance(value, str) and _NUMBER.fullmatch(text := fold(value).replace("−", "-")):
         value = float(text)
     if isinstance(value, np.float32 | np.float16):
         value = float(str(value))  # 0.1 rather than 0.10000000149
@@ -122,7 +128,7 @@ def count(value: Any, *, least: int | None = None, most: int = limits.OTHER_COUN
 
 
 def flag(value: Any) -> bool:
-    if (word := str(value).strip().lower()) not in _FLAGS:
+    if (word := fold(value)) not in _FLAGS:
         raise refuse(value, "must be true or false.")
     return _FLAGS[word]
 
@@ -134,14 +140,14 @@ def text(value: Any) -> str:
 
 
 def choice(value: Any, valid: tuple[str, ...]) -> str:
-    if (word := str(value).strip().lower()) not in valid:
+    if (word := fold(value)) not in valid:
         raise refuse(value, f"is unknown. {suggest(word, valid)}")
     return word
 
 
 def array_size(value: Any, *, most: int) -> int | tuple[int, int]:
     """A planar array: 64, [8, 8] or "8x8"."""
-    sides = re.split(r"[x×*]", value.lower()) if isinstance(value, str) else as_list(value)
+    sides = re.split(r"[x×*]", fold(value)) if isinstance(value, str) else as_list(value)
     try:
         sizes = [count(side, least=1, most=10**300) for side in sides]
     except ValueError:

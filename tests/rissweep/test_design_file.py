@@ -1,0 +1,150 @@
+"""`rissweep solve`, and sweeps of channel files, checked in the file's own convention."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import loadmat, savemat
+from typer.testing import CliRunner
+
+import rissweep
+from rissweep import InputError
+from rissweep.cli import app
+from tests.rissweep.channel_files.sites import DRAWS, LINKS, downlink_rates, normal, save, site
+
+GUO = Path(__file__).parents[3] / "shared" / "data" / "guo2020" / "user_channel.mat"
+GUO_WMMSE_MO_NATS = 0.929447
+FLAGS = [f"--{key.replace('_', '-')}={link['name']}:{','.join(link['axes'])}" for key, link in LINKS.items()]
+
+
+@pytest.fixture(autouse=True)
+def _in_the_folder(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+
+
+def solve(*arguments):
+    return CliRunner().invoke(app, ["solve", *map(str, arguments)], catch_exceptions=False)
+
+
+def rates_in_matlab(arrays, design, snr):
+    """(users, draws), by D + R diag(x) G."""
+    rows = arrays["Hd"] + np.einsum("kmt,mt,mnt->knt", arrays["Hr"], design["phases"], arrays["G"])
+    draws = range(rows.shape[-1])
+    return np.column_stack([downlink_rates(rows[..., t], design["precoder"][..., t], snr) for t in draws])
+
+
+@pytest.mark.parametrize("method", ["wmmse-pinet", "toy:twisted"])
+def test_the_written_design_gives_the_reported_rates(folder, method):
+    path = save(folder, site(), "v73.mat")
+    result = solve(path, *FLAGS, "--method", method, "--power-dbm", -3, "--set", "weights=1,3")
+    design = loadmat("outputs/v73_design.mat")
+    rates = rates_in_matlab(site(), design, 10**-0.3)
+    assert design["user_se"] == pytest.approx(rates)
+    assert design["sum_se"].ravel() == pytest.approx([1, 3] @ rates)
+    assert np.abs(design["phases"]) == pytest.approx(1)
+    assert design["precoder_axes"] == ["antenna,user,draw"]
+    assert result.exit_code == 0 and f"{np.mean([1, 3] @ rates):.4g} bit/s/Hz" in result.stdout
+
+
+def test_numpy_order_with_two_surfaces_and_with_one_draw(folder):
+    cascaded = normal(DRAWS, 2, 5, 3, 4)
+    np.savez("c.npz", C=cascaded, one=cascaded[0])
+    solve("c.npz", "--cascaded=C:draw,user,element,ris,antenna", "--method=toy:twisted", "-o", "all.npz")
+    solve("c.npz", "--cascaded=one:user,element,ris,antenna", "--method=toy:twisted", "-o", "one.npz")
+    with np.load("all.npz") as every, np.load("one.npz") as one:
+        rows = np.einsum("kmln,ml->kn", cascaded[2], every["phases"][2])
+        assert every["user_se"][2] == pytest.approx(downlink_rates(rows, every["precoder"][2], 100))
+        assert np.array_equal(one["phases"], every["phases"][0]) and one["sum_se"].shape == ()
+
+
+def test_solve_agrees_with_a_sweep_and_tiny_gains_with_ordinary_ones(folder, client):
+    save(folder, site())
+    tiny = {name: array * (1e-12 if name == "Hd" else 1e-6) for name, array in site().items()}
+    save(folder, tiny, "plain.npz")
+    links = "\n".join(f'{key} = "{link["name"]}:{",".join(link["axes"])}"' for key, link in LINKS.items())
+    Path("site.toml").write_text(
+        f'methods = ["gpi-pris", "joint-lbfgs"]\n[channels]\nfile = "v7.mat"\n{links}'
+    )
+    swept = rissweep.best_over_mu(rissweep.run("site.toml", client=client))["sum_se"]
+    for method in ("gpi-pris", "joint-lbfgs"):
+        expected = swept.sel({"method": method}).values.ravel()
+        solve("site.toml", "--method", method, "-o", "same.mat")
+        assert loadmat("same.mat")["sum_se"].ravel() == pytest.approx(expected, rel=1e-12)
+    solve("plain.npz", "--config=site.toml", "--method=joint-lbfgs", "--noise-dbm=-240", "-o", "tiny.mat")
+    assert loadmat("tiny.mat")["sum_se"].ravel() == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_draw_that_fails_costs_only_itself(folder):
+    Path("picky.py").write_text(
+        "from toy import matched\n"
+        "def design(channel, snr, initial_reflection):\n"
+        "    assert channel.direct.any(), 'blocked'\n"
+        "    return matched(channel, snr, initial_reflection)\n"
+    )
+    arrays = site()
+    arrays["Hd"][..., 1] = 0
+    result = solve(save(folder, arrays), *FLAGS, "--method=picky:design", "-o", "out.mat")
+    assert result.exit_code == 1 and "draw 1: AssertionError: blocked" in result.stderr
+    assert np.isnan(loadmat("out.mat")["sum_se"].ravel()).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], r"say which arrays.*G \(5×4×3\), Hd \(2×4×3\)"),
+        ([*FLAGS, "-o", "v7.mat"], "the channel file itself"),
+        ([*FLAGS, "-o", "out.csv"], "must end in"),
+        ([*FLAGS, "-o", "toy.py/out.mat"], "Cannot write"),
+        ([*FLAGS, "--power-dbm=0,10"], "power_dbm has 2 values.*--power-dbm 0"),
+    ],
+)
+def test_a_refusal_changes_nothing(folder, arguments, message):
+    content = save(folder, site()).read_bytes()
+    with pytest.raises(InputError, match=message):
+        solve("v7.mat", *arguments)
+    assert sorted(path.name for path in folder.iterdir()) == ["toy.py", "v7.mat"]
+    assert (folder / "v7.mat").read_bytes() == content
+
+
+def guo_links():
+    """The 100 draws of Guo et al. 2020 in downlink form, and their users' weights."""
+    data = {name: value.astype(complex) for name, value in loadmat(GUO).items() if not name.startswith("__")}
+
+    def steering(count, angle):
+        return np.exp(1j * np.pi * np.sin(angle.reshape(-1, 1)) * np.arange(count))
+
+    sight, scatter = data["eb1"].item(), data["eb2"].item()
+    first_sight = steering(100, data["IRS_angle"]).T @ steering(4, data["AP_angle"]).conj()
+    second_sight = steering(100, data["User_angle"]).conj()
+    arrays = {
+        "G": sight * first_sight[..., None] + scatter * data["G_sig"],
+        "Hr": data["ps"].reshape(4, -1, 1) * (sight * second_sight[..., None] + scatter * data["Hr_sig"]),
+        "Hd": data["pd"].reshape(4, -1, 1) * data["Hd_w"],
+    }
+    weights = 1 / data["path_d"].real.ravel()
+    return arrays, weights / weights.sum()
+
+
+@pytest.mark.skipif(not GUO.exists(), reason="the channels of Guo et al. 2020 are not in ../shared/data")
+def test_published_rate_of_guo_2020_from_a_mat_file(client):
+    arrays, weights = guo_links()
+    savemat("guo.mat", arrays)
+    config = {"methods": "wmmse-mo", "weights": weights, "sweep": {"power_dbm": 0, "mu": 0}}
+    results = rissweep.run(config | {"channels": {"file": "guo.mat", **LINKS}}, client=client)
+    nats = float(results["sum_se"].mean()) * np.log(2)
+    print(f"wmmse-mo: {nats:.6f} nats, {nats / GUO_WMMSE_MO_NATS:.2%} of the published figure")
+    assert nats == pytest.approx(GUO_WMMSE_MO_NATS, rel=0.03)
+
+    listed = ",".join(map(str, weights))
+    solve(
+        "guo.mat",
+        *FLAGS,
+        "--method=wmmse-mo",
+        "--power-dbm=0",
+        "--realizations=10",
+        f"--set=weights={listed}",
+    )
+    design = loadmat("outputs/guo_design.mat")
+    rates = rates_in_matlab({name: array[..., :10] for name, array in arrays.items()}, design, 1.0)
+    assert design["user_se"] == pytest.approx(rates, abs=1e-12)
+    assert weights @ rates == pytest.approx(results["sum_se"].values.ravel()[:10])
