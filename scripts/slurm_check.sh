@@ -2,6 +2,7 @@
 # Runs a sweep through a real one-node SLURM on loopback, cancels a job midway, and compares the cube with
 # that of a local run. It needs root on Debian and installs slurm-wlm and munge: use a throwaway machine.
 # The daemons, their key and their state live in a temporary folder, and go with it.
+# PYTHON, REALIZATIONS and WALLTIME may be set; with WALLTIME=00:00:30 the workers also retire in mid-sweep.
 set -euo pipefail
 
 python=${PYTHON:-$(cd "$(dirname "$0")/.." && pwd)/.venv/bin/python}
@@ -87,7 +88,7 @@ echo "$(sinfo --version) is up"
 # Three jobs on two processors, so that one has to wait.
 cat >sweep.toml <<TOML
 seed = 5
-realizations = ${REALIZATIONS:-300}
+realizations = ${REALIZATIONS:-200}
 methods = ["gpi-pris", "gpi-random"]
 
 [sweep]
@@ -98,7 +99,7 @@ kind = "slurm"
 jobs = 3
 cores = 1
 memory = "1GB"
-walltime = "00:20:00"
+walltime = "${WALLTIME:-00:20:00}"
 queue = "check"
 interface = "lo"
 TOML

@@ -3,11 +3,11 @@
 Each subcommand's module imports its heavy libraries inside its function, so that `--help` is quick.
 """
 
+import gc
 import signal
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -21,8 +21,7 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for _name in COMMANDS:
-    if find_spec(f"rissweep.cli.{_name}"):
-        app.command(_name)(import_module(f"rissweep.cli.{_name}").command)
+    app.command(_name)(import_module(f"rissweep.cli.{_name}").command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,3 +52,5 @@ def main() -> None:
     except InputError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(2)
+    finally:
+        gc.freeze()  # collecting Dask's and Numba's objects would add a third of a second to the exit

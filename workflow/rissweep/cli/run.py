@@ -31,7 +31,7 @@ def command(
     scheduler: Scheduler = None,
     scheduler_file: SchedulerFile = None,
     realizations: Annotated[
-        int | None, typer.Option(metavar="N", help="Replace the config's number.")
+        str | None, typer.Option(metavar="N", help="Replace the config's number.")
     ] = None,
     overrides: Annotated[
         list[str] | None,
@@ -68,8 +68,15 @@ def command(
                 computed = progress.computed
                 bar(progress)
 
-            cluster = {"workers": workers, "scheduler": scheduler, "scheduler_file": scheduler_file}
-            counts = run_grid(grid, path, retry_failed=retry_failed, progress=show, **cluster)  # type: ignore[arg-type]
+            counts = run_grid(
+                grid,
+                path,
+                workers=workers,
+                scheduler=scheduler,
+                scheduler_file=scheduler_file,
+                retry_failed=retry_failed,
+                progress=show,
+            )
     except KeyboardInterrupt:
         typer.echo(f"Interrupted. What was computed is saved in {path}; the same command goes on.", err=True)
         raise typer.Exit(130) from None

@@ -16,6 +16,11 @@ from rissweep.errors import InputError
 _CONNECT_SECONDS = 5
 
 
+class _Client(Client):
+    def __del__(self) -> None:
+        """`join` closes it. Dask's own finaliser stalls for seconds on a client that never connected."""
+
+
 @contextmanager
 def join(address: str) -> Iterator[Client]:
     # If the scheduler goes, the driver says so in one line; Dask would log a page of tracebacks.
@@ -25,15 +30,16 @@ def join(address: str) -> Iterator[Client]:
 
 def _client(address: str) -> Client:
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return _Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"cannot use the scheduler address {address!r}: {error}. Write it as tcp://HOST:PORT, or as "
             "tls://HOST:PORT with the certificates in Dask's configuration."
         ) from None
     except (OSError, AssertionError) as error:
+        cause = str(error.__cause__ or error).rpartition(">: ")[2]
         raise InputError(
-            f"no Dask scheduler answers at {address} ({error.__cause__ or error}). Start one with "
+            f"no Dask scheduler answers at {address} ({cause}). Start one with "
             "`dask scheduler`, or check the address, the firewall and the TLS settings."
         ) from None
 

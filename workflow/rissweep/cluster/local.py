@@ -22,8 +22,10 @@ _SETTINGS = {
     "distributed.worker.memory.pause": False,
     "distributed.worker.http.routes": [],
     "distributed.scheduler.http.routes": [],
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
-    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.interval": "2s",
     "distributed.admin.system-monitor.interval": "5s",
 }
 

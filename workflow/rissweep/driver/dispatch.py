@@ -16,7 +16,7 @@ from rissweep.plan.pacing import Backlog, Costs, Work, task_seconds
 from rissweep.status import Status
 from rissweep.store import Writer
 
-_TICK_SECONDS = 0.1
+_TICK_SECONDS = 0.25
 # A task that has run this many times its intended length hands back the cells that it has not reached.
 _OVERRUN = 2.5
 

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from typing import Any
 
-POLL_SECONDS = 0.1
+POLL_SECONDS = 0.2
 _ONE_THREAD = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
 # Not multiprocessing: that would import the user's script again, and Dask's workers may not use it.
 _START = (
