@@ -74,7 +74,9 @@ def test_a_method_without_mu_is_repeated_along_it(tmp_path):
     with open_writer(tmp_path, make_config()) as writer:
         writer.add([[1, 0, 1, 0, 2]], results(np.array([5.0])))
     cube = load(tmp_path)
-    assert cube.sum_se.sel({"method": "rzf-mo"}).sel(power_dbm=20, realization=2).values.tolist() == [[5, 5, 5]]
+    assert cube.sum_se.sel({"method": "rzf-mo"}).sel(power_dbm=20, realization=2).values.tolist() == [
+        [5, 5, 5]
+    ]
     assert cube.sum_se.count() == 3
 
 

@@ -30,6 +30,8 @@ def explained(store: Path, verb: str) -> Iterator[None]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             remedy = "What was saved is safe. Free some space and run the same command again."
+        elif error.errno in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
+            remedy = "Its file system must support file locks (flock). Choose another output with -o."
         elif verb == "write":
             remedy = "Check the path and its permissions, or choose another output with -o."
         else:

@@ -8,7 +8,6 @@ are built here because Zarr's API would write them one by one, and in a form tha
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -105,12 +104,12 @@ def stale_coordinates(store: Path, layout: Layout) -> Iterator[tuple[str, bytes]
 
 
 def _encode(document: dict[str, Any]) -> bytes:
-    return json.dumps(document, indent=1).encode()
+    return json.dumps(document).encode()
 
 
 def write_root(store: Path, layout: Layout) -> None:
     attributes = public_attributes(layout)
-    rest = {name: value for name, value in asdict(layout).items() if name not in attributes}
+    rest = {name: value for name, value in vars(layout).items() if name not in attributes}
     document = {
         "zarr_format": 3,
         "node_type": "group",
