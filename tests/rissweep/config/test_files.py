@@ -3,6 +3,7 @@
 import re
 import shutil
 import unicodedata
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -234,3 +235,9 @@ def test_any_damage_to_a_file(scratch, start, length, replacement):
         DEMO.encode()[:start] + replacement + DEMO.encode()[start + length :]
     )
     check_result_or_clear_error(scratch / "damaged.toml")
+
+
+def test_the_manual_has_every_key():
+    docs = Path(__file__).parents[3] / "docs"
+    manual = "".join((docs / page).read_text("utf-8") for page in ("config.md", "own-channels.md"))
+    assert [key for key in known_keys() if not re.search(rf"`\[?{key}\]?`", manual)] == []

@@ -15,7 +15,7 @@ def command(
     name: Annotated[
         str,
         typer.Argument(
-            metavar="[NAME]",
+            metavar="NAME",
             help="An example (see --list), or FILE.toml for the demo under a name of your own.",
             show_default=True,
         ),

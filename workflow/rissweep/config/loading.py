@@ -22,7 +22,7 @@ DEFAULT_REALIZATIONS = 100
 def load_config(
     source: str | Path | Mapping[str, Any] | Config,
     overrides: Sequence[str] = (),
-    realizations: int | None = None,
+    realizations: int | str | None = None,
 ) -> Config:
     """Read a sweep's config, and check every point of its grid.
 

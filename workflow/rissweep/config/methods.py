@@ -22,9 +22,8 @@ def method_name(given: Any) -> str:
     if ":" in name:
         return _own_method(name)
     if _letters(name) not in _SPELLINGS:
-        labels = {method.label.lower(): key for key, method in METHODS.items()}
-        near_label = values.suggest(name, [*METHODS, *labels]).removeprefix("Did you mean ").removesuffix("?")
-        remedy = values.suggest(labels.get(near_label, name), METHODS)
+        near = values.nearest(_letters(name), _SPELLINGS)
+        remedy = values.suggest(_SPELLINGS[near] if near else name, METHODS)
         raise values.refuse(name, f'is not a method. {remedy} Your own is written "module:function".')
     return _SPELLINGS[_letters(name)]
 

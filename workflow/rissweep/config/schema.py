@@ -57,11 +57,9 @@ def _remedy(key: str, valid: list[str]) -> str:
         return f"It belongs in {' or '.join(f'[{home}]' for home in homes)}."
     if key in Document.model_fields:
         return "It belongs at the top of the file, before the first [table]."
-    remedy = values.suggest(key, valid)
-    elsewhere = values.suggest(key, known_keys())
-    if remedy.startswith("Use") and elsewhere.startswith("Did"):
-        return f"{elsewhere} {_remedy(elsewhere.removeprefix('Did you mean ').removesuffix('?'), valid)}"
-    return remedy
+    if not values.nearest(key, valid) and (elsewhere := values.nearest(key, known_keys())):
+        return f"Did you mean {elsewhere}? {_remedy(elsewhere, valid)}"
+    return values.suggest(key, valid)
 
 
 def _settings_table(name: str, keys: list[str]) -> type[Table]:

@@ -9,7 +9,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -44,13 +44,17 @@ def refuse(value: Any, why: str) -> ValueError:
     return ValueError(f"= {show(value)} {why}")
 
 
-def suggest(word: str, valid: Iterable[str]) -> str:
-    """The remedy for an unknown word: the nearest valid one, or all of them if none is near."""
-    valid = list(valid)
+def nearest(word: str, valid: Collection[str]) -> str | None:
+    """The valid word that `word` misspells or abbreviates, if there is one."""
     word = word.lower()[:_SHOWN_CHARACTERS]
     near = difflib.get_close_matches(word, valid, n=1, cutoff=0.65)
-    near = near or [name for name in valid if len(word) > 2 and word in name][:1]
-    return f"Did you mean {near[0]}?" if near else f"Use one of {', '.join(valid)}."
+    return next(iter(near or (name for name in valid if len(word) > 2 and word in name)), None)
+
+
+def suggest(word: str, valid: Collection[str]) -> str:
+    """The remedy for an unknown word: the nearest valid one, or all of them if none is near."""
+    near = nearest(word, valid)
+    return f"Did you mean {near}?" if near else f"Use one of {', '.join(valid)}."
 
 
 def fold(word: Any) -> str:
