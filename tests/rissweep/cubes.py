@@ -44,7 +44,7 @@ def open_writer(path, realizations, **sweep):
 
 
 def fill(writer, realizations):
-    """Give these first realizations the score 100 × (method's place) + 10 × (power's place) + their number."""
+    """Give the first realizations the score 100 × (method's place) + 10 × (power's place) + number."""
     cells = np.indices((*writer.shape[:-1], realizations)).reshape(len(writer.shape), -1).T
     cells = cells[(cells[:, 0] == 0) | (cells[:, 3] == 0)]
     score = 100.0 * cells[:, 0] + 10 * cells[:, 2] + cells[:, -1]

@@ -16,7 +16,8 @@ Variable = Annotated[
         "--variable",
         "-y",
         metavar="NAME",
-        help="sum_se (the default), sum_se_bound, min_user_se, iterations, modulus_nmse, seconds, best_mu or trace.",
+        help="sum_se (the default), sum_se_bound, min_user_se, iterations, modulus_nmse, seconds, "
+        "best_mu or trace.",
     ),
 ]
 Against = Annotated[

@@ -47,7 +47,7 @@ def add_legend(figure: Figure, title: str | None = None) -> None:
         legend = figure.legend(
             entries.values(), labels, loc="outside upper center", ncols=columns, title=title
         )
-        width, height = legend.get_window_extent().size / figure.dpi
+        width, height = (pixels / figure.dpi for pixels in legend.get_window_extent().size)
         if width < figure.get_figwidth() - 0.05 or columns == 1:
             break
         legend.remove()

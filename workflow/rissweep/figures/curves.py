@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -81,9 +82,9 @@ def _mark_x_axis(panel: Axes, axis: xr.DataArray) -> None:
     values = axis.values
     if not is_numeric(values):
         labels = [value_label(axis, value) for value in values.tolist()]
-        crowded = sum(map(len, labels)) > 30
-        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        panel.set_xticks(range(len(values)), labels, **slant)
+        panel.set_xticks(range(len(values)), labels)
+        if sum(map(len, labels)) > 30:
+            setp(panel.get_xticklabels(), rotation=35, ha="right", rotation_mode="anchor")
         panel.set_xlim(-0.5, len(values) - 0.5)
         return
     if _is_geometric(values):

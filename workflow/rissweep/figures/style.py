@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import cycle
 
 import matplotlib.style
 
@@ -70,6 +71,7 @@ _METHOD_LOOKS = {
 }
 _SPARE_COLORS = ("#004488", "#BB5566", "#117733", "#AA4499", "#997700", "#44AAAA", "#663300")
 _SPARE_MARKERS = ("h", ">", "X", "p", "1", "H", "2", "8")
+_PLAIN_MARKERS = ("o", "s", "^", "D", "v", "x", "+", "*")
 _SPARE_DASHES: tuple[Dash, ...] = ("-", "--", "-.", ":", _DASH_DOT_DOT)
 
 
@@ -84,12 +86,6 @@ def looks_for(axis: str, values: Sequence[object]) -> dict[object, Look]:
         name: look for name, look in _METHOD_LOOKS.items() if axis == "method" and name in values
     }
     others = [value for value in values if value not in looks]
-    return looks | {value: spare_look(index) for index, value in enumerate(others)}
-
-
-def spare_look(index: int) -> Look:
-    return Look(
-        _SPARE_COLORS[index % len(_SPARE_COLORS)],
-        _SPARE_MARKERS[index % len(_SPARE_MARKERS)],
-        _SPARE_DASHES[index % len(_SPARE_DASHES)],
-    )
+    markers = _SPARE_MARKERS if axis == "method" else _PLAIN_MARKERS
+    spares = map(Look, cycle(_SPARE_COLORS), cycle(markers), cycle(_SPARE_DASHES))
+    return looks | dict(zip(others, spares, strict=False))

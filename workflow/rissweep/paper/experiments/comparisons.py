@@ -1,0 +1,163 @@
+"""GPI-PRIS against the paper's baselines: over power, surface size and training power."""
+
+import xarray as xr
+
+from rissweep.paper.claims import MARGINAL, Claim
+from rissweep.paper.estimates import Estimate, at, gain_of, rates, ratio_of, steps
+from rissweep.paper.findings import Findings
+from rissweep.paper.plates import rate_panels, stacked
+from rissweep.paper.sweeps import Sweeps
+from rissweep.paper.wording import case_text, interval_text
+from rissweep.reduce.cube import method_label
+
+MO_BASELINES = ["wmmse-mo", "rzf-mo", "gpi-mo"]
+# The paper says when GPI-PRIS stops, but not when its baselines do.
+EARLY_STOP = ("tolerance=0.01", "max_iterations=30")
+LATE_STOP = ("tolerance=1e-5", "max_iterations=100")
+
+
+def power(sweeps: Sweeps) -> Findings:
+    best = sweeps.best("power")
+    se = rates(best)
+    claims = [
+        _highest(se, "at every power"),
+        Claim(
+            "Its gains over all baselines are substantial",
+            "Gain over each",
+            lead(se, _baselines(se)),
+            MARGINAL,
+        ),
+        Claim("It is significantly better than random phases", "Gain", lead(se, "gpi-random"), MARGINAL),
+        Claim("It is significantly better than Alg1-MO", "Gain", lead(se, "gpi-mo"), MARGINAL),
+        Claim("RZF limits the sum SE", "Gain of Alg1-MO over RZF-MO", lead(se, "rzf-mo", by="gpi-mo"), 0),
+        Claim(
+            "R-GPI-PRIS loses only marginally",
+            "Gain over GPI-PRIS",
+            lead(se, "gpi-pris", by="r-gpi-pris"),
+            -MARGINAL,
+        ),
+    ]
+    probes = [*_stopping_probes(sweeps, "power", se), *_power_probes(sweeps, se)]
+    setting = (
+        "The paper's eight methods. It does not say when its baselines stop. Here they alternate for up to "
+        "100 rounds, until a round changes their objective by under 0.001%, where GPI-PRIS has the paper's "
+        "30 rounds and 1%; the hypotheses test what that difference does. FP-SE here descends the true "
+        "transmit power, as its source's shortcut needs as many elements as users, so it may not be the "
+        "FP-SE that the paper ran."
+    )
+    plate = stacked(rate_panels(best, "power_dbm"))
+    return Findings(
+        "Sum SE against transmit power", setting, plate, claims, probes, _lead_table(se, "power_dbm")
+    )
+
+
+def elements(sweeps: Sweeps) -> Findings:
+    best = sweeps.best("elements")
+    se = rates(best)
+    rise = se.isel(ris_elements=-1, drop=True) - se.isel(ris_elements=0, drop=True)
+    claims = [
+        _highest(se, "at every M"),
+        Claim(
+            "Its sum SE rises significantly with M",
+            "Gain over the M before",
+            gain_of(*steps(at(se, method="gpi-pris"), "ris_elements")),
+            MARGINAL,
+        ),
+        Claim(
+            "The baselines improve only marginally with M",
+            "Rise from the smallest M to the largest, as a share of GPI-PRIS's",
+            ratio_of(at(rise, method=_baselines(se)), at(rise, method="gpi-pris")),
+            high=50,
+        ),
+    ]
+    plate, probes = stacked(rate_panels(best, "ris_elements")), _stopping_probes(sweeps, "elements", se)
+    table = _lead_table(se, "ris_elements")
+    return Findings(
+        "Sum SE against surface size", "Square surfaces, at 30 dBm.", plate, claims, probes, table
+    )
+
+
+def training(sweeps: Sweeps) -> Findings:
+    best = sweeps.best("training")
+    se = rates(best)
+    claims = [
+        _highest(se, "at every training power"),
+        Claim(
+            "The sum SE rises with the training power ρ",
+            "GPI-PRIS's gain over the ρ before",
+            gain_of(*steps(at(se, method="gpi-pris"), "training_power_dbm")),
+            0,
+        ),
+        Claim(
+            "Alg1-MO beats WMMSE-MO at low training power",
+            "Gain, at −10 dBm and below",
+            lead(at(se, training_power_dbm=slice(None, -10)), "wmmse-mo", by="gpi-mo"),
+            0,
+        ),
+    ]
+    plate, probes = stacked(rate_panels(best, "training_power_dbm")), _stopping_probes(sweeps, "training", se)
+    table = _lead_table(se, "training_power_dbm")
+    return Findings("Sum SE against training power", "M = 32, at 20 dBm.", plate, claims, probes, table)
+
+
+def lead(se: xr.DataArray, over: str | list[str], *, by: str = "gpi-pris") -> Estimate:
+    return gain_of(at(se, method=by), at(se, method=over))
+
+
+def _baselines(se: xr.DataArray) -> list[str]:
+    return [name for name in se["method"].values.tolist() if name not in ("gpi-pris", "r-gpi-pris")]
+
+
+def _highest(se: xr.DataArray, where: str) -> Claim:
+    return Claim(
+        f"GPI-PRIS has the highest sum SE {where}", "Gain over each baseline", lead(se, _baselines(se)), 0
+    )
+
+
+def _stopping_probes(sweeps: Sweeps, name: str, se: xr.DataArray) -> list[Claim]:
+    """Whether the ordering is owed to the baselines' longer runs."""
+    early = rates(
+        sweeps.best(name, f"methods={','.join(MO_BASELINES)}", *EARLY_STOP, store=f"{name}-early-stop")
+    )
+    return [
+        Claim(
+            "Stopped as early as GPI-PRIS, the MO baselines lose rate",
+            "Change in each",
+            gain_of(at(early, method=MO_BASELINES), at(se, method=MO_BASELINES)),
+            high=0,
+        ),
+        Claim(
+            "GPI-PRIS is then ahead of them", "Gain over each", gain_of(at(se, method="gpi-pris"), early), 0
+        ),
+    ]
+
+
+def _power_probes(sweeps: Sweeps, se: xr.DataArray) -> list[Claim]:
+    late = rates(
+        sweeps.best("power", "methods=gpi-pris", "power_dbm=20", *LATE_STOP, store="power-late-stop")
+    )
+    return [
+        Claim(
+            "Run as long as the MO baselines, GPI-PRIS is ahead of them at 20 dBm",
+            "Gain over each",
+            gain_of(at(late, method="gpi-pris"), at(se, method=MO_BASELINES, power_dbm=20)),
+            0,
+        ),
+        Claim(
+            "FP-SE is substantially ahead of GPI-PRIS from 20 dBm",
+            "Gain",
+            lead(at(se, power_dbm=slice(20, None)), "gpi-pris", by="fp-se"),
+            MARGINAL,
+        ),
+    ]
+
+
+def _lead_table(se: xr.DataArray, axis: str) -> list[list[str]]:
+    rows = [
+        ["GPI-PRIS's gain in true SE over", *(case_text({axis: value}) for value in se[axis].values.tolist())]
+    ]
+    for name in _baselines(se):
+        gain = lead(at(se, measure="true SE"), name)
+        cells = zip(gain.value.values, gain.half_width(0.95).values, strict=True)
+        rows.append([method_label(name), *(interval_text(*cell, "%") for cell in cells)])
+    return rows

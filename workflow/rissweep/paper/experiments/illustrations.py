@@ -1,0 +1,60 @@
+"""The two figures that need no sweep."""
+
+import numpy as np
+from matplotlib.patches import Circle
+from scipy.special import logsumexp
+
+from risbeam import Scenario
+from rissweep.figures.canvas import add_legend, new_figure
+from rissweep.figures.style import house_style
+from rissweep.paper.findings import Findings
+from rissweep.paper.plates import Plate, Record
+from rissweep.paper.sweeps import Sweeps
+
+
+def smooth_minimum(_: Sweeps) -> Findings:
+    x = np.linspace(-2, 2, 201)
+    exact = np.minimum(x, -x)
+    records: list[Record] = []
+    with house_style():
+        figure, panels = new_figure(2, panel_height=1.8)
+        for letter, smoothing, panel in zip("ab", (1.0, 0.01), panels, strict=True):
+            smooth = -smoothing * logsumexp(np.array([x, -x]) / -smoothing, axis=0)
+            panel.plot(x, exact, color="0.7", linewidth=2, label="min($x$, $-x$)")
+            panel.plot(x, smooth, "--", color="#004488", label="LogSumExp")
+            panel.set_title(f"({letter}) α = {smoothing:g}", loc="left")
+            panel.set(xlabel="$x$", ylabel="Value", ylim=(-2.1, 0.1))
+            records += [
+                {"panel": letter, "smoothing": smoothing, "x": point, "minimum": low, "logsumexp": value}
+                for point, low, value in zip(x, exact, smooth, strict=True)
+            ]
+        add_legend(figure)
+    setting = "min(x, −x) and its smooth stand-in in Algorithm 2, −α ln(exp(−x/α) + exp(x/α))."
+    return Findings("The LogSumExp approximation", setting, Plate(figure, records))
+
+
+def layout(_: Sweeps) -> Findings:
+    scenario = Scenario()
+    station, surfaces = np.array([scenario.bs_position]), scenario.surface_positions
+    users = scenario.draw().user_positions
+    assert users is not None
+    nodes = {
+        "Base station": (station, "^", "k"),
+        "RIS": (surfaces, "s", "#004488"),
+        "User": (users, "o", "#BB5566"),
+    }
+    with house_style():
+        figure, (panel,) = new_figure(panel_height=2.1)
+        for surface in surfaces:
+            for end in [*station, *users]:
+                panel.plot(*np.transpose([surface, end]), color="0.6", linewidth=0.5)
+        for label, (points, marker, color) in nodes.items():
+            panel.plot(*points.T, marker, color=color, markersize=6, label=label)
+        panel.add_patch(Circle(scenario.user_center, scenario.user_radius, color="0.92", label="Users' area"))
+        panel.set(xlabel="$x$ (m)", ylabel="$y$ (m)", aspect="equal")
+        add_legend(figure)
+    records: list[Record] = [
+        {"node": label, "x_m": x, "y_m": y} for label, (points, _, _) in nodes.items() for x, y in points
+    ]
+    setting = "The default scenario, with one draw of the users. There is no direct link."
+    return Findings("The network", setting, Plate(figure, records))

@@ -1,0 +1,68 @@
+"""Run the configs that an experiment needs, and keep an account of them."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from rissweep.config import Config, load_config
+from rissweep.reduce import best_over_mu
+from rissweep.reduce.cube import select_values
+from rissweep.status import Status
+
+QUICK_DIVISOR = 5
+
+# `rissweep.run`, with its cluster chosen.
+RunSweep = Callable[[Config, Path], xr.Dataset]
+
+
+@dataclass(frozen=True)
+class SweepRecord:
+    """`failed` counts the failed cells that the experiment did not set out to provoke."""
+
+    config: str
+    overrides: tuple[str, ...]
+    seed: int
+    realizations: int
+    failed: int
+
+
+class Sweeps:
+    """The sweeps of one experiment. Experiments that name the same sweep share its store."""
+
+    def __init__(self, configs: Path, stores: Path, run: RunSweep, *, quick: bool) -> None:
+        self._configs, self._stores, self._run, self._quick = configs, stores, run, quick
+        self.records: list[SweepRecord] = []
+
+    def cells(self, name: str, *overrides: str, store: str = "", may_fail: bool = False) -> xr.Dataset:
+        """The cube of a config, without whatever else its store has from earlier runs.
+
+        overrides: as for `--set`. store: its name, where that is not the config's.
+        """
+        config, path = self._config(name, overrides), self._stores / f"{store or name}.zarr"
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r".* cells? failed", RuntimeWarning)  # The record counts them.
+            stored = self._run(config, path)
+        wanted = {**config.axes, "realization": slice(0, config.realizations - 1)}
+        cube = select_values(stored, wanted).load()
+        failed = 0 if may_fail else int((cube["status"] == Status.FAILED).sum())
+        self.records.append(SweepRecord(name, overrides, config.seed, config.realizations, failed))
+        unswept = [axis for axis, size in cube.sizes.items() if size == 1 and axis not in ("method", "mu")]
+        return cube.squeeze(unswept, drop=True)
+
+    def best(self, name: str, *overrides: str, store: str = "") -> xr.Dataset:
+        """That cube after the line search."""
+        return best_over_mu(self.cells(name, *overrides, store=store))
+
+    def _config(self, name: str, overrides: tuple[str, ...]) -> Config:
+        config = load_config(self._configs / f"{name}.toml", overrides)
+        if not self._quick:
+            return config
+        return load_config(config, realizations=max(config.realizations // QUICK_DIVISOR, 2))
+
+
+def side_by_side(*results: xr.Dataset) -> xr.Dataset:
+    """The methods of several searched cubes. Equal seeds give equal draws, so they stay paired."""
+    return xr.concat(results, "method", join="inner", combine_attrs="override")

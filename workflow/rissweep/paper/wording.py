@@ -1,0 +1,87 @@
+"""Checks and tables as Markdown."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from math import floor, inf, isnan, log10
+
+from rissweep.paper.claims import Check, Claim, Verdict, least_favourable, verdict_of
+from rissweep.reduce.cube import method_label, value_text
+
+_CASES = {
+    "power_dbm": "{} dBm",
+    "training_power_dbm": "ρ = {} dBm",
+    "ris_count": "L = {}",
+    "ris_elements": "M = {}",
+    "bs_antennas": "N = {}",
+    "smoothing": "α = {}",
+    "mu": "μ = {}",
+    "phase_bits": "{}-bit",
+}
+
+
+def markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    header, *body = rows
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *body])
+
+
+def claim_table(heading: str, claims: Sequence[Claim]) -> str:
+    header = [heading, "Test", "Measured (least favourable case)", "Verdict"]
+    return markdown_table([header, *(row for claim in claims for row in _claim_rows(claim))])
+
+
+def case_text(case: dict[str, object]) -> str:
+    return ", ".join(
+        method_label(str(value))
+        if axis == "method"
+        else _CASES.get(axis, "{}").format(_with_units(value_text(value), ""))
+        for axis, value in case.items()
+    )
+
+
+def interval_text(value: float, half_width: float, units: str = "") -> str:
+    """Two digits of the half-width, and the value to the same place."""
+    if isnan(value):
+        return "no result"
+    if not half_width > 0:
+        numbers = f"{value:.4g}"
+    elif (decimals := max(1 - floor(log10(half_width)), 0)) > 5:
+        numbers = f"{value:.2e} ± {half_width:.1e}"
+    else:
+        numbers = f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
+    return _with_units(numbers, units)
+
+
+def tally(claims: Sequence[Claim], measure: str) -> str:
+    """How many claims hold, do not hold and are undecided, when rates are judged on one measure."""
+    groups = (claim.checks() for claim in claims)
+    counts = Counter(verdict_of(group.get(measure) or next(iter(group.values()))) for group in groups)
+    return " / ".join(str(counts[verdict]) for verdict in Verdict) if claims else "–"
+
+
+def _claim_rows(claim: Claim) -> Iterator[list[str]]:
+    lead = [claim.statement, f"{claim.quantity}: {_range_text(claim)}"]
+    for measure, checks in claim.checks().items():
+        worst = least_favourable(checks)
+        measured = interval_text(worst.value, worst.half_width, claim.estimate.units)
+        place = f" ({case_text(worst.case)})" if worst.case else ""
+        yield [*lead, f"{measure}{': ' if measure else ''}{measured}{place}", _verdict_text(checks)]
+        lead = ["", ""]
+
+
+def _verdict_text(checks: Sequence[Check]) -> str:
+    verdict, counts = verdict_of(checks), Counter(check.verdict for check in checks)
+    if len(checks) == 1 or verdict == Verdict.HOLDS:
+        return f"**{verdict}**"
+    return f"**{verdict}** (cases: {' / '.join(str(counts[each]) for each in Verdict)})"
+
+
+def _range_text(claim: Claim) -> str:
+    if claim.high == inf:
+        ends = f"at least {claim.low:g}"
+    else:
+        ends = f"at most {claim.high:g}" if claim.low == -inf else f"{claim.low:g} to {claim.high:g}"
+    return _with_units(ends, claim.estimate.units)
+
+
+def _with_units(numbers: str, units: str) -> str:
+    return f"{numbers}{'' if units in ('', '%') else ' '}{units}".replace("-", "−")
