@@ -1,4 +1,4 @@
-"""How well a sweep uses its workers, how soon it starts, and what a task costs the driver.
+"""How well a sweep uses its workers, and how soon it starts.
 
     python benchmarks/sweep.py [--quick]
 
@@ -14,11 +14,8 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from unittest import mock
 
 import rissweep
-from rissweep.cluster import connect
-from rissweep.plan import pacing
 
 RISSWEEP = [sys.executable, "-m", "rissweep"]
 CONFIG = """
@@ -51,7 +48,6 @@ def measure(quick: bool) -> list[tuple[str, float, str]]:
         importing = statistics.median(_seconds([sys.executable, "-c", "import distributed"]) for _ in repeats)
         helping = statistics.median(_seconds([*RISSWEEP, "--help"]) for _ in repeats)
         first = statistics.median(_first_result(folder, number) for number in repeats)
-        task = _task_cost(folder, 100 if quick else 500)
     return [
         (
             "Workers' time spent solving, %",
@@ -74,11 +70,6 @@ def measure(quick: bool) -> list[tuple[str, float, str]]:
             "A second run's first result, × import distributed",
             first / importing,
             f"{first:.2f} s until it is on disk",
-        ),
-        (
-            "The driver's cost of a task, ms",
-            1e3 * task,
-            "CPU time of driver, scheduler and Dask worker together",
         ),
     ]
 
@@ -107,17 +98,6 @@ def _first_result(folder: Path, number: int) -> float:
         process.terminate()
         process.communicate()
     return seconds
-
-
-def _task_cost(folder: Path, tasks: int) -> float:
-    """CPU seconds of this process, which solves nothing, for each task of one search over μ."""
-    config = {"realizations": tasks, "methods": ["r-gpi-pris"]}
-    with connect(workers=2) as client, mock.patch.object(pacing, "_MOST_CELLS", 15):
-        rissweep.run({**config, "realizations": 2}, folder / "warm.zarr", client)
-        solved = client.cluster.scheduler.task_prefixes["solve"].state_counts
-        before, start = solved["memory"], time.process_time()
-        rissweep.run(config, folder / "tasks.zarr", client)
-        return (time.process_time() - start) / (solved["memory"] - before)
 
 
 def main() -> None:

@@ -25,13 +25,18 @@ def invoke(folder, monkeypatch):
     )
 
 
+def wait_for_a_result(sweep):
+    while "left on" not in sweep.stderr.readline():
+        assert sweep.poll() is None
+
+
 def test_overrides_failures_and_exit_codes(folder, invoke):
     (folder / "fault").write_text("raise")
     command = [
         "run",
         write_config(folder),
         "--realizations",
-        3,
+        "3e0",
         "--set",
         "methods=toy:faulty",
         "--workers",
@@ -84,11 +89,11 @@ def test_a_dry_run_estimates_from_real_solves_and_writes_nothing(folder, invoke,
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_flushes_first_and_leaves_no_worker(folder, client, number):
-    """One worker takes the cells in order, so all the tasks before the one that hangs have been answered."""
+def test_a_signal_exits_130_and_leaves_no_worker(folder, client, number):
     (folder / "fault").write_text("hang")
     config = write_config(folder, ["toy:faulty"], 4, {"power_dbm": [10], "mu": [0, 1, 2, 3, 4]})
     sweep = start(folder, "run", config, "--workers", 1, start_new_session=True)
+    wait_for_a_result(sweep)
     wait_until((folder / "hanging").exists)
     children = psutil.Process(sweep.pid).children(recursive=True)
     os.killpg(sweep.pid, number)
@@ -137,8 +142,7 @@ def test_a_write_that_fails_ends_the_run_and_loses_nothing_that_was_saved(folder
     (folder / "slow").touch()
     config = write_config(folder, ["toy:slow"], 50)
     sweep = start(folder, "run", config, "--workers", 1)
-    while "left on" not in sweep.stderr.readline():
-        assert sweep.poll() is None
+    wait_for_a_result(sweep)
     resource.prlimit(sweep.pid, resource.RLIMIT_FSIZE, (10, 10))
     done = finish(sweep)
     assert done.returncode == 2

@@ -85,13 +85,8 @@ def test_progress_counts_cells_up_to_the_total(client, folder):
 
 def test_a_small_sweep_is_split_along_mu_to_fill_the_workers(client, folder):
     (folder / "slow").touch()
-    for store in ("warm.zarr", "out.zarr"):  # both solver processes are up for the second
-        (folder / "calls").unlink(missing_ok=True)
-        rissweep.run(
-            write_config(folder, ["toy:slow"], 1, {"power_dbm": [0], "mu": list(range(15))}),
-            folder / store,
-            client,
-        )
+    config = write_config(folder, ["toy:slow"], 1, {"power_dbm": [0], "mu": list(range(60))})
+    rissweep.run(config, folder / "out.zarr", client)
     assert len(set(calls(folder))) == 2
 
 

@@ -46,7 +46,7 @@ def run(
         raise InputError("client and workers each choose a cluster. Give only one.")
     grid = Grid(load_config(config))
     path = store_path(grid.config, output)
-    counts = run_grid(grid, path, client, workers=workers, retry_failed=retry_failed, progress=progress)
+    counts = run_grid(grid, path, client, workers, None, None, retry_failed, progress)
     if counts[Status.FAILED]:
         message = (
             f"{counted(counts[Status.FAILED], 'cell')} failed. `rissweep status {path}` gives the reasons."
@@ -62,7 +62,6 @@ def run_grid(
     grid: Grid,
     output: Path,
     client: Client | None = None,
-    *,
     workers: int | None = None,
     scheduler: str | None = None,
     scheduler_file: Path | None = None,

@@ -76,7 +76,8 @@ def describe_error(error: BaseException) -> str:
         f for f in frames if not f.filename.startswith((package, "<frozen")) and "-packages" not in f.filename
     ]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}{place}"
+    message = "".join(filter(str.isprintable, " ".join(str(error).split())[:500]))
+    return f"{type(error).__name__}: {message}{place}"
 
 
 @contextmanager

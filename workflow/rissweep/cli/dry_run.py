@@ -1,0 +1,48 @@
+"""What `rissweep run --dry-run` says."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rissweep.plan.grid import Grid
+
+
+def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: bool, retry_failed: bool) -> str:
+    from dask.utils import format_bytes
+
+    from rissweep.driver.estimate import estimate
+    from rissweep.driver.progress import counted, duration
+    from rissweep.plan.memory import largest_need
+
+    count = _count_workers(grid, workers, is_remote)
+    found = estimate(grid, path, retry_failed)
+    axes = {**grid.axes, "realization": range(grid.config.realizations)}
+    roughly = "about" if grid.config.target_ci is None else "at most about"
+    product = " × ".join(f"{len(values):,} {name}" for name, values in axes.items())
+    lines = [
+        f"store    {path}",
+        f"cells    {found.cells:,} = {product}",
+        f"missing  {found.missing:,}",
+        f"disk     about {format_bytes(found.disk_bytes)}",
+        f"memory   about {format_bytes(largest_need(grid).size)} a worker",
+        f"time     {roughly} {duration(sum(found.seconds.values()) / count)} on {counted(count, 'worker')}, "
+        f"from {counted(found.trials, 'real solve')}; start-up and training are extra",
+        *(f"         {duration(each / count):>9}  {name}" for name, each in found.seconds.items() if each),
+        *(f"warning  a trial of {name} failed: {reason}" for name, reason in found.failures.items()),
+    ]
+    return "\n".join(lines)
+
+
+def _count_workers(grid: Grid, workers: int | None, is_remote: bool) -> int:
+    """It refuses what the run would. The trials need room for one solve here, wherever the run would be."""
+    from rissweep.cluster.job_script import memory_of_a_core
+    from rissweep.driver import workers_that_fit
+    from rissweep.plan.memory import largest_need
+
+    count, spec = workers_that_fit(grid, 1 if is_remote else workers), grid.config.cluster
+    if is_remote or workers is not None or spec is None:
+        return count
+    largest_need(grid).require(memory_of_a_core(spec))
+    return spec.jobs * spec.cores
