@@ -12,6 +12,7 @@ import risbeam as rb
 from rissweep import InputError, open_results, run
 from rissweep.cli import app
 from rissweep.config import load_config, shipped_configs
+from rissweep.figures import style
 from rissweep.paper.experiments import EXPERIMENTS
 from rissweep.paper.runner import reproduce
 from rissweep.paper.sweeps import Sweeps
@@ -48,7 +49,8 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
-def test_every_experiment_at_a_tiny_size(tmp_path, configs, client):
+def test_every_experiment_at_a_tiny_size(tmp_path, configs, client, monkeypatch):
+    monkeypatch.setitem(style._RC, "savefig.dpi", 72)
     sweep = partial(run, client=client)
     assert dict(reproduce([], tmp_path, sweep, configs=configs)) == dict.fromkeys(EXPERIMENTS, 0)
     report = (tmp_path / "report.md").read_text(encoding="utf-8")

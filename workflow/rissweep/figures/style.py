@@ -31,7 +31,6 @@ _RC = {
     "axes.linewidth": 0.6,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 5),
     "grid.color": "0.9",
     "grid.linewidth": 0.5,

@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import product
 from math import inf, isnan
-
-import numpy as np
 
 from rissweep.paper.estimates import Estimate
 
@@ -66,17 +65,18 @@ class Claim:
         return grouped
 
     def _each_check(self) -> Iterator[Check]:
-        values = self.estimate.value
+        estimate, values = self.estimate, self.estimate.value
         cases = values.size // values.sizes.get("measure", 1)
-        plain, widened = self.estimate.half_width(0.95), self.estimate.half_width(1 - 0.05 / cases)
-        for position in np.ndindex(values.shape):
-            index = dict(zip(values.dims, position, strict=True))
-            case = {str(axis): values[axis].values.tolist()[place] for axis, place in index.items()}
-            value, half_width = float(values[index]), float(plain[index])
+        columns = values, estimate.half_width(0.95), estimate.half_width(1 - 0.05 / cases), estimate.samples
+        rows = zip(
+            *(column.transpose(*values.dims).values.ravel().tolist() for column in columns), strict=True
+        )
+        points = product(*(values[axis].values.tolist() for axis in values.dims))
+        for point, (value, half_width, widened, samples) in zip(points, rows, strict=True):
+            case = dict(zip(map(str, values.dims), point, strict=True))
             margin = min(value - self.low, self.high - value)
-            verdict = _judge(margin, half_width, float(widened[index]))
-            samples = int(self.estimate.samples[index])
-            yield Check(str(case.pop("measure", "")), case, value, half_width, samples, margin, verdict)
+            verdict = _judge(margin, half_width, widened)
+            yield Check(case.pop("measure", ""), case, value, half_width, samples, margin, verdict)
 
 
 def verdict_of(checks: Sequence[Check]) -> Verdict:

@@ -28,6 +28,7 @@ def reproduce(
         findings = EXPERIMENTS[name](sweeps)
         for suffix in (".png", ".pdf"):
             save_figure(findings.plate.figure, folder / f"{name}{suffix}")
+            findings.plate.figure.set_layout_engine("none")  # Both files get the same layout.
         _write_records(folder / f"{name}.csv", findings.plate.records)
         if checks := list(_check_records(findings)):
             _write_records(folder / f"{name}-claims.csv", checks)
