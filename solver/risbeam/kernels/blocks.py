@@ -1,12 +1,13 @@
 """Solves with P = Λ + Σ_k c_k Σ_{i≠k} v_ki v_kiᴴ, a block for each group: Algorithm 2's D̄ but for Θ's shape."""
 
+import math
 from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.hermitian import factor, solve
 from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, imags, load, splat, store
-from risbeam.kernels.vectors import add_scaled, clear, combine, gram, project, times
+from risbeam.kernels.lanes import WIDTH, highest, imags, load, maximum, pairs, splat, store, total
+from risbeam.kernels.vectors import add_scaled, clear, combine, gram, project, scale, times
 
 
 class Blocks(NamedTuple):
@@ -15,8 +16,10 @@ class Blocks(NamedTuple):
     diagonals: ComplexArray  # (G·W,): Λ in the imaginary parts
     coefficients: RealArray  # (K,): c
     factors: ComplexArray  # (G, R, R) by Woodbury's identity, or (G, W, W) directly
-    inverse: ComplexArray  # Woodbury: (G·W,), 1/Λ in both parts
-    scaled: ComplexArray  # Woodbury: (G, R, W), Λ⁻¹v
+    inverse: ComplexArray  # Woodbury: (G·W,), 1/Λ₀ in both parts, where Λ = σΛ₀
+    growth: RealArray  # Woodbury: (G,), σ
+    scaled: ComplexArray  # Woodbury: (G, R, W), Λ₀⁻¹v
+    grams: ComplexArray  # Woodbury: (G, R, R), vᴴΛ₀⁻¹v
     outer: ComplexArray  # direct: (G, K, W, W), Σ_{i≠k} v vᴴ
     per_row: ComplexArray  # scratch, (R,)
 
@@ -39,10 +42,10 @@ def prepare_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
 
 
 @kernel
-def factor_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
-    """Factor P for the present Λ and c."""
+def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> None:
+    """Factor P for the present c, and for a Λ within the share `slack` of the present one (negative: exact)."""
     groups, _, width = vectors.shape
-    users, rank = len(blocks.coefficients), len(blocks.per_row)
+    users = len(blocks.coefficients)
     for group in range(groups):
         matrix, first = blocks.factors[group], group * width
         if len(blocks.outer):
@@ -52,18 +55,65 @@ def factor_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
             for m in range(width):
                 matrix[m, m] += blocks.diagonals[first + m].imag
         else:
-            rows, scaled = vectors[group][:rank], blocks.scaled[group]
-            for at in range(0, width, WIDTH):
-                left = width - at
-                inverse = splat(1.0) / imags(load(blocks.diagonals, first + at, left))
-                store(blocks.inverse, first + at, left, inverse)
-                for row in range(rank):
-                    store(scaled, row * width + at, left, inverse * load(rows, row * width + at, left))
-            gram(rows, scaled, matrix)
+            diagonals, inverse = (
+                blocks.diagonals[first : first + width],
+                blocks.inverse[first : first + width],
+            )
+            growth = _follow(diagonals, inverse, slack)
+            if growth == 0:
+                growth = 1.0
+                _renew(vectors[group], diagonals, inverse, blocks.scaled[group], blocks.grams[group])
+            blocks.growth[group] = growth
+            scale(1.0, blocks.grams[group], matrix)
             for k in range(users):
                 for row in range(k * (users - 1), (k + 1) * (users - 1)):
-                    matrix[row, row] += 1 / blocks.coefficients[k]
+                    matrix[row, row] += growth / blocks.coefficients[k]
         factor(matrix)
+
+
+@kernel
+def _follow(diagonals: ComplexArray, inverse: ComplexArray, slack: float) -> float:
+    """If Λ is within `slack` of σΛ₀, make it so and return σ; else return 0.
+
+    That spares the Gram matrix, half of an iteration's work. C̄'s diagonal gets the same change as D̄'s,
+    so the fixed points stay, and the next iterate is off by at most `slack` times its step.
+    """
+    width = len(inverse)
+    if slack < 0 or width < WIDTH:
+        return 0.0
+    extremes = splat(-math.inf)
+    for at in range(0, width, WIDTH):
+        start = min(at, width - WIDTH)
+        ratios = imags(load(diagonals, start, WIDTH)) * load(inverse, start, WIDTH)
+        extremes = maximum(extremes, ratios * pairs(-1.0, 1.0))
+    ends = total(highest(extremes))
+    low, high = -ends.real / WIDTH, ends.imag / WIDTH
+    if not high - low <= slack * (high + low):
+        return 0.0
+    growth = (high + low) / 2
+    for at in range(0, width, WIDTH):
+        both = load(diagonals, at, width - at)
+        store(diagonals, at, width - at, both - imags(both) + splat(growth) / load(inverse, at, width - at))
+    return growth
+
+
+@kernel
+def _renew(
+    rows: ComplexArray,
+    diagonals: ComplexArray,
+    inverse: ComplexArray,
+    scaled: ComplexArray,
+    products: ComplexArray,
+) -> None:
+    """Λ₀ ← Λ."""
+    rank, width = scaled.shape
+    for at in range(0, width, WIDTH):
+        left = width - at
+        reciprocal = splat(1.0) / imags(load(diagonals, at, left))
+        store(inverse, at, left, reciprocal)
+        for row in range(rank):
+            store(scaled, row * width + at, left, reciprocal * load(rows, row * width + at, left))
+    gram(rows[:rank], scaled, products)
 
 
 @kernel
@@ -81,9 +131,10 @@ def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: 
                 combine(blocks.per_row, rows, 0, part)
             solve(blocks.factors[group], part)
         else:
+            shrink = splat(1 / blocks.growth[group])
             for at in range(0, width, WIDTH):
                 left = width - at
-                store(part, at, left, load(part, at, left) * load(blocks.inverse, first + at, left))
+                store(part, at, left, shrink * load(part, at, left) * load(blocks.inverse, first + at, left))
             project(rows, part, blocks.per_row)
             for row in range(rank):
                 blocks.per_row[row] = (pulls[group, row] if len(pulls) else 0j) - blocks.per_row[row]

@@ -47,16 +47,19 @@ def gpi_phases(
     # The linear solves stay a thousand times inside the iteration's own tolerance.
     accuracy = min(max(1e-3 * tolerance, 1e-13), 1e-6)
     prepare_blocks(forms.vectors, blocks)
+    slack = -1.0
     for iteration in range(limit):
         evaluate(forms, work.x)
         soft_extremes(work.x, size * smoothing, mu, blocks.diagonals)
         _weigh_users(forms, blocks, work, BITS_PER_NAT / start_rate)
-        factor_blocks(forms.vectors, blocks)
+        factor_blocks(forms.vectors, blocks, slack)
         _first_solve(forms, blocks, work)
         if len(forms.shaped):
             _conjugate_gradients(forms, blocks, work, accuracy)
-        if move_to(work.target, float(size), work.x) <= tolerance * math.sqrt(size):
+        step = move_to(work.target, float(size), work.x) / math.sqrt(size)
+        if step <= tolerance:
             return iteration + 1
+        slack = min(accuracy / step, 1e-2)
     return limit
 
 

@@ -1,17 +1,17 @@
 """Algorithm 1: the generalised power iteration f ← B(f)⁻¹ A(f) f."""
 
-from risbeam.arrays import RealArray
+from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.design import Design, measure, rate
 from risbeam.kernels.hermitian import factor, inverse_column, solve
 from risbeam.kernels.jit import kernel
 from risbeam.kernels.lanes import WIDTH, imags, load, reals, splat, store
 from risbeam.kernels.precoders import PrecoderWork, rzf
-from risbeam.kernels.vectors import add_scaled, combine, gram, move_to, project, scale, times
+from risbeam.kernels.vectors import add_scaled, combine, gram, inner, move_to, project, scale, times
 
 
 @kernel
 def gpi_precoder(
-    weights: RealArray, design: Design, work: PrecoderWork, tolerance: float, limit: int
+    weights: RealArray, design: Design, work: PrecoderWork, tolerance: float, limit: int, damped: bool
 ) -> bool:
     """Iterate from the present precoder. Returns whether it came to move by no more than `tolerance`."""
     for _ in range(limit):
@@ -20,6 +20,8 @@ def gpi_precoder(
             _dense_step(weights, design, work)
         else:
             _diagonal_step(weights, design, work)
+        if damped:
+            _damp_powers(design, work.target)
         if move_to(work.target, 1.0, design.precoder) <= tolerance:
             return True
     return False
@@ -29,8 +31,22 @@ def gpi_precoder(
 def refit(weights: RealArray, design: Design, work: PrecoderWork, tolerance: float, limit: int) -> float:
     """Solve the precoder anew and return the bound. A warm start could never take a dropped user back."""
     rzf(design, work, True)
-    gpi_precoder(weights, design, work, tolerance, limit)
+    gpi_precoder(weights, design, work, tolerance, limit, True)
     return rate(weights, design, True)
+
+
+@kernel
+def _damp_powers(design: Design, target: ComplexArray) -> None:
+    """At a high SINR the plain step maps a beam's power p to about 1/p, and swings. Go part of the way.
+
+    The map's slope is about 1 − 2s, with s = SINR/(1 + SINR); this step cancels it, and keeps the fixed points.
+    """
+    for k in range(len(target)):
+        twice_share = 2 * design.signal[k] / (design.signal[k] + design.disturbance[k])
+        new = inner(target[k], target[k])
+        if twice_share > 1 and new > 0:
+            ratio = inner(design.precoder[k], design.precoder[k]) / new
+            scale(ratio ** (0.5 - 0.5 / twice_share), target[k], target[k])
 
 
 @kernel

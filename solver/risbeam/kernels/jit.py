@@ -12,7 +12,7 @@ from numba.core.registry import cpu_target
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CACHE_LINE = 64
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     # No reassociation: the order of every sum is fixed, so a result's bits are too.
@@ -38,9 +38,13 @@ def kernel(function: Function) -> Function:
     # file, nor unlike CPUs that race for the same file name on a shared disk; the tag parts them.
     function.__qualname__ += f"_{_BUILD_TAG}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        compiled = numba.njit(**_OPTIONS)(function)
+    # Numba would compile a callee once more for each constant that a caller passes to it.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda args, named: resolve(tuple(map(numba.types.unliteral, args)), named)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -10,13 +10,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from risbeam.kernels.jit import TARGET
 
 Lanes = Any
+# Callers leave out the typing context that an intrinsic's definition takes first.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 WIDTH = 4  # complex numbers
 _DOUBLES = 2 * WIDTH
 _VECTOR = ir.VectorType(ir.DoubleType(), _DOUBLES)

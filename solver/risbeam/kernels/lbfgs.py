@@ -9,6 +9,8 @@ from risbeam.kernels.jit import inline, kernel
 from risbeam.kernels.vectors import add_scaled, inner, power, scale, times
 
 _WINDOW = 3
+# As a share of the mean: it keeps an element whose gradient passes through 0 from leaping.
+_STIFFNESS_FLOOR = 0.3
 
 
 class Memory(NamedTuple):
@@ -29,10 +31,7 @@ def _estimate_compliance(gradient: ComplexArray, out: RealArray) -> None:
         out[at] = math.sqrt(power(gradient[at]))
         mean += out[at] / len(out)
     for at in range(len(out)):
-        out[at] = 1 / (out[at] + FLOOR * mean)
-
-
-FLOOR = 0.3
+        out[at] = 1 / (out[at] + _STIFFNESS_FLOOR * mean)
 
 
 @kernel

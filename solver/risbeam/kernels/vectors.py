@@ -120,7 +120,7 @@ def gram(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
 
 @kernel
 def _weighted_rows(
-    coefficients: ComplexArray, rows: ComplexArray, column: int, left: int, step: int
+    coefficients: ComplexArray, rows: ComplexArray | RealArray, column: int, left: int, step: int
 ) -> tuple[Lanes, ...]:
     """Four loads of each row from `column`, summed with the coefficients' real parts, then imaginary parts."""
     re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = splat(0.0)

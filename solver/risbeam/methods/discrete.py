@@ -47,8 +47,9 @@ def search_on_estimate(problem: Problem, precode: Callable[[Problem], object]) -
     """The same for a method that knows no error model. It ends on its own precoder."""
     if not problem.options.phase_bits:
         return
-    search_on_bound(problem.trusting, [problem.design.reflection])
-    problem.move(problem.trusting.design.reflection)
+    trusting = problem.trusting()
+    search_on_bound(trusting, [problem.design.reflection])
+    problem.move(trusting.design.reflection)
     precoder_steps.rzf(problem)
     precode(problem)
 

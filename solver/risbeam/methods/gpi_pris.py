@@ -67,7 +67,9 @@ def _blocks(users: int, groups: int, width: int) -> Blocks:
         coefficients=np.zeros(users),
         factors=zeros(groups, side, side),
         inverse=zeros(groups * width * (not direct)),
+        growth=np.zeros(groups),
         scaled=zeros(groups * (not direct), rank, width),
+        grams=zeros(groups * (not direct), rank, rank),
         outer=zeros(groups * direct, users, width, width),
         per_row=zeros(rank),
     )

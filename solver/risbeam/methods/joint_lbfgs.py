@@ -1,10 +1,13 @@
 """L-BFGS on the phases, with the precoder solved anew at each point; the best of several starts.
 
 Alternation stalls because a precoder that nulls interference pins the phases. Here the precoder follows them.
+At random phases the best precoder drops weak users, and the phases then never turn to them, so the local optima
+differ in whom they serve. Each start therefore takes a few steps on a lead-in problem that makes that choice.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -19,6 +22,9 @@ from risbeam.methods.problem import Problem
 from risbeam.solution import Solution
 
 _MEMORY = 8
+_LEAD_IN_STEPS = 8
+_INCLUSIVE_GAIN = 30.0
+_FAVOUR = 4.0
 
 
 @dataclass(frozen=True)
@@ -39,26 +45,35 @@ def run(problem: Problem) -> Solution:
 
 def objective_context(problem: Problem) -> Context:
     """What `joint_rate` and `joint_gradient` work on."""
-    limits, scratch = problem.limits, zeros(problem.channel.shape[3])
-    return (
-        problem.model,
-        problem.design,
-        problem.work,
-        scratch,
-        limits.precoder_tolerance,
-        limits.max_precoder_iterations,
-    )
+    tolerance, limit = problem.limits.precoder_tolerance, problem.limits.max_precoder_iterations
+    return problem.model, problem.design, problem.work, zeros(problem.channel.shape[3]), tolerance, limit
+
+
+def _lead_ins(problem: Problem, context: Context) -> Iterator[Context]:
+    """By turns: a higher snr without the error, where all users are worth serving; and one user favoured."""
+    inclusive = objective_context(problem.trusting(_INCLUSIVE_GAIN))
+    model = problem.model
+    strength = np.linalg.norm(model.rows.reshape(len(model.weights), -1), axis=1)
+    for user in cycle(np.argsort(-model.weights * strength, kind="stable")):
+        yield inclusive
+        weights = model.weights.copy()
+        weights[user] *= _FAVOUR
+        yield (model._replace(weights=weights), *context[1:])
 
 
 def _ascend(problem: Problem, context: Context) -> Iterator[_Ascent]:
-    size = len(problem.initial_reflection)
+    size, tolerance = len(problem.initial_reflection), problem.limits.tolerance
     search = Search(*(zeros(size) for _ in Search._fields))
-    memory = Memory(
-        zeros(_MEMORY, size), zeros(_MEMORY, size), np.zeros(_MEMORY), np.zeros(_MEMORY), np.zeros(size)
-    )
+    memory = Memory(zeros(_MEMORY, size), zeros(_MEMORY, size), *map(np.zeros, (_MEMORY, _MEMORY, size)))
     trace = np.zeros(problem.limits.max_iterations + 1)
     rng = seeding.generator(problem.seed, 0, "further starts")
-    for start in range(problem.options.starts):
-        search.point[:] = seeding.random_phasors(rng, (size,)) if start else problem.initial_reflection
-        steps, converged = joint_phases(context, search, memory, problem.limits.tolerance, trace)
+    for index, lead_in in enumerate(islice(_lead_ins(problem, context), problem.options.starts)):
+        start = seeding.random_phasors(rng, (size,)) if index else problem.initial_reflection
+        start_bound = joint_rate(context, start)
+        search.point[:] = start
+        joint_phases(lead_in, search, memory, tolerance, trace[: _LEAD_IN_STEPS + 1])
+        if joint_rate(context, search.point) < start_bound:  # a warm start that was already better
+            search.point[:] = start
+        steps, converged = joint_phases(context, search, memory, tolerance, trace)
+        trace[0] = start_bound
         yield _Ascent(search.point / np.abs(search.point), trace[: steps + 1].tolist(), converged)

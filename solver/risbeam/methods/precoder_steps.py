@@ -14,6 +14,7 @@ def gpi(problem: Problem) -> bool:
         problem.work,
         limits.precoder_tolerance,
         limits.max_precoder_iterations,
+        False,
     )
 
 

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,7 +19,7 @@ from risbeam.options import Limits, Options
 from risbeam.solution import Solution
 
 Part = TypeVar("Part")
-# Beyond 200 dB, interference cannot be nulled to the noise in double precision.
+# At 300 dB the noise is below the rounding of the signal's amplitude.
 _HIGHEST_RECEIVED_SNR = 1e30
 
 
@@ -60,12 +59,15 @@ class Problem:
             self._parts[key] = build(self, *arguments)
         return self._parts[key]
 
-    @cached_property
-    def trusting(self) -> "Problem":
-        """The same problem, for a method that takes the estimate as the truth."""
+    def trusting(self, gain: float = 1.0) -> "Problem":
+        """The same problem with the estimate taken as the truth, and the snr multiplied by `gain`."""
         other = copy.copy(self)
-        other.channel = Channel(self.channel.cascaded, self.channel.direct)
-        other.model = self.model._replace(**_error_arrays(other.channel, self.snr))
+        other.channel, other.snr = Channel(self.channel.cascaded, self.channel.direct), gain * self.snr
+        other.model = self.model._replace(
+            rows=copy_of(math.sqrt(gain) * self.model.rows),
+            direct=copy_of(math.sqrt(gain) * self.model.direct),
+            **_error_arrays(other.channel, other.snr),
+        )
         other.design = _design(other.channel, other.model)
         other._parts = {}
         return other
@@ -152,7 +154,9 @@ def _error_arrays(channel: Channel, snr: float) -> dict[str, Any]:
         transform = copy_of(error.ris_basis[None])
     elif isinstance(error, DenseError):
         gain = gain + 1
-        transform = np.require(error.covariance, requirements="CW").reshape(users * surfaces, elements, -1)
+        transform = np.require(error.covariance, requirements=["C", "W"]).reshape(
+            users * surfaces, elements, -1
+        )
     return {
         "error_gain": snr * gain,
         "spectrum": copy_of(spectrum, float),
