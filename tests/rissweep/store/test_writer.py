@@ -13,6 +13,7 @@ from rissweep.store import (
     open_results,
     read_config,
     read_failures,
+    read_note,
     read_trained,
 )
 from tests.rissweep.store.sweeps import (
@@ -139,6 +140,7 @@ def test_trained_values_and_notes_are_durable_at_once(tmp_path):
         writer.keep_trained("a", values)
         writer.keep_note("b", "text")
         np.testing.assert_array_equal(read_trained(tmp_path, "a"), values)
+        assert read_note(tmp_path, "b") == "text"
     with open_writer(tmp_path, make_config(sweep={"users": [2, 4]})) as writer:
         np.testing.assert_array_equal(writer.trained("a"), values)
         assert writer.note("b") == "text"

@@ -12,6 +12,7 @@ from rissweep.store.queries import (
     peek_status,
     read_config,
     read_failures,
+    read_note,
     read_trained,
 )
 from rissweep.store.schema import AXES, VARIABLES, describe_axis
@@ -34,6 +35,7 @@ __all__ = [
     "peek_status",
     "read_config",
     "read_failures",
+    "read_note",
     "read_trained",
 ]
 

@@ -63,6 +63,10 @@ def read_trained(path: str | Path, key: str) -> NDArray[np.float64] | None:
     return None if values is None else np.array(values)
 
 
+def read_note(path: str | Path, key: str) -> str | None:
+    return read_layout(files.absolute(path)).notes.get(key)
+
+
 def peek_status(path: str | Path, config: "Config", *, methods_with_mu: Iterable[str]) -> NDArray[np.int8]:
     """The status that a writer would find for the cells of `config`, or the refusal that it would get."""
     store = files.absolute(path)
