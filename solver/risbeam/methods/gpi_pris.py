@@ -38,12 +38,12 @@ class GpiPhases:
         self._work = PhaseWork(np.zeros(users), np.zeros(users), *(zeros(groups * width) for _ in range(7)))
         self.start_rate = 1.0
         self.modulus_nmse = math.nan
-        self.iterations = 0
 
-    def __call__(self) -> None:
+    def __call__(self) -> int:
+        """Returns the number of iterations."""
         problem, forms, work = self._problem, self._fixed.forms, self._work
         self._fixed.update(work.x)
-        self.iterations += gpi_phases(
+        iterations = gpi_phases(
             forms,
             self._blocks,
             work,
@@ -55,6 +55,7 @@ class GpiPhases:
         )
         self.modulus_nmse = project_phases(work.x, len(forms.vectors), problem.design.reflection)
         problem.move(problem.design.reflection)
+        return iterations
 
 
 def _blocks(users: int, groups: int, width: int) -> Blocks:
