@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def command(
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Experiments, as --list names them. [default: all]"),
+        typer.Argument(metavar="NAME", help="Experiments, as --list names them. [default: all]"),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use a fifth of the realizations.")] = False,
     output: Annotated[
