@@ -87,7 +87,8 @@ def against_numpy(draws: int) -> Iterator[Row]:
     }
     base_seconds, base_bound = means.pop("baseline")
     for method, (seconds, bound) in means.items():
-        detail = f"{1e3 * seconds:.1f} ms to {bound:.4f} bit/s/Hz; NumPy {1e3 * base_seconds:.0f} ms to {base_bound:.4f}"
+        baseline = f"NumPy {1e3 * base_seconds:.0f} ms to {base_bound:.4f}"
+        detail = f"{1e3 * seconds:.1f} ms to {bound:.4f} bit/s/Hz; {baseline}"
         yield f"{method} against NumPy, ×", base_seconds / seconds, detail
 
 

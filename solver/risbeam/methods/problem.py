@@ -1,4 +1,4 @@
-"""One channel, snr and set of options, laid out for the kernels."""
+"""One channel, snr and set of options, and the design on which a method works."""
 
 import copy
 import math
@@ -11,16 +11,15 @@ from numpy.typing import ArrayLike
 from risbeam import checks, seeding
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel, require_channel
-from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
-from risbeam.kernels.design import Design, Model, move, rate
-from risbeam.kernels.jit import copy_of, zeros
-from risbeam.kernels.precoders import NEGLIGIBLE, PrecoderWork
+from risbeam.channels.errors import KroneckerError
+from risbeam.kernels.design import move, rate
+from risbeam.kernels.jit import copy_of
+from risbeam.kernels.precoders import NEGLIGIBLE
+from risbeam.methods import layout
 from risbeam.options import Limits, Options
 from risbeam.solution import Solution
 
 Part = TypeVar("Part")
-# At 300 dB the noise is below the rounding of the signal's amplitude.
-_HIGHEST_RECEIVED_SNR = 1e30
 
 
 class Problem:
@@ -47,9 +46,9 @@ class Problem:
         self.mu = options.mu[0]
         self.initial_reflection = copy_of(_initial_reflection(channel, initial_reflection, self.seed).ravel())
         self.bs_basis = channel.error.bs_basis if isinstance(channel.error, KroneckerError) else None
-        self.model = _model(channel, self.snr, _weights(channel, weights), self.bs_basis)
-        self.design = _design(channel, self.model)
-        self.work = _precoder_work(channel)
+        self.model = layout.model(channel, self.snr, _weights(channel, weights), self.bs_basis)
+        self.design = layout.design(channel, self.model)
+        self.work = layout.precoder_work(channel)
         self._parts: dict[Any, Any] = {}
 
     def part(self, build: Callable[..., Part], *arguments: Any) -> Part:
@@ -66,9 +65,9 @@ class Problem:
         other.model = self.model._replace(
             rows=copy_of(math.sqrt(gain) * self.model.rows),
             direct=copy_of(math.sqrt(gain) * self.model.direct),
-            **_error_arrays(other.channel, other.snr),
+            **layout.error_arrays(other.channel, other.snr),
         )
-        other.design = _design(other.channel, other.model)
+        other.design = layout.design(other.channel, other.model)
         other._parts = {}
         return other
 
@@ -89,8 +88,10 @@ class Problem:
         """The present design. The trace ends on its bound, also where the phases have since been made discrete."""
         _, surfaces, _, elements = self.channel.shape
         precoder, bound = self.design.precoder.T, self.rate()
+        if self.bs_basis is not None:
+            precoder = self.bs_basis @ precoder
         return Solution(
-            precoder=precoder.copy() if self.bs_basis is None else self.bs_basis @ precoder,
+            precoder=precoder / np.linalg.norm(precoder),  # a basis in single precision is not quite unitary
             reflection=self.design.reflection.reshape(surfaces, elements).copy(),
             sum_se_bound=bound,
             iterations=len(trace) - 1,
@@ -120,100 +121,12 @@ def _weights(channel: Channel, given: ArrayLike | None) -> RealArray:
     return weights.clip(NEGLIGIBLE * weights.max())
 
 
-def _model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArray | None) -> Model:
-    users, surfaces, antennas, elements = channel.shape
-    cascaded = channel.cascaded.conj()
-    direct = np.zeros((users, antennas)) if channel.direct is None else channel.direct
-    received = snr * float(np.vdot(cascaded, cascaded).real + np.vdot(direct, direct).real)
-    if not received <= _HIGHEST_RECEIVED_SNR:
-        raise ValueError(
-            f"snr = {snr:g} times the channel's power is {received:.3g}, too much for double precision. "
-            "snr is linear, not in dB; check the units of the channel."
-        )
-    if bs_basis is not None:
-        cascaded, direct = bs_basis.T @ cascaded, direct @ bs_basis.conj()
-    rows = zeros(users, antennas, surfaces, elements)
-    np.multiply(cascaded.swapaxes(1, 2), math.sqrt(snr), out=rows)
-    return Model(
-        rows.reshape(users * antennas, -1),
-        copy_of(math.sqrt(snr) * direct),
-        weights,
-        **_error_arrays(channel, snr),
-    )
-
-
-def _error_arrays(channel: Channel, snr: float) -> dict[str, Any]:
-    users, surfaces, antennas, elements = channel.shape
-    error, gain = channel.error, np.zeros((users, surfaces))
-    spectrum: RealArray = np.zeros((0, 0, 0))
-    transform: ComplexArray = np.zeros((0, 0, 0), complex)
-    if isinstance(error, IsotropicError):
-        gain = error.variance
-    elif isinstance(error, KroneckerError):
-        gain, spectrum = error.gain, error.spectrum.reshape(-1, antennas, elements)
-        transform = copy_of(error.ris_basis[None])
-    elif isinstance(error, DenseError):
-        gain = gain + 1
-        transform = np.require(error.covariance, requirements=["C", "W"]).reshape(
-            users * surfaces, elements, -1
-        )
-    return {
-        "error_gain": snr * gain,
-        "spectrum": copy_of(spectrum, float),
-        "spectrum_t": copy_of(spectrum.swapaxes(1, 2), float),
-        "transform": transform,
-    }
-
-
-def _design(channel: Channel, model: Model) -> Design:
-    users, surfaces, antennas, elements = channel.shape
-    dense = isinstance(channel.error, DenseError)
-    coordinates = users * surfaces if dense else surfaces * len(model.transform)
-    # Right for isotropic errors at any phases; the other models overwrite it.
-    leakage = np.broadcast_to(elements * model.error_gain.sum(axis=1)[:, None], (users, antennas))
-    return Design(
-        reflection=zeros(surfaces * elements),
-        precoder=copy_of(_even_precoder(users, antennas)),
-        effective=zeros(users, antennas),
-        coordinates=zeros(coordinates, model.transform.shape[2]),
-        leakage=copy_of(leakage),
-        dense_leakage=zeros(users * dense, antennas, antennas),
-        links=zeros(users, users),
-        loading=zeros(antennas),
-        signal=np.zeros(users),
-        disturbance=np.zeros(users),
-        per_element=zeros(elements),
-        per_antenna=zeros(antennas),
-    )
-
-
-def _precoder_work(channel: Channel) -> PrecoderWork:
-    users, _, antennas, _ = channel.shape
-    block = antennas * isinstance(channel.error, DenseError)
-    return PrecoderWork(
-        target=zeros(users, antennas),
-        whitened=zeros(users, antennas),
-        matrix=zeros(users, users),
-        mixing=zeros(users, users),
-        ridge=np.zeros(users),
-        amplitude=zeros(users),
-        per_user=zeros(users),
-        diagonals=zeros(antennas),
-        block=zeros(block, block),
-    )
-
-
-def _even_precoder(users: int, antennas: int) -> ComplexArray:
-    """What is left where no user can be reached."""
-    return np.full((users, antennas), 1 / math.sqrt(users * antennas), complex)
-
-
 def _linear_precoder(problem: Problem, kind: str) -> ComplexArray:
     """RZF, ZF or MRT at the present phases, through the SVD, so that any rank will do."""
     effective = problem.design.effective
     left, values, right = np.linalg.svd(effective, full_matrices=False)
     if not values[0] > NEGLIGIBLE:
-        return _even_precoder(*effective.shape)
+        return layout.even_precoder(*effective.shape)
     if kind == "rzf":
         values = values / (values**2 + len(effective))
     elif kind == "zf":
