@@ -17,12 +17,11 @@ from risbeam import Channel, Solution, user_se
 from risbeam.arrays import ComplexArray, RealArray
 from rissweep.config import Config, load_config
 from rissweep.config.methods import method_name
-from rissweep.driver.notes import read_note
 from rissweep.errors import InputError
 from rissweep.plan.batch import Setup
 from rissweep.plan.grid import setup_at, source_at, training_at
 from rissweep.plan.own_methods import FOLDER_NOTE, find_own_method
-from rissweep.store import open_results, read_config, read_trained
+from rissweep.store import open_results, read_config, read_note, read_trained
 from rissweep.tasks.designs import Instance, built_in_solver, call_own, checked_design
 from rissweep.tasks.training import train
 

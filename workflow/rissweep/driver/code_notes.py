@@ -5,18 +5,17 @@ from __future__ import annotations
 import warnings
 from pathlib import Path
 
-from rissweep.driver.notes import read_note
 from rissweep.errors import InputError
 from rissweep.plan.grid import Grid
 from rissweep.plan.own_methods import CODE_NOTE, FOLDER_NOTE
 from rissweep.status import has_result
-from rissweep.store import Writer, peek_status
+from rissweep.store import Writer, peek_status, read_note
 
 
 def check_code(grid: Grid, store: Path, accept: bool) -> None:
     """Refuse a method whose code has changed since it gave results, or only warn if told to `accept` it."""
     for name, method in grid.own_methods.items():
-        if read_note(store, CODE_NOTE.format(name)) in (None, method.fingerprint):
+        if _kept_fingerprint(store, name) in (None, method.fingerprint):
             continue
         status = peek_status(store, grid.config, methods_with_mu=grid.methods_with_mu)
         if not has_result(status[grid.methods.index(name)]).any():
@@ -35,3 +34,10 @@ def record_code(grid: Grid, writer: Writer) -> None:
         for key, text in ((CODE_NOTE, method.fingerprint), (FOLDER_NOTE, str(grid.config.folder))):
             if writer.note(key.format(name)) != text:
                 writer.keep_note(key.format(name), text)
+
+
+def _kept_fingerprint(store: Path, method: str) -> str | None:
+    try:
+        return read_note(store, CODE_NOTE.format(method))
+    except InputError:  # no store yet, or something else that the writer will refuse
+        return None
