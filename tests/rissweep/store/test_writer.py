@@ -135,6 +135,7 @@ def test_traces_of_any_length_are_kept_whole(tmp_path):
 
 def test_trained_values_and_notes_are_durable_at_once(tmp_path):
     values = np.random.default_rng(0).normal(size=10)
+    assert read_note(tmp_path / "absent", "b") is None
     with open_writer(tmp_path, make_config()) as writer:
         assert writer.trained("a") is None and writer.note("b") is None
         writer.keep_trained("a", values)

@@ -64,7 +64,10 @@ def read_trained(path: str | Path, key: str) -> NDArray[np.float64] | None:
 
 
 def read_note(path: str | Path, key: str) -> str | None:
-    return read_layout(files.absolute(path)).notes.get(key)
+    """What a writer noted under `key`. A store that is yet to be made has no notes."""
+    store = files.absolute(path)
+    with files.explained(store, "read"):
+        return None if is_vacant(store) else read_layout(store).notes.get(key)
 
 
 def peek_status(path: str | Path, config: "Config", *, methods_with_mu: Iterable[str]) -> NDArray[np.int8]:
