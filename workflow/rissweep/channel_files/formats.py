@@ -13,6 +13,7 @@ import numpy as np
 from rissweep.channel_files import mat5
 from rissweep.channel_files.variables import LISTED_NAMES, MissingError, Variable, size_text
 from rissweep.errors import InputError
+from rissweep.printable import printable
 
 # Of all the arrays that are read, as double-precision complex numbers.
 UNPACKED_BYTES = 4 << 30
@@ -68,7 +69,7 @@ def _reading(path: Path) -> Iterator[Callable[[str], Variable]]:
             raise InputError("its arrays do not fit in memory. Split the draws among files.") from None
         # What zipfile, zlib, NumPy and h5py raise for damaged bytes is open-ended.
         except Exception as error:
-            cause = "".join(filter(str.isprintable, str(error)))[:120] or type(error).__name__
+            cause = printable(str(error))[:120] or type(error).__name__
             raise InputError(
                 f"this {kind} file is truncated or damaged ({cause}). Copy or save it again."
             ) from None

@@ -10,6 +10,7 @@ import typer
 
 from rissweep.cli.progress import progress_bar
 from rissweep.errors import InputError
+from rissweep.printable import printable
 
 if TYPE_CHECKING:
     from rissweep.config import Config
@@ -127,5 +128,5 @@ def _solve(config: Config, output: Path | None) -> None:
     if failures:
         typer.echo(f"{counted(len(failures), 'draw')} failed; they are NaN in {output}:", err=True)
         for number, reason in list(failures.items())[:_REASONS_SHOWN]:
-            typer.echo(f"  draw {number}: {''.join(filter(str.isprintable, reason))}", err=True)
+            typer.echo(f"  draw {number}: {printable(reason)}", err=True)
         raise typer.Exit(1)

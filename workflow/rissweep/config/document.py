@@ -8,6 +8,7 @@ from typing import Any
 
 from rissweep.config import limits, values
 from rissweep.errors import InputError
+from rissweep.printable import printable
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -134,7 +135,7 @@ def _syntax_error(path: Path, message: str, index: int, line: str) -> InputError
     remedies = (
         remedy for said, typed, remedy in _REMEDIES if re.search(said, cause) and re.search(typed, line)
     )
-    shown = "".join(letter if letter.isprintable() else " " for letter in line)
+    shown = printable(line.expandtabs(1))
     return InputError(
         f"{path}, line {index + 1}: cannot read `{shown}`: {cause}. {next(remedies, _GENERAL_REMEDY)}"
     )

@@ -15,6 +15,7 @@ from typing import Any, cast
 import numpy as np
 
 from rissweep.config import limits
+from rissweep.printable import printable
 
 _SHOWN_CHARACTERS = 80
 _FLAGS = {
@@ -36,7 +37,7 @@ def show(value: Any) -> str:
         text = json.dumps(value, ensure_ascii=False, default=str)
     except (ValueError, TypeError, RecursionError):
         text = f"<{type(value).__name__}>"
-    text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    text = printable(text)
     return text if len(text) <= _SHOWN_CHARACTERS else text[: _SHOWN_CHARACTERS - 3] + "..."
 
 

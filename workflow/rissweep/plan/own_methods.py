@@ -20,6 +20,7 @@ import cloudpickle
 from risbeam.options import Options
 from rissweep.errors import InputError
 from rissweep.plan.sources import Source, collect, fingerprint, importable
+from rissweep.printable import printable
 
 OFFERED = ("weights", "initial_reflection", "seed", *(f.name for f in fields(Options) if f.name != "trained"))
 # The keys under which a store keeps a method's fingerprint, and the folder in which it was found.
@@ -76,7 +77,7 @@ def describe_error(error: BaseException) -> str:
         f for f in frames if not f.filename.startswith((package, "<frozen")) and "-packages" not in f.filename
     ]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    message = "".join(filter(str.isprintable, " ".join(str(error).split())[:500]))
+    message = printable(" ".join(str(error).split())[:500])
     return f"{type(error).__name__}: {message}{place}"
 
 
