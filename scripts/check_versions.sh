@@ -16,7 +16,7 @@ git clone --quiet "$(dirname "$0")/.." "$scratch/rissweep"
 cd "$scratch/rissweep"
 
 if [ "$1" = lowest ]; then
-    sed -n 's/^[^#]*"\([a-z0-9-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml >constraints.txt
+    sed -n 's/^[^#]*"\([a-z][a-z0-9-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml >constraints.txt
 else
     : >constraints.txt
 fi

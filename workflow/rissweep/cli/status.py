@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rissweep.printable import printable
 from rissweep.status import Status
 
 if TYPE_CHECKING:
@@ -26,10 +27,10 @@ def command(
     report = inspect_store(store, limit=None if everything else 3)
     limit = None if everything else _MOST_LISTED
     state = "a run is writing to it" if report.writer_is_live else "no run is writing to it"
-    typer.echo(_printable(f"{store}: {state}"))
+    typer.echo(printable(f"{store}: {state}"))
     for section in (_axes(report), _counts(report), _failures(report, limit), _damage(report, limit)):
         for line in section:
-            typer.echo(_printable(line))
+            typer.echo(printable(line))
 
 
 def _axes(report: "Report") -> Iterator[str]:
@@ -89,8 +90,3 @@ def _damage(report: "Report", limit: int | None) -> Iterator[str]:
 def _more(count: int, limit: int | None, things: str) -> Iterator[str]:
     if limit is not None and count > limit:
         yield f"  and {count - limit:,} more {things}; --all lists them"
-
-
-def _printable(text: str) -> str:
-    """A reason comes from a user's code, and must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
