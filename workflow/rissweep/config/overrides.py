@@ -13,6 +13,7 @@ from rissweep.config.document import PLAIN_PUNCTUATION, parse_toml
 from rissweep.config.keys import ALWAYS_AXES, SETTINGS
 from rissweep.config.paths import find_file
 from rissweep.config.schema import Document, homes_of, known_keys
+from rissweep.config.synonyms import SYNONYMS
 from rissweep.errors import InputError
 
 _RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
@@ -43,7 +44,8 @@ def _full_path(path: list[str]) -> list[str]:
     if path[0] in Document.model_fields or (len(path) == 1 and path[0] in SETTINGS):
         return path
     if not (homes := homes_of(path[0])):
-        raise ValueError(f"{values.show(path[0])} is not a key. {values.suggest(path[0], known_keys())}")
+        remedy = values.suggest(SYNONYMS.get(path[0], path[0]), known_keys())
+        raise ValueError(f"{values.show(path[0])} is not a key. {remedy}")
     return [homes[0], *path]
 
 

@@ -19,6 +19,7 @@ from rissweep.channel_files.spec import AXES
 from rissweep.config import limits, scheduler_values, values
 from rissweep.config.keys import ALWAYS_AXES, SETTINGS, keys_of
 from rissweep.config.methods import method_names
+from rissweep.config.synonyms import CLUSTER_SYNONYMS, FLAGS, SYNONYMS
 
 
 class Table(BaseModel):
@@ -35,8 +36,12 @@ class Table(BaseModel):
         table = spelled(given)
         for key in table:
             if key not in cls.model_fields:
-                raise ValueError(f"has no key {values.show(key)}. {_remedy(key, list(cls.model_fields))}")
+                raise ValueError(f"has no key {values.show(key)}. {cls._remedy_for(key)}")
         return {key: value for key, value in table.items() if value is not None}
+
+    @classmethod
+    def _remedy_for(cls, key: str) -> str:
+        return _remedy(key, list(cls.model_fields))
 
     def given(self) -> dict[str, Any]:
         """The keys that the user gave, with their values."""
@@ -57,9 +62,12 @@ def _remedy(key: str, valid: list[str]) -> str:
         return f"It belongs in {' or '.join(f'[{home}]' for home in homes)}."
     if key in Document.model_fields:
         return "It belongs at the top of the file, before the first [table]."
-    if not values.nearest(key, valid) and (elsewhere := values.nearest(key, known_keys())):
-        return f"Did you mean {elsewhere}? {_remedy(elsewhere, valid)}"
-    return values.suggest(key, valid)
+    if key in FLAGS:
+        return f"Give it on the command line, as {FLAGS[key]}."
+    meant = SYNONYMS.get(key) or values.nearest(key, valid) or values.nearest(key, known_keys())
+    if meant and meant not in valid:
+        return f"Did you mean {meant}? {_remedy(meant, valid)}"
+    return values.suggest(meant or key, valid)
 
 
 def _settings_table(name: str, keys: list[str]) -> type[Table]:
@@ -113,6 +121,12 @@ def _unabridged(given: Any) -> Any:
 
 
 def _variance(given: Any) -> Any:
+    if values.is_list(given) or (isinstance(given, str) and given[:1].isalpha() and ":" not in given):
+        raise values.refuse(
+            given,
+            'is neither one number nor an array with its axes. Write { name = "mse", axes = ["user"] } '
+            "for an array of the file, with axes = [] if it is a scalar.",
+        )
     if isinstance(given, Mapping) or (isinstance(given, str) and given.strip()[:1].isalpha()):
         return ArrayTable.model_validate(_unabridged(given))
     return values.non_negative(given)
@@ -129,11 +143,19 @@ class LinksTable(Table):
     direct: _Array = None
 
 
+class EstimateTable(LinksTable):
+    example = 'it under [channels.estimate], by link: cascaded = { name = "H_hat", axes = [...] }'
+
+    @classmethod
+    def _remedy_for(cls, key: str) -> str:
+        return f"Write {cls.example}." if key in ArrayTable.model_fields else super()._remedy_for(key)
+
+
 class ChannelsTable(LinksTable):
     file: Annotated[str, PlainValidator(_path)]
     noise_dbm: Annotated[float, PlainValidator(values.decibels)] = 0.0
     error_variance: Annotated[float | ArrayTable, PlainValidator(_variance)] = 0.0
-    estimate: LinksTable | None = None
+    estimate: EstimateTable | None = None
 
 
 _Jobs = Annotated[int, PlainValidator(partial(values.count, least=1, most=limits.CLUSTER_JOBS))]
@@ -152,6 +174,12 @@ class ClusterSpec(Table):
     account: _Word = None
     interface: _Word = None
     extra: Annotated[dict[str, Any], PlainValidator(scheduler_values.extra_arguments)] = {}
+
+    @classmethod
+    def _remedy_for(cls, key: str) -> str:
+        meant = CLUSTER_SYNONYMS.get(key)
+        remedy = f"Did you mean {meant}?" if meant else super()._remedy_for(key)
+        return f"{remedy} Other arguments of dask-jobqueue go under [cluster.extra]."
 
     @property
     def walltime_seconds(self) -> int:
