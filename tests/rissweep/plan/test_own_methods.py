@@ -90,6 +90,14 @@ def test_a_method_that_cannot_be_used_is_explained(tmp_path, name, text, message
         find_own_method(name, tmp_path)
 
 
+def test_a_method_that_expects_its_arguments_in_kwargs_is_told(tmp_path, recwarn):
+    write(tmp_path, {"ours.py": "def wrap(channel, snr, **kwargs): ...\ndef plain(channel, snr, **_): ..."})
+    find_own_method("ours:plain", tmp_path)
+    assert not recwarn
+    with pytest.warns(RuntimeWarning, match=r"gets nothing through \*\*kwargs"):
+        find_own_method("ours:wrap", tmp_path)
+
+
 def test_discrete_phases_need_a_method_that_knows_of_them(folder):
     with pytest.raises(InputError, match="'toy:twisted' has no parameter phase_bits"):
         Grid(load_config(write_config(folder, sweep={"phase_bits": [0, 2]})))
