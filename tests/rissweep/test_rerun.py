@@ -4,6 +4,7 @@ import pytest
 import risbeam as rb
 import rissweep
 from rissweep import InputError
+from tests.rissweep.channel_files.sites import LINKS, save, site
 from tests.rissweep.toy_methods import BAD, SEED
 from tests.rissweep.toy_sweeps import SCENARIO, write_config
 
@@ -48,3 +49,26 @@ def test_a_replay_explains_itself(client, folder):
     (folder / "fault").write_text("raise")
     with pytest.raises(ZeroDivisionError):
         rissweep.replay(store, **BAD)
+
+
+def test_coordinates_may_be_spelled_as_in_the_config(client, folder):
+    sweep = {"power_dbm": [0], "ris_elements": [4, "4x1"], "user_center": [[1, 2], [30, 4]]}
+    store = folder / "out.zarr"
+    rissweep.run(write_config(folder, ["toy:matched"], 1, sweep), store, client)
+    for given, label in [(4, "2x2"), ([4, 1], "4x1")]:
+        cell = rissweep.replay(store, ris_elements=given, user_center=(30, 4)).cell
+        assert (cell["ris_elements"], cell["user_center"]) == (label, "(30, 4)")
+
+
+def test_a_replay_follows_a_channel_file_that_has_moved(client, tmp_path):
+    def sweep(file):
+        config = {"methods": "gpi-random", "realizations": 1, "channels": {"file": file, **LINKS}}
+        return rissweep.run(config, tmp_path / "out.zarr", client)
+
+    file = save(tmp_path, site())
+    stored = sweep(file)["sum_se"].values.flat[0]
+    moved = file.rename(file.with_stem("moved"))
+    with pytest.raises(InputError, match="run the config once more"):
+        rissweep.replay(tmp_path / "out.zarr")
+    sweep(moved)
+    assert rissweep.replay(tmp_path / "out.zarr").sum_se == stored

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from risbeam import Channel, Solution, user_se
 from risbeam.arrays import ComplexArray, RealArray
 from rissweep.config import Config, load_config
+from rissweep.config.keys import SETTINGS
 from rissweep.config.methods import method_name
 from rissweep.errors import InputError
 from rissweep.plan.batch import Setup
@@ -55,7 +56,7 @@ def replay(store: str | Path, **cell: Any) -> Replay:
         raise InputError(f"store is a {type(store).__name__}. Give the path of the store.")
     results = open_results(store)
     point = _locate(results, cell)
-    config = load_config(read_config(store))
+    config = _config_of(store)
     realization, setup = point["realization"], setup_at(config, point)
     with threadpool_limits(1), ExitStack() as stack:
         draw = source_at(config, point, [realization]).draw(config.seed, realization)
@@ -82,6 +83,16 @@ def replay(store: str | Path, **cell: Any) -> Replay:
     )
 
 
+def _config_of(store: str | Path) -> Config:
+    tables = read_config(store)
+    if "channels" in tables and not Path(file := tables["channels"]["file"]).is_file():
+        raise InputError(
+            f"{store} was swept over {file}, which is no longer there. Put it back, or run the config once "
+            "more with the file's new place: that computes nothing, and the store remembers the place."
+        )
+    return load_config(tables)
+
+
 def _locate(results: xr.Dataset, cell: dict[str, Any]) -> dict[str, Any]:
     axes = {str(name): results[name].values.tolist() for name in results["status"].dims}
     if unknown := [name for name in cell if name not in axes]:
@@ -104,11 +115,10 @@ def _value(name: str, values: list[Any], cell: dict[str, Any]) -> Any:
         if len(values) == 1:
             return values[0]
         raise InputError(f"say which {name} to replay: one of {listed}.")
-    wanted = np.asarray(cell[name]).tolist()
-    if name == "method" and wanted not in values:
-        wanted = _canonical(wanted)
-    if wanted in values:
-        return values[values.index(wanted)]
+    wanted = _canonical(name, np.asarray(cell[name]).tolist())
+    spelled = values if name == "realization" else [_canonical(name, value) for value in values]
+    if wanted in spelled:
+        return values[spelled.index(wanted)]
     if isinstance(wanted, float) and isinstance(values[0], float):
         near = [value for value in values if math.isclose(value, wanted, rel_tol=1e-3)]
         if len(near) == 1:
@@ -116,11 +126,14 @@ def _value(name: str, values: list[Any], cell: dict[str, Any]) -> Any:
     raise InputError(f"the store has no {name} = {cell[name]!r}. Use one of {listed}.")
 
 
-def _canonical(method: Any) -> Any:
-    try:
-        return method_name(method)
-    except ValueError:
-        return method
+def _canonical(name: str, value: Any) -> Any:
+    """One spelling for all that a config would take as the same: 64, [8, 8] and "8x8"."""
+    with suppress(ValueError):
+        if name == "method":
+            return method_name(value)
+        if name in SETTINGS:
+            return SETTINGS[name].label(SETTINGS[name].read(value))
+    return value
 
 
 def _folder_of(store: str | Path, method: str) -> Path:
