@@ -96,6 +96,7 @@ def test_a_draw_that_fails_costs_only_itself(folder):
         ([*FLAGS, "-o", "out.csv"], "must end in"),
         ([*FLAGS, "-o", "toy.py/out.mat"], "Cannot write"),
         ([*FLAGS, "--power-dbm=0,10"], "power_dbm has 2 values.*--power-dbm 0"),
+        ([*FLAGS, "--method=wmmse-pinet", "--power-dbm=300", "-o", "out.mat"], "cannot be trained"),
     ],
 )
 def test_a_refusal_changes_nothing(folder, arguments, message):

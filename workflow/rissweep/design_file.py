@@ -85,7 +85,10 @@ def _outcomes(grid: Grid, point: Mapping[str, Any], channels: ChannelSet) -> Ite
     """For each draw, the design that a sweep's line search picks, or the reason why there is none."""
     config, setup = grid.config, setup_at(grid.config, point)
     mus = config.axes["mu"] if grid.uses_mu[0] else config.axes["mu"][:1]
-    trained = train(training_at(config, point)) if setup.training else None
+    try:
+        trained = train(training_at(config, point)) if setup.training else None
+    except ValueError as error:
+        raise InputError(f"{setup.method} cannot be trained on this file: {error}") from None
     with ExitStack() as stack:
         own = grid.own_methods.get(setup.method)
         function = stack.enter_context(own.loaded()) if own else None

@@ -133,3 +133,19 @@ def test_the_default_number_of_workers_gives_way_to_memory(folder, monkeypatch):
     assert driver.workers_that_fit(grid, None) == 1
     with pytest.raises(InputError, match="at most --workers 1"):
         driver.workers_that_fit(grid, 2)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"client": "tcp://127.0.0.1:1"}, "client is a str"), ({"progress": True}, "is not a function")],
+)
+def test_an_argument_of_the_wrong_kind_is_explained_and_makes_no_store(folder, given, message):
+    with pytest.raises(InputError, match=message):
+        rissweep.run(write_config(folder), folder / "out.zarr", **given)
+    assert not (folder / "out.zarr").exists()
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_name(client, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    assert_complete(rissweep.run(write_config(folder), "~draft.zarr", client))
+    assert (folder / "~draft.zarr").is_dir()

@@ -11,6 +11,7 @@ from pathlib import Path
 from distributed import Client
 from distributed.utils import silence_logging_cmgr
 
+from rissweep.config.paths import expand_path
 from rissweep.errors import InputError
 
 _CONNECT_SECONDS = 5
@@ -48,7 +49,7 @@ def address_in(scheduler_file: Path) -> str:
     """Read it here: Dask's client would wait for ever for a file that does not exist."""
     remedy = "Give the file that `dask scheduler --scheduler-file` writes."
     try:
-        return str(json.loads(scheduler_file.expanduser().read_bytes())["address"])
+        return str(json.loads(expand_path(scheduler_file).read_bytes())["address"])
     except OSError as error:
         raise InputError(
             f"cannot read the scheduler file {scheduler_file}: {error.strerror}. {remedy}"

@@ -28,6 +28,11 @@ class Pool:
     """`workers` and `waiting_jobs` are as of the last `look`."""
 
     def __init__(self, client: Client, need: Need) -> None:
+        if not isinstance(client, Client):
+            raise InputError(
+                f"client is a {type(client).__name__}. Pass a distributed.Client, as made by "
+                "Client(address) or Client(cluster)."
+            )
         if client.asynchronous or client.status != "running":
             raise InputError("client is closed or asynchronous. Pass an open, ordinary distributed.Client.")
         self._client, self._need = client, need

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_memory
 from rissweep.config import Config, load_config
+from rissweep.config.paths import expand_path
 from rissweep.driver.progress import Progress, counted
 from rissweep.errors import InputError
 from rissweep.plan.grid import Grid
@@ -44,6 +45,8 @@ def run(
     """
     if client is not None and workers is not None:
         raise InputError("client and workers each choose a cluster. Give only one.")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress = {progress!r} is not a function. Pass one, such as print, or None.")
     grid = Grid(load_config(config))
     path = store_path(grid.config, output)
     counts = run_grid(grid, path, client, workers, None, None, retry_failed, progress)
@@ -85,7 +88,7 @@ def run_grid(
 
 
 def store_path(config: Config, output: str | Path | None) -> Path:
-    return Path("outputs", f"{config.name}.zarr") if output is None else Path(output).expanduser()
+    return Path("outputs", f"{config.name}.zarr") if output is None else expand_path(output)
 
 
 def workers_that_fit(grid: Grid, workers: int | None) -> int:
