@@ -90,12 +90,18 @@ def test_a_method_that_cannot_be_used_is_explained(tmp_path, name, text, message
         find_own_method(name, tmp_path)
 
 
-def test_a_method_that_expects_its_arguments_in_kwargs_is_told(tmp_path, recwarn):
-    write(tmp_path, {"ours.py": "def wrap(channel, snr, **kwargs): ...\ndef plain(channel, snr, **_): ..."})
-    find_own_method("ours:plain", tmp_path)
-    assert not recwarn
-    with pytest.warns(RuntimeWarning, match=r"gets nothing through \*\*kwargs"):
-        find_own_method("ours:wrap", tmp_path)
+def test_a_wrapper_that_passes_its_kwargs_on_equals_the_wrapped_method(tmp_path, client):
+    wrapper = "import risbeam\ndef wrap(h, snr, **rest): return risbeam.solve(h, snr, 'gpi-random', **rest)"
+    write(tmp_path, {"ours.py": wrapper})
+    config = {
+        "folder": str(tmp_path),
+        "realizations": 2,
+        "weights": [1, 2, 3, 4],
+        "methods": ["gpi-random", "ours:wrap"],
+    }
+    results = rissweep.run(config, tmp_path / "wrapped.zarr", client)
+    assert results.attrs["methods_with_mu"] == []
+    assert (results.sum_se[0] == results.sum_se[1]).all()
 
 
 def test_discrete_phases_need_a_method_that_knows_of_them(folder):

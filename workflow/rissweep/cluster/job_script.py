@@ -7,12 +7,12 @@ import math
 import re
 import shlex
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dask.utils import parse_bytes
 
 from rissweep.cluster.local import LOOPBACK
+from rissweep.config.paths import expand_path
 from rissweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def _as_text(name: str, value: Any) -> Any:
     if name in _PATHS and value.isprintable():
         # A node's scratch folder is known only there, as in "$TMPDIR/dask".
         is_variable = re.fullmatch(r"\$\w+[\w./-]*", value)
-        return f'"{value}"' if is_variable else shlex.quote(str(Path(value).expanduser()))
+        return f'"{value}"' if is_variable else shlex.quote(str(expand_path(value)))
     if not _WORD.fullmatch(value):
         raise InputError(
             f"[cluster] {name} = {value!r} cannot stand in a job script. "

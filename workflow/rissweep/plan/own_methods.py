@@ -6,7 +6,6 @@ import difflib
 import inspect
 import sys
 import traceback
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -123,14 +122,8 @@ def _named_parameters(name: str, function: Callable[..., Any]) -> frozenset[str]
             f"method {name!r} cannot be called as function(channel, snr, ...): {error}. After those two it "
             f"may name {', '.join(OFFERED)}; any other parameter needs a default."
         ) from None
-    for parameter in signature.parameters.values():
-        if parameter.kind is parameter.VAR_KEYWORD and not parameter.name.startswith("_"):
-            message = (
-                f"method {name!r} gets nothing through **{parameter.name}. To be given the weights, the "
-                "starting phases or a setting, name it in the signature: weights, initial_reflection, seed, "
-                "mu, ... Write **_ if none is needed."
-            )
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
+        return named.union(set(OFFERED) - {"mu"})  # μ multiplies the work, so it must be asked for by name
     return named
 
 
