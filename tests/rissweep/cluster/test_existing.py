@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
+from distributed import Client
 
 import rissweep
 from rissweep import InputError
@@ -45,6 +46,8 @@ def scheduler_in(folder):
     failures = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
     with dask("scheduler", "--port", 0, "--scheduler-file", file, cwd=folder, **failures) as process:
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        # The file appears while the scheduler is still starting, which can take long on a busy machine.
+        Client(scheduler_file=file, timeout=60, set_as_default=False).close()
         yield file, process
 
 

@@ -38,7 +38,7 @@ def _client(address: str) -> Client:
             "tls://HOST:PORT with the certificates in Dask's configuration."
         ) from None
     except (OSError, AssertionError) as error:
-        cause = str(error.__cause__ or error).rpartition(">: ")[2]
+        cause = str(error.__cause__ or error).rpartition(">: ")[2] or "timed out"
         raise InputError(
             f"no Dask scheduler answers at {address} ({cause}). Start one with "
             "`dask scheduler`, or check the address, the firewall and the TLS settings."
