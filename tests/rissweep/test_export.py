@@ -80,6 +80,12 @@ def test_a_refusal_changes_nothing(tmp_path, name, options, message):
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["file", "folder.mat"]
 
 
+def test_a_tilde_that_names_no_user_is_part_of_the_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    export_results(make_cube(), "~x.csv")
+    assert (tmp_path / "~x.csv").exists()
+
+
 def test_an_interrupted_write_keeps_the_old_file(tmp_path):
     path = tmp_path / "a.csv"
     path.write_text("old")

@@ -132,6 +132,15 @@ def test_values_are_selected_as_printed(axis, typed, kept):
     assert select_values(make_cube(), {axis: typed})[axis].values.tolist() == kept
 
 
+def test_a_users_own_variables_are_summarized():
+    cube = make_cube()
+    cube = cube.assign(EE=cube.sum_se.T / 2, watts=10 ** (cube.power_dbm / 10 - 3))
+    np.testing.assert_allclose(summarize(cube, "EE")["mean"], summarize(cube)["mean"] / 2)
+    np.testing.assert_allclose(summarize(cube, "watts")["mean"].values.ravel(), [0.001, 0.1] * 2)
+    with pytest.raises(InputError, match="picks by 'sum_se_bound'"):
+        summarize(cube[["sum_se", "status"]])
+
+
 def test_the_baseline_need_not_be_selected():
     summary = summarize(make_cube(), against="gpi-mo", select={"method": "gpi-pris"})
     xr.testing.assert_identical(summary, summarize(make_cube(), against="gpi-mo"))

@@ -9,9 +9,14 @@ from uuid import uuid4
 from rissweep.errors import InputError
 
 
+def expand_home(path: str | os.PathLike[str]) -> Path:
+    """`Path.expanduser`, except that a name such as "~x.csv" is left as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def output_path(output: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
     """The path to write, once its suffix is known to name a format."""
-    path = Path(output).expanduser()
+    path = expand_home(output)
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
     return path

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rissweep.errors import InputError
+from rissweep.output_file import expand_home
 
 Store = Annotated[
     Path, typer.Argument(metavar="STORE", help="A store that `rissweep run` wrote or is writing.")
@@ -48,6 +49,6 @@ def parse_selection(items: list[str] | None) -> dict[str, list[str]]:
 
 def beside(store: Path, suffix: str) -> Path:
     """The default output: the store's name with another suffix."""
-    store = store.expanduser()
+    store = expand_home(store)
     store = store if store.name not in ("", "..") else store.resolve()
     return store.parent / (store.name.removesuffix(".zarr") + suffix)

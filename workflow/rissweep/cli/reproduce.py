@@ -12,6 +12,7 @@ import typer
 from rissweep.cli.options import Scheduler, SchedulerFile, Workers
 from rissweep.cli.progress import progress_bar
 from rissweep.errors import InputError
+from rissweep.output_file import expand_home
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,7 +52,7 @@ def command(
     if list_names:
         typer.echo("\n".join(EXPERIMENTS))
         return
-    folder = output.expanduser() if output else Path("outputs", "paper-quick" if quick else "paper")
+    folder = expand_home(output) if output else Path("outputs", "paper-quick" if quick else "paper")
     spec = _cluster_of(cluster) if cluster else None
     failed = 0
     with ExitStack() as stack:

@@ -2,9 +2,8 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.artist import setp
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from rissweep.figures.style import Look, looks_for
 from rissweep.reduce.cube import is_numeric, method_label, value_text
@@ -28,6 +27,18 @@ def draw_curves(panel: Axes, summary: xr.Dataset, x: str, hue: str) -> None:
         _draw_curve(panel, positions + offset, curve, look, value_label(summary[hue], value), joined=numeric)
     _mark_x_axis(panel, summary[x])
     panel.set_xlabel(axis_label(summary[x]))
+
+
+def use_log_y(panel: Axes, means: xr.DataArray) -> None:
+    """Over a narrow range, plain numbers at 1, 2 and 5 read better than powers of ten."""
+    positive = means.values[means.values > 0]
+    if not positive.size:
+        return
+    panel.set_yscale("log")
+    if 3 < positive.max() / positive.min() < 200:
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter(NullFormatter())
 
 
 def axis_label(array: xr.DataArray) -> str:
@@ -84,7 +95,8 @@ def _mark_x_axis(panel: Axes, axis: xr.DataArray) -> None:
         labels = [value_label(axis, value) for value in values.tolist()]
         panel.set_xticks(range(len(values)), labels)
         if sum(map(len, labels)) > 30:
-            setp(panel.get_xticklabels(), rotation=35, ha="right", rotation_mode="anchor")
+            for label in panel.get_xticklabels():
+                label.set(rotation=35, ha="right", rotation_mode="anchor")
         panel.set_xlim(-0.5, len(values) - 0.5)
         return
     if _is_geometric(values):

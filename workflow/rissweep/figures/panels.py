@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from rissweep.errors import InputError
 from rissweep.figures.canvas import SUFFIXES, add_legend, new_figure, save_figure
-from rissweep.figures.curves import axis_label, draw_curves, value_label
+from rissweep.figures.curves import axis_label, draw_curves, use_log_y, value_label
 from rissweep.figures.style import house_style
 from rissweep.output_file import output_path
 from rissweep.reduce import summarize
@@ -94,8 +94,8 @@ def _draw(summary: xr.Dataset, x: str, hue: str, log_y: bool) -> Figure:
         unused.remove()
     for first_of_row in panels[::columns]:
         first_of_row.set_ylabel(_y_label(summary))
-    if log_y and (summary["mean"] > 0).any():
-        panels[0].set_yscale("log")
+    if log_y:
+        use_log_y(panels[0], summary["mean"])
     if note := left_out_note(summary):
         figure.supxlabel(note, fontsize=7)
     if hue != x:

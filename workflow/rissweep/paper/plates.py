@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rissweep.export.csv_file import summary_rows
 from rissweep.figures.canvas import add_legend, new_figure
-from rissweep.figures.curves import axis_label, draw_curves
+from rissweep.figures.curves import axis_label, draw_curves, use_log_y
 from rissweep.figures.style import house_style
 from rissweep.reduce import summarize
 
@@ -55,7 +55,7 @@ def stacked(panels: list[Panel], hue: str = "method") -> Plate:
             axes.set_title(f"({letter}) {panel.title}", loc="left")
             axes.set_ylabel(_SHORT_LABELS.get(panel.summary.variable, axis_label(panel.summary["mean"])))
             if panel.log_y:
-                axes.set_yscale("log")
+                use_log_y(axes, panel.summary["mean"])
             header, *rows = summary_rows(panel.summary)
             records += [{"panel": letter, **dict(zip(map(str, header), row, strict=True))} for row in rows]
         figure.align_ylabels()

@@ -44,7 +44,7 @@ def interval_text(value: float, half_width: float, units: str = "") -> str:
         return "no result"
     if not half_width > 0:
         numbers = f"{value:.4g}"
-    elif (decimals := max(1 - floor(log10(half_width)), 0)) > 5:
+    elif (decimals := max(1 - floor(log10(half_width)), 0)) > 6:
         numbers = f"{value:.2e} ± {half_width:.1e}"
     else:
         numbers = f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"

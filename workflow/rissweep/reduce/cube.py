@@ -11,6 +11,7 @@ import xarray as xr
 
 from risbeam.methods import METHODS
 from rissweep.errors import InputError
+from rissweep.printable import printable
 from rissweep.store import open_results
 
 Results = xr.Dataset | str | PathLike[str]
@@ -34,7 +35,15 @@ def as_cube(results: Results) -> xr.Dataset:
     for axis in ("method", "realization"):
         if axis not in cube.dims:
             raise InputError(f"results has no {axis!r} axis. Select from it without drop=True.")
-    return cube.transpose("method", ..., "realization", "iteration", missing_dims="ignore")
+    # A variable that the user added may lack some axes.
+    axes = cube["status"].sizes
+    partial = {name: array for name, array in cube.data_vars.items() if set(axes) - set(array.dims)}
+    cube = cube.assign(
+        {name: array.variable.set_dims({**axes, **array.sizes}) for name, array in partial.items()}
+    )
+    return cube.transpose(
+        "method", *(axis for axis in axes if axis not in ("method", "realization")), "realization", ...
+    )
 
 
 def select_values(cube: xr.Dataset, select: Selection | None) -> xr.Dataset:
@@ -65,8 +74,9 @@ def known_name(kind: str, name: str, valid: Iterable[str]) -> str:
     """`name` as the cube spells it, or an error that offers the nearest one."""
     names = list(valid)
     typed = str(name).strip().lower().replace("-", "_")
-    if typed in names:
-        return typed
+    for spelling in (name, typed):
+        if spelling in names:
+            return spelling
     nearest = "".join(f" Did you mean {match!r}?" for match in get_close_matches(typed, names, n=1))
     raise InputError(f"The results have no {kind} {name!r}.{nearest} Use one of {', '.join(names)}.")
 
@@ -77,9 +87,7 @@ def is_numeric(values: np.ndarray) -> bool:
 
 def value_text(value: object) -> str:
     """An axis value on one line, free of control characters."""
-    if isinstance(value, float):
-        return f"{value:g}"
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(value))
+    return f"{value:g}" if isinstance(value, float) else printable(str(value))
 
 
 def method_label(name: str) -> str:

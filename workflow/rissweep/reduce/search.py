@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from rissweep.errors import InputError
 from rissweep.reduce.blocks import place, read_blocks
 from rissweep.reduce.cube import Results, as_cube
 from rissweep.status import Status, has_result
@@ -22,7 +23,6 @@ def best_over_mu(results: Results) -> xr.Dataset:
     cube = as_cube(results)
     if "mu" not in cube.dims:
         return cube
-    cube = cube[[name for name, variable in cube.data_vars.items() if "mu" in variable.dims]]
     best: dict[object, xr.Variable] = {}
     for region, block in read_blocks(cube, whole=["mu"]):
         for name, part in search_block(block).data_vars.items():
@@ -46,6 +46,8 @@ def uses_mu(cube: xr.Dataset) -> xr.DataArray:
 
 def search_block(block: xr.Dataset) -> xr.Dataset:
     """`best_over_mu` of a loaded block that holds the whole `mu` axis."""
+    if "sum_se_bound" not in block:
+        raise InputError("The search over μ picks by 'sum_se_bound'. Keep that variable in the dataset.")
     # A chunk found damaged after `status` was read shows only as NaN.
     damaged = is_solved(block["status"]) & block["sum_se_bound"].isnull()
     cells = block["status"].where(~damaged, int(Status.PENDING))

@@ -21,7 +21,7 @@ def added_power(sweeps: Sweeps) -> Findings:
     probes = [
         *_joint_probes(se, "at every power"),
         Claim(
-            "Using the error model in the phase step pays from 30 dBm",
+            "The error model in the phase step gains substantially from 30 dBm",
             "Gain of Robust-Alg1-MO over Alg1-MO",
             lead(high, "gpi-mo", by="robust-gpi-mo"),
             MARGINAL,

@@ -18,34 +18,44 @@ _A_FEW_ITERATIONS = 5
 def convergence(sweeps: Sweeps) -> Findings:
     best = sweeps.best("convergence")
     runs = at(best, method="gpi-pris")
-    claims, probes, panels = [], [], []
-    for size, limit in _CLAIMED_ITERATIONS.items():
-        own = at(runs, ris_elements=size)
-        claims.append(
-            Claim(
+    trace, counts = runs["trace"], runs["iterations"]
+    claims = [
+        *(
+            _settled(
                 f"At M = {size} it converges within {limit} iterations",
-                f"Mean bound after {limit} iterations, against its final value",
-                _shortfall(own["trace"], limit),
-                -_OUTER_TOLERANCE_PERCENT,
+                at(trace, ris_elements=size),
+                limit,
+                _OUTER_TOLERANCE_PERCENT,
             )
-        )
-        probes.append(
-            Claim(
-                f"At M = {size} a solve stops within {limit} iterations on average",
-                "Mean count",
-                mean_of(own["iterations"]),
-                high=limit,
-            )
-        )
-        panels.append(Panel(f"$M$ = {size}", summarize(at(best, ris_elements=size), "trace"), "iteration"))
-    claims.append(
+            for size, limit in _CLAIMED_ITERATIONS.items()
+        ),
         Claim(
             "The larger surface takes more iterations",
             "Difference in the mean count",
-            mean_of(at(runs["iterations"], ris_elements=64) - at(runs["iterations"], ris_elements=32)),
+            mean_of(at(counts, ris_elements=64) - at(counts, ris_elements=32)),
             0,
-        )
-    )
+        ),
+    ]
+    later, earlier = steps(counts, "power_dbm")
+    probes = [
+        *(
+            Claim(
+                f"At M = {size} a solve stops within {limit} iterations on average",
+                "Mean count",
+                mean_of(at(counts, ris_elements=size)),
+                high=limit,
+            )
+            for size, limit in _CLAIMED_ITERATIONS.items()
+        ),
+        Claim("Higher power takes more iterations", "Rise in the mean count", mean_of(later - earlier), 0),
+        _settled(
+            "At 0 dBm it settles within a few iterations", at(trace, power_dbm=0), _A_FEW_ITERATIONS, MARGINAL
+        ),
+    ]
+    panels = [
+        Panel(f"$M$ = {size}", summarize(at(best, ris_elements=size), "trace"), "iteration")
+        for size in _CLAIMED_ITERATIONS
+    ]
     setting = (
         "The bound after each outer iteration, which ends on the phase step, at each draw's best μ. A "
         f"solve that has stopped keeps its value. Converged means within {_OUTER_TOLERANCE_PERCENT}%, the "
@@ -67,11 +77,11 @@ def starts(sweeps: Sweeps) -> Findings:
             -MARGINAL,
             MARGINAL,
         ),
-        Claim(
+        _settled(
             "Every start settles within a few iterations",
-            f"Mean bound after {_A_FEW_ITERATIONS} iterations, against its final value",
-            _shortfall(at(usual_size["trace"], method="gpi-pris"), _A_FEW_ITERATIONS),
-            -MARGINAL,
+            at(usual_size["trace"], method="gpi-pris"),
+            _A_FEW_ITERATIONS,
+            MARGINAL,
         ),
     ]
     panels = [
@@ -119,10 +129,11 @@ def regularisation(sweeps: Sweeps) -> Findings:
     return Findings("Regularisation", setting, stacked(panels, "power_dbm"), claims)
 
 
-def _shortfall(trace: xr.DataArray, iteration: int) -> Estimate:
+def _settled(statement: str, trace: xr.DataArray, iteration: int, percent: float) -> Claim:
     held = hold_last_value(trace)
     reached = held.isel(iteration=min(iteration, held.sizes["iteration"] - 1), drop=True)
-    return gain_of(reached, held.isel(iteration=-1, drop=True))
+    quantity = f"Mean bound after {iteration} iterations, against its final value"
+    return Claim(statement, quantity, gain_of(reached, held.isel(iteration=-1, drop=True)), -percent)
 
 
 def _held_out_gain(fixed: xr.Dataset, searched: xr.Dataset) -> Estimate:

@@ -37,7 +37,7 @@ def power(sweeps: Sweeps) -> Findings:
             -MARGINAL,
         ),
     ]
-    probes = [*_stopping_probes(sweeps, "power", se), *_power_probes(sweeps, se)]
+    probes = [*_stopping_probes(se, _stopped_early(sweeps, "power")), *_power_probes(sweeps, se)]
     setting = (
         "The paper's eight methods. It does not say when its baselines stop. Here they alternate for up to "
         "100 rounds, until a round changes their objective by under 0.001%, where GPI-PRIS has the paper's "
@@ -53,25 +53,20 @@ def power(sweeps: Sweeps) -> Findings:
 
 def elements(sweeps: Sweeps) -> Findings:
     best = sweeps.best("elements")
-    se = rates(best)
-    rise = se.isel(ris_elements=-1, drop=True) - se.isel(ris_elements=0, drop=True)
+    se, early = rates(best), _stopped_early(sweeps, "elements")
+    own = at(se, method="gpi-pris")
     claims = [
         _highest(se, "at every M"),
         Claim(
             "Its sum SE rises significantly with M",
             "Gain over the M before",
-            gain_of(*steps(at(se, method="gpi-pris"), "ris_elements")),
+            gain_of(*steps(own, "ris_elements")),
             MARGINAL,
         ),
-        Claim(
-            "The baselines improve only marginally with M",
-            "Rise from the smallest M to the largest, as a share of GPI-PRIS's",
-            ratio_of(at(rise, method=_baselines(se)), at(rise, method="gpi-pris")),
-            high=50,
-        ),
+        _marginal_rise("The baselines improve only marginally with M", at(se, method=_baselines(se)), own),
     ]
-    plate, probes = stacked(rate_panels(best, "ris_elements")), _stopping_probes(sweeps, "elements", se)
-    table = _lead_table(se, "ris_elements")
+    probes = [*_stopping_probes(se, early), _marginal_rise("They then improve only marginally", early, own)]
+    plate, table = stacked(rate_panels(best, "ris_elements")), _lead_table(se, "ris_elements")
     return Findings(
         "Sum SE against surface size", "Square surfaces, at 30 dBm.", plate, claims, probes, table
     )
@@ -95,8 +90,8 @@ def training(sweeps: Sweeps) -> Findings:
             0,
         ),
     ]
-    plate, probes = stacked(rate_panels(best, "training_power_dbm")), _stopping_probes(sweeps, "training", se)
-    table = _lead_table(se, "training_power_dbm")
+    probes = _stopping_probes(se, _stopped_early(sweeps, "training"))
+    plate, table = stacked(rate_panels(best, "training_power_dbm")), _lead_table(se, "training_power_dbm")
     return Findings("Sum SE against training power", "M = 32, at 20 dBm.", plate, claims, probes, table)
 
 
@@ -114,11 +109,23 @@ def _highest(se: xr.DataArray, where: str) -> Claim:
     )
 
 
-def _stopping_probes(sweeps: Sweeps, name: str, se: xr.DataArray) -> list[Claim]:
-    """Whether the ordering is owed to the baselines' longer runs."""
-    early = rates(
+def _marginal_rise(statement: str, baselines: xr.DataArray, own: xr.DataArray) -> Claim:
+    rises = (
+        se.isel(ris_elements=-1, drop=True) - se.isel(ris_elements=0, drop=True) for se in (baselines, own)
+    )
+    quantity = "Rise from the smallest M to the largest, as a share of GPI-PRIS's"
+    return Claim(statement, quantity, ratio_of(*rises), high=50)
+
+
+def _stopped_early(sweeps: Sweeps, name: str) -> xr.DataArray:
+    """The MO baselines of a sweep, under the stopping rule of GPI-PRIS."""
+    return rates(
         sweeps.best(name, f"methods={','.join(MO_BASELINES)}", *EARLY_STOP, store=f"{name}-early-stop")
     )
+
+
+def _stopping_probes(se: xr.DataArray, early: xr.DataArray) -> list[Claim]:
+    """Whether the ordering is owed to the baselines' longer runs."""
     return [
         Claim(
             "Stopped as early as GPI-PRIS, the MO baselines lose rate",
