@@ -44,8 +44,8 @@ def gpi_phases(
 ) -> int:
     """Iterate on work.x until w moves by no more than `tolerance`. Returns the number of iterations."""
     size = len(work.x)
-    # The linear solves stay a thousand times inside the iteration's own tolerance.
-    accuracy = min(max(1e-3 * tolerance, 1e-13), 1e-6)
+    # The linear solves stay a hundred times inside the iteration's own tolerance.
+    accuracy = min(max(1e-2 * tolerance, 1e-13), 1e-5)
     prepare_blocks(forms.vectors, blocks)
     slack = -1.0
     for iteration in range(limit):
