@@ -14,11 +14,12 @@ class Blocks(NamedTuple):
     """P and its factors. There are R = K(K−1) rank-one terms; the unused one of the two routes has length 0."""
 
     diagonals: ComplexArray  # (G·W,): Λ in the imaginary parts
+    drift: ComplexArray  # (G·W,): D̄'s diagonal less P's, in both parts
     coefficients: RealArray  # (K,): c
     factors: ComplexArray  # (G, R, R) by Woodbury's identity, or (G, W, W) directly
     inverse: ComplexArray  # Woodbury: (G·W,), 1/Λ₀ in both parts, where Λ = σΛ₀
     growth: RealArray  # Woodbury: (G,), σ
-    scaled: ComplexArray  # Woodbury: (G, R, W), Λ₀⁻¹v
+    scaled: ComplexArray  # Woodbury scratch: (R + 1, W)
     grams: ComplexArray  # Woodbury: (G, R, R), vᴴΛ₀⁻¹v
     outer: ComplexArray  # direct: (G, K, W, W), Σ_{i≠k} v vᴴ
     per_row: ComplexArray  # scratch, (R,)
@@ -46,6 +47,7 @@ def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> None:
     """Factor P for the present c, and for a Λ within the share `slack` of the present one (negative: exact)."""
     groups, _, width = vectors.shape
     users = len(blocks.coefficients)
+    clear(blocks.drift)
     for group in range(groups):
         matrix, first = blocks.factors[group], group * width
         if len(blocks.outer):
@@ -59,10 +61,10 @@ def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> None:
                 blocks.diagonals[first : first + width],
                 blocks.inverse[first : first + width],
             )
-            growth = _follow(diagonals, inverse, slack)
+            growth = _follow(diagonals, inverse, slack, blocks.drift[first : first + width])
             if growth == 0:
                 growth = 1.0
-                _renew(vectors[group], diagonals, inverse, blocks.scaled[group], blocks.grams[group])
+                _renew(vectors[group], diagonals, inverse, blocks.scaled[1:], blocks.grams[group])
             blocks.growth[group] = growth
             scale(1.0, blocks.grams[group], matrix)
             for k in range(users):
@@ -72,11 +74,10 @@ def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> None:
 
 
 @kernel
-def _follow(diagonals: ComplexArray, inverse: ComplexArray, slack: float) -> float:
-    """If Λ is within `slack` of σΛ₀, make it so and return σ; else return 0.
+def _follow(diagonals: ComplexArray, inverse: ComplexArray, slack: float, drift: ComplexArray) -> float:
+    """If Λ is within `slack` of σΛ₀, let P have σΛ₀ and return σ; else return 0.
 
-    That spares the Gram matrix, half of an iteration's work. C̄'s diagonal gets the same change as D̄'s,
-    so the fixed points stay, and the next iterate is off by at most `slack` times its step.
+    That spares the Gram matrix, half of an iteration's work.
     """
     width = len(inverse)
     if slack < 0 or width < WIDTH:
@@ -92,8 +93,8 @@ def _follow(diagonals: ComplexArray, inverse: ComplexArray, slack: float) -> flo
         return 0.0
     growth = (high + low) / 2
     for at in range(0, width, WIDTH):
-        both = load(diagonals, at, width - at)
-        store(diagonals, at, width - at, both - imags(both) + splat(growth) / load(inverse, at, width - at))
+        left = width - at
+        store(drift, at, left, imags(load(diagonals, at, left)) - splat(growth) / load(inverse, at, left))
     return growth
 
 
@@ -131,12 +132,18 @@ def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: 
                 combine(blocks.per_row, rows, 0, part)
             solve(blocks.factors[group], part)
         else:
-            shrink = splat(1 / blocks.growth[group])
-            for at in range(0, width, WIDTH):
-                left = width - at
-                store(part, at, left, shrink * load(part, at, left) * load(blocks.inverse, first + at, left))
+            inverse, spare = blocks.inverse[first : first + width], blocks.scaled[0]
+            scale(1 / blocks.growth[group], part, spare)
+            _multiply(inverse, spare, part)
             project(rows, part, blocks.per_row)
             for row in range(rank):
                 blocks.per_row[row] = (pulls[group, row] if len(pulls) else 0j) - blocks.per_row[row]
             solve(blocks.factors[group], blocks.per_row)
-            combine(blocks.per_row, blocks.scaled[group], 0, part)
+            combine(blocks.per_row, rows, 0, spare)
+            _multiply(inverse, spare, part)
+
+
+@kernel
+def _multiply(diagonal: ComplexArray, x: ComplexArray, out: ComplexArray) -> None:
+    for at in range(0, len(x), WIDTH):
+        store(out, at, len(x) - at, load(diagonal, at, len(x) - at) * load(x, at, len(x) - at))

@@ -12,7 +12,7 @@ from risbeam.kernels.blocks import Blocks, factor_blocks, prepare_blocks, solve_
 from risbeam.kernels.design import BITS_PER_NAT
 from risbeam.kernels.forms import Forms, add_shaped, apply_shapes, evaluate
 from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, load, pairs, reals, store
+from risbeam.kernels.lanes import WIDTH, fold_parts, imags, load, maximum, pairs, reals, splat, store, total
 from risbeam.kernels.penalty import soft_extremes
 from risbeam.kernels.vectors import add_scaled, clear, combine, inner, move_to, power, scale, times
 
@@ -21,8 +21,9 @@ class PhaseWork(NamedTuple):
     """Scratch of Algorithm 2. All but the first two have the point's length."""
 
     above: RealArray  # (K,)
-    excess: RealArray  # (K,): above − below
+    last_shaped: ComplexArray  # as forms.shaped
     x: ComplexArray
+    guess: ComplexArray  # at the next point
     target: ComplexArray
     residual: ComplexArray
     correction: ComplexArray
@@ -44,22 +45,26 @@ def gpi_phases(
 ) -> int:
     """Iterate on work.x until w moves by no more than `tolerance`. Returns the number of iterations."""
     size = len(work.x)
-    # The linear solves stay a hundred times inside the iteration's own tolerance.
-    accuracy = min(max(1e-2 * tolerance, 1e-13), 1e-5)
+    # The linear solves stay a thousand times inside the iteration's own tolerance.
+    accuracy = min(max(1e-3 * tolerance, 1e-13), 1e-6)
     prepare_blocks(forms.vectors, blocks)
+    scale(1.0, work.x, work.guess)
     slack = -1.0
     for iteration in range(limit):
         evaluate(forms, work.x)
         soft_extremes(work.x, size * smoothing, mu, blocks.diagonals)
         _weigh_users(forms, blocks, work, BITS_PER_NAT / start_rate)
         factor_blocks(forms.vectors, blocks, slack)
-        _first_solve(forms, blocks, work)
-        if len(forms.shaped):
+        _first_solve(forms, blocks, work, iteration == 0)
+        surprise, error = _miss(blocks, work)
+        if len(forms.shaped) or error > accuracy / 4:
             _conjugate_gradients(forms, blocks, work, accuracy)
-        step = move_to(work.target, float(size), work.x) / math.sqrt(size)
-        if step <= tolerance:
+        scale(-1.0, work.x, work.guess)
+        if move_to(work.target, float(size), work.x) <= tolerance * math.sqrt(size):
             return iteration + 1
-        slack = min(accuracy / step, 1e-2)
+        # The iteration creeps, so the next step is much like this one.
+        add_scaled(2.0, work.x, work.guess)
+        slack = min(accuracy / (2 * surprise), 0.02)
     return limit
 
 
@@ -72,7 +77,6 @@ def _weigh_users(forms: Forms, blocks: Blocks, work: PhaseWork, normaliser: floa
         weight = normaliser * forms.weights[k]
         work.above[k] = weight / (forms.disturbance[k] + forms.signal[k])
         blocks.coefficients[k] = weight / forms.disturbance[k]
-        work.excess[k] = work.above[k] - blocks.coefficients[k]
         noise += complex(work.above[k] / size, blocks.coefficients[k] / size)
     for surface in range(surfaces):
         level, first = noise, surface * forms.stride
@@ -87,19 +91,25 @@ def _weigh_users(forms: Forms, blocks: Blocks, work: PhaseWork, normaliser: floa
 
 
 @kernel
-def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork) -> None:
-    """target = P⁻¹(C̄ − (D̄ − P))x, which is D̄⁻¹C̄x where Θ has no shape. Overwrites the links."""
+def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork, first: bool) -> None:
+    """target = P⁻¹(C̄x − (D̄ − P)·guess), which is D̄⁻¹C̄x if the guess is, or if P is D̄. Overwrites the forms."""
     users = len(forms.weights)
     groups, _, width = forms.vectors.shape
     rank, size = users * (users - 1), len(work.x)
     for at in range(0, size, WIDTH):
-        store(
-            work.target,
-            at,
-            size - at,
-            reals(load(blocks.diagonals, at, size - at)) * load(work.x, at, size - at),
-        )
-    add_shaped(forms, work.excess, work.target)
+        left = size - at
+        pulled = reals(load(blocks.diagonals, at, left)) * load(work.x, at, left)
+        store(work.target, at, left, pulled - load(blocks.drift, at, left) * load(work.guess, at, left))
+    if len(forms.shaped):
+        add_shaped(forms, work.above, work.target)
+        # shape · guess follows from the last two points' products; negated, for the subtraction.
+        for at in range(0, forms.shaped.size, WIDTH):
+            left = forms.shaped.size - at
+            now = load(forms.shaped, at, left)
+            before = now if first else load(work.last_shaped, at, left)
+            store(forms.shaped, at, left, before - now - now)
+            store(work.last_shaped, at, left, now)
+        add_shaped(forms, blocks.coefficients, work.target)
     for group in range(groups):
         links = forms.links[group]
         for k in range(users):
@@ -113,13 +123,40 @@ def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork) -> None:
 
 
 @kernel
+def _miss(blocks: Blocks, work: PhaseWork) -> tuple[float, float]:
+    """Set direction = guess − target. Returns its size, and that of the error which the drift makes of it."""
+    size = len(work.x)
+    missed = erred = splat(0.0)
+    for at in range(0, size, WIDTH):
+        left = size - at
+        miss = load(work.guess, at, left) - load(work.target, at, left)
+        store(work.direction, at, left, miss)
+        error = (
+            miss
+            * load(blocks.drift, at, left)
+            / maximum(imags(load(blocks.diagonals, at, left)), splat(1e-300))
+        )
+        missed, erred = missed + miss * miss, erred + error * error
+    both = total(fold_parts(missed, erred))
+    return math.sqrt(both.real / size), math.sqrt(both.imag / size)
+
+
+@kernel
+def _add_remainder(forms: Forms, blocks: Blocks, x: ComplexArray, out: ComplexArray) -> None:
+    """out += (D̄ − P)x: the drift of the diagonal, and Θ's shape."""
+    for at in range(0, len(x), WIDTH):
+        left = len(x) - at
+        store(out, at, left, load(out, at, left) + load(blocks.drift, at, left) * load(x, at, left))
+    if len(forms.shaped):
+        apply_shapes(forms, x)
+        add_shaped(forms, blocks.coefficients, out)
+
+
+@kernel
 def _conjugate_gradients(forms: Forms, blocks: Blocks, work: PhaseWork, accuracy: float) -> None:
-    """Refine `target` to D̄⁻¹C̄x, with P as the preconditioner. `pushed` tracks P · direction."""
-    scale(1.0, work.x, work.direction)
-    add_scaled(-1.0, work.target, work.direction)
-    apply_shapes(forms, work.direction)
+    """After `_miss`, refine `target` to D̄⁻¹C̄x, with P as the preconditioner. `pushed` tracks P · direction."""
     clear(work.residual)
-    add_shaped(forms, blocks.coefficients, work.residual)
+    _add_remainder(forms, blocks, work.direction, work.residual)
     clear(work.pushed)
     small, previous = accuracy**2 * inner(work.target, work.target), math.inf
     for _ in range(4 * len(work.x) + 20):
@@ -133,9 +170,8 @@ def _conjugate_gradients(forms: Forms, blocks: Blocks, work: PhaseWork, accuracy
         add_scaled(1.0, work.correction, work.direction)
         scale(product / previous, work.pushed, work.pushed)
         add_scaled(1.0, work.residual, work.pushed)
-        apply_shapes(forms, work.direction)
         scale(1.0, work.pushed, work.image)
-        add_shaped(forms, blocks.coefficients, work.image)
+        _add_remainder(forms, blocks, work.direction, work.image)
         curvature = inner(work.direction, work.image)
         if not curvature > 0:
             return

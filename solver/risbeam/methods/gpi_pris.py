@@ -35,7 +35,11 @@ class GpiPhases:
         self._fixed = FixedPrecoder(problem, coupled=coupled, error=error)
         groups, _, width = self._fixed.forms.vectors.shape
         self._blocks = _blocks(users, groups, width)
-        self._work = PhaseWork(np.zeros(users), np.zeros(users), *(zeros(groups * width) for _ in range(7)))
+        self._work = PhaseWork(
+            np.zeros(users),
+            zeros(*self._fixed.forms.shaped.shape),
+            *(zeros(groups * width) for _ in range(8)),
+        )
         self.start_rate = 1.0
         self.modulus_nmse = math.nan
 
@@ -65,11 +69,12 @@ def _blocks(users: int, groups: int, width: int) -> Blocks:
     side = width if direct else rank
     return Blocks(
         diagonals=zeros(groups * width),
+        drift=zeros(groups * width),
         coefficients=np.zeros(users),
         factors=zeros(groups, side, side),
         inverse=zeros(groups * width * (not direct)),
         growth=np.zeros(groups),
-        scaled=zeros(groups * (not direct), rank, width),
+        scaled=zeros((rank + 1) * (not direct), width),
         grams=zeros(groups * (not direct), rank, rank),
         outer=zeros(groups * direct, users, width, width),
         per_row=zeros(rank),
