@@ -20,7 +20,7 @@ class PhaseProblem:
         problem.restart()
         self.start_rate = problem.rate(with_error=False)
         self._fixed = FixedPrecoder(problem, coupled=True, error="none")
-        self._search = Search(*(zeros(self._fixed.size) for _ in Search._fields))
+        self._search = Search(self._fixed.point, *(zeros(self._fixed.size) for _ in Search._fields[1:]))
         self._start = draw.initial_reflection.ravel()
         self._users = draw.estimate.shape[0]
         precoder = problem.solution([0.0], True).precoder
@@ -31,7 +31,7 @@ class PhaseProblem:
 
     def by_kernel(self, tolerance: float) -> float:
         """The rate that the MO step reaches, its set-up included."""
-        self._fixed.update(self._search.point)
+        self._fixed.update()
         return mo_phases(self._fixed.forms, np.zeros(self._users), self._search, tolerance, 1000)
 
     def by_pymanopt(self, iterations: int = 1000) -> float:

@@ -112,7 +112,7 @@ def iteration_timer(**sizes: int) -> Callable[[], tuple[float, float]]:
     """Gives the seconds of an iteration of r-gpi-pris's Algorithm 2, and the bound after thirty of them."""
     draw = rb.Scenario(error_model="isotropic", **sizes).draw(SEED)
     problem = Problem(
-        draw.estimate, 100.0, None, draw.initial_reflection, 0, Options(mu=14), Limits(phase_tolerance=0)
+        draw.estimate, 100.0, None, draw.initial_reflection, 0, Options(mu=14), Limits(phase_tolerance=0.0)
     )
     step = GpiPhases(problem, False, "isotropic")
 

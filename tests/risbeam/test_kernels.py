@@ -158,8 +158,8 @@ def test_mo_gradient_and_optimum(error, direct):
     channel, start, weights = random_case(8, error=error, direct=direct)
     problem, precoder = started_problem(channel, start, weights, 0.05)
     fixed = FixedPrecoder(problem, coupled=True, error="exact")
-    search = Search(*(zeros(fixed.size) for _ in Search._fields))
-    fixed.update(search.point)
+    search = Search(fixed.point, *(zeros(fixed.size) for _ in Search._fields[1:]))
+    fixed.update()
 
     def objective(reflection):
         return phases.bound_and_gradient(channel, precoder, reflection, 0.05, weights)

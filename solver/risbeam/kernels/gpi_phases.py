@@ -64,7 +64,7 @@ def gpi_phases(
             return iteration + 1
         # The iteration creeps, so the next step is much like this one.
         add_scaled(2.0, work.x, work.guess)
-        slack = min(accuracy / (2 * surprise), 0.02)
+        slack = min(accuracy / surprise, 0.02)
     return limit
 
 

@@ -52,6 +52,25 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+class Bound:
+    """A kernel with its arrays fixed, to be called with its remaining scalars.
+
+    Working out the types of some twenty arrays costs more than a small kernel, so only the first call does.
+    """
+
+    def __init__(self, function: Any, *arrays: object) -> None:
+        self._function, self._arrays = function, arrays
+        self._entry: Callable[..., Any] | None = None
+
+    def __call__(self, *scalars: float) -> Any:
+        if self._entry is not None:
+            return self._entry(*self._arrays, *scalars)
+        result = self._function(*self._arrays, *scalars)
+        compiled = list(getattr(self._function, "overloads", {}).values())
+        self._entry = compiled[0].entry_point if len(compiled) == 1 else self._function
+        return result
+
+
 def zeros(*shape: int, dtype: type = complex) -> np.ndarray:
     """An array for a kernel, starting on a cache line so that no vector load straddles two."""
     size = np.dtype(dtype).itemsize

@@ -144,6 +144,16 @@ def _add(out: ComplexArray, at: int, value: Lanes) -> None:
 def combine(coefficients: ComplexArray, rows: ComplexArray, column: int, out: ComplexArray) -> None:
     """out[m] += Σ_p coefficients[p] · rows[p, column + m]."""
     turn = pairs(-1.0, 1.0)
+    if out.size <= 2 * WIDTH:  # most rows of a factorisation
+        re0 = re1 = im0 = im1 = splat(0.0)
+        for p in range(len(coefficients)):
+            real, imag = splat(coefficients[p].real), splat(coefficients[p].imag)
+            at = p * rows.shape[1] + column
+            a, b = load(rows, at, out.size), load(rows, at + WIDTH, out.size - WIDTH)
+            re0, re1, im0, im1 = re0 + real * a, re1 + real * b, im0 + imag * a, im1 + imag * b
+        _add(out, 0, re0 + turn * swap(im0))
+        _add(out, WIDTH, re1 + turn * swap(im1))
+        return
     for at in range(0, out.size, 4 * WIDTH):
         re0, re1, re2, re3, im0, im1, im2, im3 = _weighted_rows(
             coefficients, rows, column + at, out.size - at, WIDTH

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from risbeam.arrays import ComplexArray
 from risbeam.channels.errors import DenseError, KroneckerError
 from risbeam.kernels.forms import Forms, prepare
-from risbeam.kernels.jit import zeros
+from risbeam.kernels.jit import Bound, zeros
 from risbeam.methods.problem import Problem
 
 
@@ -48,11 +47,12 @@ class FixedPrecoder:
             elements=elements,
             stride=elements if coupled else width,
         )
+        self.point = zeros(self.size)
+        self._prepare = Bound(prepare, problem.model, problem.design, self.forms, self.point)
 
-    def update(self, point: ComplexArray) -> None:
+    def update(self) -> None:
         """Follow the design's precoder, and put its reflection in `point`."""
-        problem = self._problem
-        prepare(problem.model, problem.design, self.forms, point)
+        self._prepare()
         if isinstance(self._shaping, KroneckerError):
             self._update_kronecker()
         elif self._shaping is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from risbeam.kernels.blocks import Blocks
 from risbeam.kernels.gpi_phases import PhaseWork, gpi_phases, project_phases
-from risbeam.kernels.jit import zeros
+from risbeam.kernels.jit import Bound, zeros
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.methods import discrete, precoder_steps
 from risbeam.methods.alternation import alternate
@@ -34,30 +34,25 @@ class GpiPhases:
         self._problem = problem
         self._fixed = FixedPrecoder(problem, coupled=coupled, error=error)
         groups, _, width = self._fixed.forms.vectors.shape
-        self._blocks = _blocks(users, groups, width)
-        self._work = PhaseWork(
-            np.zeros(users),
-            zeros(*self._fixed.forms.shaped.shape),
-            *(zeros(groups * width) for _ in range(8)),
-        )
+        forms, scratch = self._fixed.forms, (zeros(groups * width) for _ in range(7))
+        work = PhaseWork(np.zeros(users), zeros(*forms.shaped.shape), self._fixed.point, *scratch)
+        self._iterate = Bound(gpi_phases, forms, _blocks(users, groups, width), work)
+        self._project = Bound(project_phases, work.x, groups, problem.design.reflection)
         self.start_rate = 1.0
         self.modulus_nmse = math.nan
 
     def __call__(self) -> int:
         """Returns the number of iterations."""
-        problem, forms, work = self._problem, self._fixed.forms, self._work
-        self._fixed.update(work.x)
-        iterations = gpi_phases(
-            forms,
-            self._blocks,
-            work,
+        problem, limits = self._problem, self._problem.limits
+        self._fixed.update()
+        iterations = self._iterate(
             problem.mu,
             problem.options.smoothing,
             self.start_rate,
-            problem.limits.phase_tolerance,
-            problem.limits.max_phase_iterations,
+            limits.phase_tolerance,
+            limits.max_phase_iterations,
         )
-        self.modulus_nmse = project_phases(work.x, len(forms.vectors), problem.design.reflection)
+        self.modulus_nmse = self._project()
         problem.move(problem.design.reflection)
         return iterations
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from risbeam.kernels.circles import Search
-from risbeam.kernels.jit import zeros
+from risbeam.kernels.jit import Bound, zeros
 from risbeam.kernels.mo import mo_phases
 from risbeam.methods import discrete
 from risbeam.methods.alternation import alternate
@@ -36,13 +36,13 @@ class MoPhases:
     def __init__(self, problem: Problem, robust: bool) -> None:
         self._problem = problem
         self._fixed = FixedPrecoder(problem, coupled=True, error="exact" if robust else "none")
-        self._search = Search(*(zeros(self._fixed.size) for _ in Search._fields))
-        self._per_user = np.zeros(problem.channel.shape[0])
+        search = Search(self._fixed.point, *(zeros(self._fixed.size) for _ in Search._fields[1:]))
+        self._ascend = Bound(mo_phases, self._fixed.forms, np.zeros(problem.channel.shape[0]), search)
 
-    def __call__(self) -> None:
-        problem, search, limits = self._problem, self._search, self._problem.limits
-        self._fixed.update(search.point)
-        mo_phases(
-            self._fixed.forms, self._per_user, search, limits.phase_tolerance, limits.max_phase_iterations
-        )
-        problem.move(search.point[: len(problem.design.reflection)])
+    def __call__(self) -> float:
+        """Returns the rate reached."""
+        problem = self._problem
+        self._fixed.update()
+        reached = self._ascend(problem.limits.phase_tolerance, problem.limits.max_phase_iterations)
+        problem.move(self._fixed.point[: len(problem.design.reflection)])
+        return reached

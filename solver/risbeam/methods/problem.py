@@ -12,8 +12,8 @@ from risbeam import checks, seeding
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel, require_channel
 from risbeam.channels.errors import KroneckerError
-from risbeam.kernels.design import move, rate
-from risbeam.kernels.jit import copy_of
+from risbeam.kernels.design import observe, rate
+from risbeam.kernels.jit import Bound, copy_of
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.methods import layout
 from risbeam.options import Limits, Options
@@ -50,6 +50,7 @@ class Problem:
         self.design = layout.design(channel, self.model)
         self.work = layout.precoder_work(channel)
         self._parts: dict[Any, Any] = {}
+        self._bind()
 
     def part(self, build: Callable[..., Part], *arguments: Any) -> Part:
         """`build(self, *arguments)`, made once and shared by all values of μ."""
@@ -69,7 +70,12 @@ class Problem:
         )
         other.design = layout.design(other.channel, other.model)
         other._parts = {}
+        other._bind()
         return other
+
+    def _bind(self) -> None:
+        self._observe = Bound(observe, self.model, self.design)
+        self._rate = Bound(rate, self.model.weights, self.design)
 
     def restart(self, precoder: str | None = None) -> None:
         """Go back to the initial reflection, under that linear precoder or the one in the options."""
@@ -78,11 +84,12 @@ class Problem:
 
     def move(self, reflection: ComplexArray) -> None:
         """Adopt a flat reflection."""
-        move(self.model, self.design, reflection)
+        self.design.reflection[:] = reflection
+        self._observe()
 
     def rate(self, *, with_error: bool = True) -> float:
         """The design's bound, or its rate if the estimate were the truth."""
-        return rate(self.model.weights, self.design, with_error)
+        return self._rate(with_error)
 
     def solution(self, trace: list[float], converged: bool, **details: Any) -> Solution:
         """The present design. The trace ends on its bound, also where the phases have since been made discrete."""

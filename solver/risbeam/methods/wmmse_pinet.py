@@ -49,12 +49,12 @@ class _Layer:
         self._problem = problem
         self._fixed = FixedPrecoder(problem, coupled=True, error="none", homogeneous=True)
         pairs, size = problem.channel.shape[0] ** 2, self._fixed.size
-        self._point, self._image = zeros(size), zeros(size)
+        self._image = zeros(size)
         self._products, self._rows = zeros(pairs, pairs), zeros(pairs + 1, size - 1)
 
     def __call__(self, log_shifts: Iterator[float]) -> None:
         problem, shift = self._problem, float(next(log_shifts))
-        self._fixed.update(self._point)
-        pinet_phases(self._fixed.forms, self._point, shift, self._products, self._rows, self._image)
+        self._fixed.update()
+        pinet_phases(self._fixed.forms, self._fixed.point, shift, self._products, self._rows, self._image)
         project_phases(self._image, 1, problem.design.reflection)
         problem.move(problem.design.reflection)
