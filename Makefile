@@ -18,7 +18,7 @@ demo: install
 	$(BIN)/rissweep plot outputs/demo.zarr -o outputs/demo.png
 
 test: install
-	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

@@ -147,7 +147,7 @@ def scaling() -> Iterator[Row]:
 
 @numba.njit(fastmath={"contract"})
 def _multiply_adds(count: int, factor: float) -> complex:
-    """Ten independent chains of eight lanes, enough to hide the latency."""
+    """Ten independent chains of whole registers, enough to hide the latency."""
     f, a = lanes.splat(factor), lanes.splat(1.0)
     b, c, d, e = a + a, a + f, f + f, a - f
     p, q, r, s, t = a + b, b + c, c + d, d + e, e + f
@@ -165,7 +165,7 @@ def _grams(count: int, rows: np.ndarray, out: np.ndarray) -> None:
 
 def arithmetic_rate() -> Iterator[Row]:
     """Only the operations that the mathematics needs are counted, at 8 for a complex multiply-add."""
-    peak = 160e5 / fastest(partial(_multiply_adds, 10**5, 0.5), 200)
+    peak = 10**5 * 10 * 2 * (2 * lanes.WIDTH) / fastest(partial(_multiply_adds, 10**5, 0.5), 200)
     rank, users, elements, surfaces = 12, 4, 64, 2
     gram = 8 * elements * rank * (rank + 1) / 2
     rows = copy_of(np.ones((rank, elements)))

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -224,6 +225,21 @@ def test_discrete_search_equals_its_twin(error, bits):
     )
     assert expected.any()
     np.testing.assert_array_equal(levels, expected)
+
+
+def test_the_register_width_of_other_processors(tmp_path):
+    """LLVM splits or joins registers as this processor needs, so either width runs anywhere."""
+    script = """
+from risbeam.kernels import jit
+width = 2 if "+avx512f" in jit.TARGET else 4
+jit.TARGET = "+avx512f" if width == 4 else ""
+from tests.risbeam import test_kernels
+assert test_kernels.vectors.WIDTH == width
+test_kernels.test_vector_products()
+test_kernels.test_soft_extremes()
+"""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[2], check=True)
 
 
 def test_unlike_cpus_share_a_cache_without_sharing_code(tmp_path):

@@ -1,7 +1,7 @@
-"""A SIMD value for Numba: eight doubles, usually four interleaved complex numbers.
+"""A SIMD value for Numba: one register of doubles, usually read as WIDTH interleaved complex numbers.
 
 Numba's vectoriser leaves complex loops scalar, and its prologues cost more than a loop of 64 elements.
-LLVM maps this type to one AVX-512 register, two of AVX2 or four of NEON. +, −, × and / act lane by lane.
++, −, × and / act lane by lane.
 """
 
 import math
@@ -17,13 +17,18 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from risbeam.kernels.jit import TARGET
 
 Lanes = Any
+Emit = Callable[[], object]
 # Callers leave out the typing context that an intrinsic's definition takes first.
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
-WIDTH = 4  # complex numbers
+# Wider values than a register would spill the accumulators of `vectors`, at a third of the speed on AVX2.
+WIDTH = 4 if "+avx512f" in TARGET else 2
 _DOUBLES = 2 * WIDTH
 _VECTOR = ir.VectorType(ir.DoubleType(), _DOUBLES)
+_NUMBER = ir.VectorType(ir.DoubleType(), 2)
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_HAS_MASKED_LOAD = "+avx" in TARGET
+_EVEN = range(0, _DOUBLES, 2)
+_HALVINGS = (4, 2) if WIDTH == 4 else (2,)
+_MASKS_ARE_FREE = "+avx512f" in TARGET
 
 
 class _LanesType(types.Type):
@@ -55,6 +60,11 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT32, len(order)), list(order)))
 
 
+def _each(real: int, imag: int, starts: Sequence[int] = _EVEN) -> list[int]:
+    """A shuffle's order: for each complex number, the lanes at these distances from its start."""
+    return [start + distance for start in starts for distance in (real, imag)]
+
+
 def _splat(builder: Any, scalar: Any) -> Any:
     first = builder.insert_element(ir.VectorType(scalar.type, _DOUBLES)(ir.Undefined), scalar, _INT32(0))
     return _shuffle(builder, first, first, [0] * _DOUBLES)
@@ -65,16 +75,34 @@ def _call(builder: Any, name: str, result: Any, args: Sequence[Any]) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
-def _locate(context: Any, builder: Any, array_type: Any, array: Any, at: Any, count: Any) -> tuple[Any, ...]:
-    """The address of flat index `at`, the mask of its first `count` entries, and whether that is all."""
+def _locate(context: Any, builder: Any, array_type: Any, array: Any, at: Any, count: Any) -> tuple[Any, Any]:
+    """The address of flat index `at`, and the doubles in `count` entries."""
     data = context.make_array(array_type)(context, builder, array).data
     doubles = builder.mul(count, _INT64(array_type.dtype.bitwidth // 64))
+    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer()), doubles
+
+
+def _mask(builder: Any, doubles: Any) -> Any:
     positions = ir.VectorType(_INT64, _DOUBLES)(list(range(_DOUBLES)))
-    return (
-        builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer()),
-        builder.icmp_signed("<", positions, _splat(builder, doubles)),
-        builder.icmp_signed(">=", doubles, _INT64(_DOUBLES)),
-    )
+    return builder.icmp_signed("<", positions, _splat(builder, doubles))
+
+
+def _masked_load(builder: Any, address: Any, doubles: Any) -> Any:
+    arguments = [address, _INT32(8), _mask(builder, doubles), _VECTOR(None)]
+    return _call(builder, f"llvm.masked.load.v{_DOUBLES}f64.p0", _VECTOR, arguments)
+
+
+def _branch(builder: Any, array: Any, doubles: Any, whole: Emit, single: Emit, masked: Emit) -> None:
+    """Emit the three ways to move entries. Part of two complex numbers is one or none, and needs no mask."""
+    with builder.if_else(builder.icmp_signed(">=", doubles, _INT64(_DOUBLES)), likely=True) as (full, part):
+        with full:
+            whole()
+        with part:
+            if WIDTH == 2 and array.dtype == types.complex128:
+                with builder.if_then(builder.icmp_signed(">", doubles, _INT64(0))):
+                    single()
+            else:
+                masked()
 
 
 @intrinsic
@@ -82,16 +110,23 @@ def load(_: Any, array: Any, at: Any, count: Any) -> Any:
     """Lanes from flat index `at` of a complex or real array. Those past `count` entries are 0, and not read."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address, mask, whole = _locate(context, builder, array, *args)
-        masked = ("llvm.masked.load.v8f64.p0", _VECTOR, [address, _INT32(8), mask, _VECTOR(None)])
-        if _HAS_MASKED_LOAD:
-            return _call(builder, *masked)
-        result = cgutils.alloca_once(builder, _VECTOR)
-        with builder.if_else(whole, likely=True) as (then, otherwise):
-            with then:
-                builder.store(builder.load(address, align=8), result)
-            with otherwise:
-                builder.store(_call(builder, *masked), result)
+        address, doubles = _locate(context, builder, array, *args)
+        if _MASKS_ARE_FREE:
+            return _masked_load(builder, address, doubles)
+        result = cgutils.alloca_once_value(builder, _VECTOR(None))
+
+        def single() -> None:
+            number = builder.load(builder.bitcast(address, _NUMBER.as_pointer()), align=8)
+            builder.store(_shuffle(builder, number, _NUMBER(None), range(4)), result)
+
+        _branch(
+            builder,
+            array,
+            doubles,
+            lambda: builder.store(builder.load(address, align=8), result),
+            single,
+            lambda: builder.store(_masked_load(builder, address, doubles), result),
+        )
         return builder.load(result)
 
     return (_LANES(array, types.int64, types.int64), generate) if array.layout == "C" else None
@@ -102,14 +137,17 @@ def store(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
     """Write the first `count` entries of `value` from flat index `at`."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address, mask, whole = _locate(context, builder, array, *args[:3])
-        with builder.if_else(whole, likely=True) as (then, otherwise):
-            with then:
-                builder.store(args[3], address, align=8)
-            with otherwise:
-                _call(
-                    builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), [args[3], address, _INT32(8), mask]
-                )
+        address, doubles = _locate(context, builder, array, *args[:3])
+
+        def single() -> None:
+            number = _shuffle(builder, args[3], args[3], range(2))
+            builder.store(number, builder.bitcast(address, _NUMBER.as_pointer()), align=8)
+
+        def masked() -> None:
+            arguments = [args[3], address, _INT32(8), _mask(builder, doubles)]
+            _call(builder, f"llvm.masked.store.v{_DOUBLES}f64.p0", ir.VoidType(), arguments)
+
+        _branch(builder, array, doubles, lambda: builder.store(args[3], address, align=8), single, masked)
         return context.get_dummy_value()
 
     return (types.void(array, types.int64, types.int64, _LANES), generate) if array.layout == "C" else None
@@ -126,20 +164,18 @@ def pairs(_: Any, even: Any, odd: Any) -> Any:
     """`even` in the real lanes and `odd` in the imaginary ones."""
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return _shuffle(
-            builder, _splat(builder, args[0]), _splat(builder, args[1]), [0, 9, 2, 11, 4, 13, 6, 15]
-        )
+        return _shuffle(builder, _splat(builder, args[0]), _splat(builder, args[1]), _each(0, _DOUBLES + 1))
 
     return _LANES(types.float64, types.float64), generate
 
 
 @intrinsic
 def total(_: Any, value: Any) -> Any:
-    """The sum of the four complex numbers."""
+    """The sum of the complex numbers."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         vector = args[0]
-        for half in (4, 2):
+        for half in _HALVINGS:
             low, high = (_shuffle(builder, vector, vector, range(at, at + half)) for at in (0, half))
             vector = builder.fadd(low, high)
         result = context.make_complex(builder, types.complex128)
@@ -171,7 +207,7 @@ def _maximum(builder: Any, a: Any, b: Any) -> Any:
 
 def _highest(builder: Any, a: Any) -> Any:
     """The greatest real part in every real lane, and the greatest imaginary part in every other."""
-    for distance in (4, 2):
+    for distance in _HALVINGS:
         a = _maximum(builder, a, _shuffle(builder, a, a, [lane ^ distance for lane in range(_DOUBLES)]))
     return a
 
@@ -183,7 +219,7 @@ def _exp(builder: Any, x: Any) -> Any:
         return _VECTOR([value] * _DOUBLES)
 
     def multiply_add(a: Any, b: Any, c: Any) -> Any:
-        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, [a, b, c])
+        return _call(builder, f"llvm.fmuladd.v{_DOUBLES}f64", _VECTOR, [a, b, c])
 
     x = _maximum(builder, x, constant(-200.0))
     rounder = constant(1.5 * 2**52)  # adding it leaves the nearest integer in the low bits
@@ -203,13 +239,13 @@ exp = _unary(_exp)
 maximum = _binary(_maximum)
 highest = _unary(_highest)
 # Within each complex number: exchange the parts, or put the real or the imaginary part in both.
-swap = _unary(lambda builder, a: _shuffle(builder, a, a, [1, 0, 3, 2, 5, 4, 7, 6]))
-reals = _unary(lambda builder, a: _shuffle(builder, a, a, [0, 0, 2, 2, 4, 4, 6, 6]))
-imags = _unary(lambda builder, a: _shuffle(builder, a, a, [1, 1, 3, 3, 5, 5, 7, 7]))
-# Complex numbers from eight real parts and eight imaginary parts: the first four, and the last four.
-zip_low = _binary(lambda builder, a, b: _shuffle(builder, a, b, [0, 8, 1, 9, 2, 10, 3, 11]))
-zip_high = _binary(lambda builder, a, b: _shuffle(builder, a, b, [4, 12, 5, 13, 6, 14, 7, 15]))
+swap = _unary(lambda builder, a: _shuffle(builder, a, a, _each(1, 0)))
+reals = _unary(lambda builder, a: _shuffle(builder, a, a, _each(0, 0)))
+imags = _unary(lambda builder, a: _shuffle(builder, a, a, _each(1, 1)))
+# Complex numbers from a register of real parts and one of imaginary parts: the first half, and the second.
+zip_low = _binary(lambda builder, a, b: _shuffle(builder, a, b, _each(0, _DOUBLES, range(WIDTH))))
+zip_high = _binary(lambda builder, a, b: _shuffle(builder, a, b, _each(0, _DOUBLES, range(WIDTH, _DOUBLES))))
 # fold_parts: the sums of the two parts of `a` as real parts, and those of `b` as imaginary parts.
-fold_parts = _fold([0, 8, 2, 10, 4, 12, 6, 14], [1, 9, 3, 11, 5, 13, 7, 15])
-# fold_neighbours: the complex numbers a0+a1, a2+a3, b0+b1, b2+b3.
-fold_neighbours = _fold([0, 1, 4, 5, 8, 9, 12, 13], [2, 3, 6, 7, 10, 11, 14, 15])
+fold_parts = _fold(_each(0, _DOUBLES), _each(1, _DOUBLES + 1))
+# fold_neighbours: the complex numbers a0+a1, a2+a3, …, then b0+b1, ….
+fold_neighbours = _fold(_each(0, 1, range(0, 2 * _DOUBLES, 4)), _each(2, 3, range(0, 2 * _DOUBLES, 4)))

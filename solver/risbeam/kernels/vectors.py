@@ -80,8 +80,10 @@ def move_to(target: ComplexArray, squared_norm: float, x: ComplexArray) -> float
 
 
 @kernel
-def _four_products(rows: ComplexArray, first: int, x: ComplexArray) -> Lanes:
-    """rows[p]ᴴ x for four rows from `first`; the last row stands in for those past the end."""
+def _four_products(
+    rows: ComplexArray, first: int, x: ComplexArray, parts: Lanes, out: ComplexArray, offset: int
+) -> None:
+    """out[offset + p] = parts · rows[p]ᴴ x for four p from `first`. The last row stands in for any past it."""
     count, length = rows.shape
     row0, row1 = first * length, min(first + 1, count - 1) * length
     row2, row3 = min(first + 2, count - 1) * length, min(first + 3, count - 1) * length
@@ -97,14 +99,18 @@ def _four_products(rows: ComplexArray, first: int, x: ComplexArray) -> Lanes:
     sign = pairs(1.0, -1.0)
     low = fold_neighbours(fold_parts(re0, im0 * sign), fold_parts(re1, im1 * sign))
     high = fold_neighbours(fold_parts(re2, im2 * sign), fold_parts(re3, im3 * sign))
-    return fold_neighbours(low, high)
+    if WIDTH == 4:
+        store(out, offset + first, count - first, parts * fold_neighbours(low, high))
+    else:
+        store(out, offset + first, count - first, parts * low)
+        store(out, offset + first + 2, count - first - 2, parts * high)
 
 
 @kernel
 def project(rows: ComplexArray, x: ComplexArray, out: ComplexArray) -> None:
     """out[p] = rows[p]ᴴ x."""
-    for first in range(0, len(rows), WIDTH):
-        store(out, first, len(rows) - first, _four_products(rows, first, x))
+    for first in range(0, len(rows), 4):
+        _four_products(rows, first, x, splat(1.0), out, 0)
 
 
 @kernel
@@ -112,10 +118,8 @@ def gram(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
     """out[i,j] = left[i]ᴴ right[j] for j ≥ i."""
     size = len(left)
     for i in range(size):
-        for first in range(i, size, WIDTH):
-            store(
-                out, i * size + first, size - first, _four_products(right, first, left[i]) * pairs(1.0, -1.0)
-            )
+        for first in range(i, size, 4):
+            _four_products(right, first, left[i], pairs(1.0, -1.0), out, i * size)
 
 
 @kernel
