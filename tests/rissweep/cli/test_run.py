@@ -68,6 +68,12 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 
+def test_a_dry_run_refuses_an_output_that_the_run_could_not_write(folder, invoke):
+    config = write_config(folder, ["toy:slow"], 1)
+    with pytest.raises(rissweep.InputError, match=r"toy\.py is not a writable folder"):
+        invoke("run", config, "--dry-run", "-o", folder / "toy.py/deeper/store.zarr")
+
+
 def test_a_dry_run_estimates_from_real_solves_and_writes_nothing(folder, invoke, client):
     rissweep.run(write_config(folder, ["toy:slow"], 10), STORE, client)
     config = write_config(folder, ["toy:slow"], 100_010)

@@ -123,7 +123,7 @@ def _solve(config: Config, output: Path | None) -> None:
         power, mean = config.axes["power_dbm"][0], np.nanmean(results["sum_se"])
         typer.echo(
             f"{output}: {config.methods[0]} at {power:g} dBm on {counted(solved, 'draw')}, "
-            f"mean sum SE {mean:.4g} bit/s/Hz."
+            f"mean {'weighted ' * bool(config.weights)}sum SE {mean:.4g} bit/s/Hz."
         )
     if failures:
         typer.echo(f"{counted(len(failures), 'draw')} failed; they are NaN in {output}:", err=True)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from rissweep.driver.code_notes import check_code
+from rissweep.errors import InputError
 from rissweep.plan.batch import CELL
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
@@ -39,6 +41,7 @@ class Estimate:
 
 
 def estimate(grid: Grid, output: Path, retry_failed: bool = False) -> Estimate:
+    _require_writable(output)
     check_code(grid, output, accept=retry_failed)
     status = peek_status(output, grid.config, methods_with_mu=grid.methods_with_mu)
     cube = Cube(grid, lambda _, realizations: status[..., realizations])
@@ -62,6 +65,13 @@ def estimate(grid: Grid, output: Path, retry_failed: bool = False) -> Estimate:
     by_method = dict(zip(grid.methods, (solves * costs.table).sum(axis=0).tolist(), strict=True))
     disk = estimate_bytes(grid.cells, grid.config.trace)
     return Estimate(grid.cells, cube.cells_in(solves), disk, by_method, trials, failures)
+
+
+def _require_writable(output: Path) -> None:
+    """A store that is itself a file gets its message from `peek_status`."""
+    nearest = next(path for path in (output, *output.absolute().parents) if os.path.lexists(path))
+    if (nearest != output and not nearest.is_dir()) or not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot write {output}: {nearest} is not a writable folder. Choose another output.")
 
 
 def _spread(values: np.ndarray, count: int) -> np.ndarray:
