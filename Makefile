@@ -17,7 +17,9 @@ demo: install
 	$(BIN)/rissweep summary outputs/demo.zarr
 	$(BIN)/rissweep plot outputs/demo.zarr -o outputs/demo.png
 
+# Under PYTHONDONTWRITEBYTECODE, each of the tests' many processes would compile the source again.
 test: install
+	$(BIN)/python -m compileall -q solver workflow
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: install

@@ -33,14 +33,16 @@ _BUILD_TAG = _build_tag()
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, and cache on disk."""
+    """Compile on first call, and cache on disk. Only other kernels may call one with a private name."""
+    # Wrappers that unpack Python's arguments take a quarter of the compile time.
+    options = {**_OPTIONS, "no_cpython_wrapper": function.__name__.startswith("_")}
     # Numba names cache files after __qualname__. It notices neither an edit to a callee in another
     # file, nor unlike CPUs that race for the same file name on a shared disk; the tag parts them.
     function.__qualname__ += f"_{_BUILD_TAG}"
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**options)(function)
     # Numba would compile a callee once more for each constant that a caller passes to it.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, named: resolve(tuple(map(numba.types.unliteral, args)), named)
