@@ -1,5 +1,7 @@
 """Spectral efficiency of a design, in bit/s/Hz."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,32 +15,38 @@ def user_se(channel: Channel, precoder: ArrayLike, reflection: ArrayLike, snr: f
 
     precoder: (antennas, users). reflection: (surfaces, elements). snr: P/σ², linear.
     """
-    return _spectral_efficiency(channel, precoder, reflection, snr, with_error=False)
+    return spectral_efficiency(channel, *_checked(channel, precoder, reflection, snr), with_error=False)
 
 
 def user_se_bound(channel: Channel, precoder: ArrayLike, reflection: ArrayLike, snr: float) -> RealArray:
     """The paper's lower bound on an estimate: `user_se` with Σ_i f_iᴴ Ξ_k f_i added to the denominator."""
-    return _spectral_efficiency(channel, precoder, reflection, snr, with_error=True)
+    return spectral_efficiency(channel, *_checked(channel, precoder, reflection, snr), with_error=True)
 
 
 def effective_channel(channel: Channel, reflection: ComplexArray) -> ComplexArray:
     """The columns h_k, (antennas, users)."""
-    reflected = np.sum(channel.cascaded @ reflection[:, :, None], axis=1)[..., 0]
+    reflected = (channel.cascaded @ reflection[:, :, None]).sum(axis=1)[..., 0]
     return (reflected if channel.direct is None else reflected + channel.direct).T
 
 
-def _spectral_efficiency(
-    channel: Channel, precoder: ArrayLike, reflection: ArrayLike, snr: float, *, with_error: bool
-) -> RealArray:
+def _checked(
+    channel: Channel, precoder: ArrayLike, reflection: ArrayLike, snr: float
+) -> tuple[ComplexArray, ComplexArray, float]:
     users, surfaces, antennas, elements = require_channel(channel).shape
     beams = checks.complex_array("precoder", precoder, (antennas, users))
     phases = checks.complex_array("reflection", reflection, (surfaces, elements))
-    snr = checks.number("snr", snr, 0)
+    return beams, phases, checks.number("snr", snr, 0)
+
+
+def spectral_efficiency(
+    channel: Channel, beams: ComplexArray, phases: ComplexArray, snr: float, *, with_error: bool
+) -> RealArray:
+    """Either score, for arguments that are known to be sound. Checking them costs half as much again."""
     power = np.abs(effective_channel(channel, phases).conj().T @ beams) ** 2
     signal = power.diagonal().copy()
-    np.fill_diagonal(power, 0)  # subtracting the signal from the total would lose weak interference
+    power.flat[:: len(power) + 1] = 0  # subtracting the signal from the total would lose weak interference
     unwanted = power.sum(axis=1)
     if with_error and channel.error is not None:
-        leaked = np.sum(beams.conj() * (channel.error._leakage(phases, antennas) @ beams), axis=(1, 2))
+        leaked = np.sum(beams.conj() * (channel.error._leakage(phases, len(beams)) @ beams), axis=(1, 2))
         unwanted += leaked.real.clip(0)
-    return np.log1p(snr * signal / (snr * unwanted + 1)) / np.log(2)
+    return np.log1p(snr * signal / (snr * unwanted + 1)) / math.log(2)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from risbeam import Solution, user_se
+from risbeam import Solution
+from risbeam.rates import spectral_efficiency
 from rissweep.plan.batch import Batch, Setup
 from rissweep.plan.own_methods import describe_error
 from rissweep.status import Status
@@ -61,7 +62,8 @@ class Search:
 
     def scores(self, design: Solution, seconds: float) -> tuple[float, ...]:
         """In the order of SCORES."""
-        rates = user_se(self._instance.draw.channel, design.precoder, design.reflection, self._setup.snr)
+        truth, snr = self._instance.draw.channel, self._setup.snr
+        rates = spectral_efficiency(truth, design.precoder, design.reflection, snr, with_error=False)
         sum_se = float(self._instance.weights @ rates)
         if not math.isfinite(sum_se + design.sum_se_bound):
             raise Unusable("its rate is NaN or infinite")
