@@ -1,10 +1,12 @@
 import pytest
 from typer.testing import CliRunner
 
+import rissweep
 from rissweep import InputError, summarize
 from rissweep.cli import app
 from rissweep.reduce.text import summary_table
 from tests.rissweep.cubes import fill, make_cube, open_writer
+from tests.rissweep.toy_sweeps import write_config
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +43,13 @@ def test_summary_against(store):
 def test_outputs_go_beside_the_store(store, arguments, name):
     assert invoke(*arguments, store) == f"Wrote {store.parent / name}\n"
     assert (store.parent / name).stat().st_size > 100
+
+
+def test_a_position_is_one_value_of_a_selection(client, folder):
+    config = write_config(folder, sweep={"user_center": [[40, 0], [50, 0], [60, 5]], "power_dbm": [0]})
+    rissweep.run(config, folder / "out.zarr", client)
+    printed = invoke("summary", folder / "out.zarr", "-s", "user_center=(40, 0),(60,5)")
+    assert "(40, 0)" in printed and "(60, 5)" in printed and "(50, 0)" not in printed
 
 
 def test_a_selection_needs_values(store):

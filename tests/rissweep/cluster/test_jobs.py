@@ -59,6 +59,14 @@ def test_text_stays_text_in_a_job_script():
             script(kind="slurm", extra=extra)
 
 
+def test_one_line_will_do_for_a_list():
+    lone = {"job_script_prologue": "module load python", "worker_extra_args": "--resources GPU=1"}
+    listed = {name: [line] for name, line in lone.items()}
+    assert script(kind="slurm", extra=lone) == script(kind="slurm", extra=listed)
+    with pytest.raises(InputError, match=r"scheduler_options = 'ib0' must be a table"):
+        script(kind="slurm", extra={"scheduler_options": "ib0"})
+
+
 def use_queue(folder, monkeypatch, **commands):
     """Shell scripts in place of SLURM's commands, and a config that uses them."""
     for name, body in {"scancel": "true", **commands}.items():

@@ -66,9 +66,10 @@ def test_results_of_changed_code_are_not_mixed_unasked(client, folder):
     before = rissweep.run(write_config(folder, realizations=2), store, client)["sum_se"].load()
 
     source.write_text(source.read_text().replace("1j * mu", "2j * mu"))
-    config = write_config(folder, realizations=3)
-    with pytest.raises(InputError, match="code of the method 'toy:twisted' has changed"):
-        rissweep.run(config, store, client)
+    for sweep in ({"power_dbm": [30]}, {}):  # other cells than the stored ones, then the same
+        config = write_config(folder, realizations=3, sweep=sweep)
+        with pytest.raises(InputError, match="code of the method 'toy:twisted' has changed"):
+            rissweep.run(config, store, client)
     assert rissweep.open_results(store).sizes["realization"] == 2
     with pytest.warns(RuntimeWarning, match="Those results are kept"):
         rissweep.run(config, store, client, retry_failed=True)
@@ -77,6 +78,18 @@ def test_results_of_changed_code_are_not_mixed_unasked(client, folder):
     assert results["sum_se"].sel(realization=2, mu=1).values == pytest.approx(
         expected_sum_se(results).sel(realization=2, mu=2).values
     )
+
+
+def test_a_method_without_results_may_be_mended(client, folder):
+    store, mine = folder / "out.zarr", folder / "mine.py"
+    config = write_config(folder, ["toy:matched", "mine:design"], 1)
+    mine.write_text("def design(channel, snr): return 1 / 0")
+    with pytest.warns(RuntimeWarning, match="cells failed"):
+        rissweep.run(config, store, client)
+    mine.write_text(
+        "import toy\ndef design(h, snr, initial_reflection): return toy.matched(h, snr, initial_reflection)"
+    )
+    assert rissweep.run(config, store, client, retry_failed=True)["sum_se"].notnull().all()
 
 
 def test_a_method_that_cannot_be_imported_on_the_workers_stops_the_sweep(client, folder):

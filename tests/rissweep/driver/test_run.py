@@ -1,6 +1,7 @@
 import asyncio
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,7 +10,10 @@ import xarray as xr
 import risbeam as rb
 import rissweep
 from risbeam.seeding import solver_seed
-from rissweep import InputError
+from rissweep import InputError, driver
+from rissweep.config import load_config
+from rissweep.plan.grid import Grid
+from rissweep.plan.memory import largest_need
 from tests.rissweep.toy_sweeps import SCENARIO, assert_complete, assert_same_cube, calls, write_config
 
 
@@ -123,11 +127,18 @@ def test_a_solve_too_large_for_a_worker_is_refused_before_anything_is_written(cl
     assert not (folder / "out.zarr").exists()
 
 
-def test_the_default_number_of_workers_gives_way_to_memory(folder, monkeypatch):
-    from rissweep import driver
-    from rissweep.config import load_config
-    from rissweep.plan.grid import Grid
+def test_the_memory_estimate_covers_a_draw_with_many_paths():
+    sizes = {"ris_elements": 1024, "ris_user_paths": 1000, "error_model": "isotropic"}
+    tracemalloc.start()
+    rb.Scenario(**sizes).draw(0, 0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    need = largest_need(Grid(load_config({"scenario": sizes})))
+    assert peak < need.size < 2 * peak
+    assert "ris_user_paths = 1000" in need.settings
 
+
+def test_the_default_number_of_workers_gives_way_to_memory(folder, monkeypatch):
     grid = Grid(load_config(write_config(folder)))
     monkeypatch.setattr(driver, "usable_memory", lambda: 300_000_000)
     assert driver.workers_that_fit(grid, None) == 1

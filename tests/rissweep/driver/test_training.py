@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from rissweep.config import load_config
 from rissweep.plan.batch import CELL
 from rissweep.plan.grid import Grid, setup_at, training_at
 from rissweep.store import Writer, read_trained
+from rissweep.tasks.entry import run_task
 from rissweep.tasks.training import training_channels
 
 SCENARIO = {"bs_antennas": 2, "users": 2, "ris_count": 1, "ris_elements": 4}
@@ -48,6 +51,19 @@ def test_training_is_an_upstream_task_that_is_kept_and_reused(client, tmp_path):
     results = rissweep.run(pinet_config(4, [0, 10]), store, client).sel(POINT).isel(mu=0, smoothing=0)
     assert trainings() == before + 2
     assert results["sum_se_bound"][3] == pytest.approx(solved_with(planted, 3).sum_se_bound)
+
+
+def test_cells_are_not_solved_untrained_when_their_training_was_abandoned(client):
+    batch = Grid(pinet_config(1, [10])).batch(0, np.array([(0, 0, 0)], CELL))
+    payload, key = pickle.dumps((batch, 1)), batch.setups[0].training
+    assert client.submit(run_task, payload, {key: None}).result() is None
+    assert client.submit(run_task, payload, {key: [0.0] * 10}).result()["values"]["status"] == [1]
+
+
+def test_the_trace_has_every_layer_whatever_the_iteration_limit(client, tmp_path):
+    config = {"realizations": 1, "methods": "wmmse-pinet", "trace": True, "scenario": SCENARIO}
+    config |= {"solver": {"max_iterations": 2}, "sweep": {"power_dbm": 10, "mu": 0}}
+    assert rissweep.run(config, tmp_path / "out.zarr", client)["trace"].count() == 11
 
 
 @pytest.fixture

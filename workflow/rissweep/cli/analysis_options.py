@@ -1,5 +1,6 @@
 """Options that `summary`, `plot` and `export` share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -40,7 +41,8 @@ def parse_selection(items: list[str] | None) -> dict[str, list[str]]:
     selection: dict[str, list[str]] = {}
     for item in items or []:
         axis, _, text = item.partition("=")
-        values = [value for part in text.strip(" []").split(",") if (value := part.strip(" '\""))]
+        parts = re.split(r",(?![^()]*\))", text.strip(" []"))  # a position, (40, 0), is one value
+        values = [value for part in parts if (value := part.strip(" '\""))]
         if not values:
             raise InputError(f"--select {item}: write an axis and its values, as in power_dbm=0,20.")
         selection.setdefault(axis.strip(), []).extend(values)

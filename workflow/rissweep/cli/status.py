@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rissweep.printable import printable
+from rissweep.printable import printable, value_text
 from rissweep.status import Status
 
 if TYPE_CHECKING:
@@ -42,12 +42,8 @@ def _axes(report: "Report") -> Iterator[str]:
 
 def _values(values: Sequence[Any]) -> str:
     if len(values) <= 8 or isinstance(values[0], str):
-        return ", ".join(map(_value, values))
-    return f"{len(values):,} values from {_value(values[0])} to {_value(values[-1])}"
-
-
-def _value(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+        return ", ".join(map(value_text, values))
+    return f"{len(values):,} values from {value_text(values[0])} to {value_text(values[-1])}"
 
 
 def _counts(report: "Report") -> Iterator[str]:
@@ -75,7 +71,7 @@ def _failure(failure: "Failure") -> Iterator[str]:
     yield f"  {failure.count:,} {'cell' if failure.count == 1 else 'cells'}: {first}"
     yield from (f"    {line}" for line in rest)
     for cell in failure.cells:
-        yield "    at " + " ".join(f"{name}={_value(value)}" for name, value in cell.items())
+        yield "    at " + " ".join(f"{name}={value_text(value)}" for name, value in cell.items())
 
 
 def _damage(report: "Report", limit: int | None) -> Iterator[str]:

@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from rissweep.config import ClusterSpec
 
 # These hold lines of shell or directives by their nature. Everything else must stay one word.
-_VERBATIM = frozenset(
-    {"job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args", "shebang"}
+_LISTS = frozenset(
+    {"job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args"}
 )
+_VERBATIM = _LISTS | {"shebang"}
 _PATHS = frozenset({"python", "local_directory"})
 _WORD = re.compile(r"\w[\w.,:@=+/-]*|/[\w.,:@=+/-]*|\.[\w./-]*")
 _LONGEST_MARGIN = 300
@@ -68,6 +69,10 @@ def _job_memory(spec: ClusterSpec) -> str:
 
 
 def _as_text(name: str, value: Any) -> Any:
+    if name == "scheduler_options" and not isinstance(value, dict):
+        raise InputError(f'[cluster] {name} = {value!r} must be a table, as in {{ host = "10.0.0.1" }}.')
+    if name in _LISTS and not isinstance(value, list):
+        return [str(value)]  # dask-jobqueue would take text letter by letter
     if not isinstance(value, str) or name in _VERBATIM:
         return value
     if name in _PATHS and value.isprintable():

@@ -8,17 +8,13 @@ from pathlib import Path
 from rissweep.errors import InputError
 from rissweep.plan.grid import Grid
 from rissweep.plan.own_methods import CODE_NOTE, FOLDER_NOTE
-from rissweep.status import has_result
-from rissweep.store import Writer, peek_status, read_note
+from rissweep.store import Writer, holds_results_of, read_note
 
 
 def check_code(grid: Grid, store: Path, accept: bool) -> None:
     """Refuse a method whose code has changed since it gave results, or only warn if told to `accept` it."""
     for name, method in grid.own_methods.items():
-        if _kept_fingerprint(store, name) in (None, method.fingerprint):
-            continue
-        status = peek_status(store, grid.config, methods_with_mu=grid.methods_with_mu)
-        if not has_result(status[grid.methods.index(name)]).any():
+        if _kept_fingerprint(store, name) in (None, method.fingerprint) or not holds_results_of(store, name):
             continue
         changed = f"the code of the method {name!r} has changed since {store} got results from it"
         if not accept:

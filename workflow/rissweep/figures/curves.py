@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from rissweep.figures.style import Look, looks_for
-from rissweep.reduce.cube import is_numeric, method_label, value_text
+from rissweep.printable import value_text
+from rissweep.reduce.cube import is_numeric, method_label
 from rissweep.reduce.text import name_of, units_of, with_units
 
 # Beyond this many points, a band is easier to read than error bars.

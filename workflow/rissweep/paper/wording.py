@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from math import floor, inf, isnan, log10
 
 from rissweep.paper.claims import Check, Claim, Verdict, least_favourable, verdict_of
-from rissweep.reduce.cube import method_label, value_text
+from rissweep.printable import value_text
+from rissweep.reduce.cube import method_label
 
 _CASES = {
     "power_dbm": "{} dBm",

@@ -37,7 +37,7 @@ class Grid:
         self.setup_axes = [name for name in self.axes if name not in _SCENARIO_FIELDS and name != "mu"]
         self.scenarios = math.prod(self.shape(self.scenario_axes))
         self.setups = math.prod(self.shape(self.setup_axes))
-        self.cells = self.scenarios * config.realizations * self.setups * len(self.axes["mu"])
+        self.cells = config.cells
         self.own_methods = {
             name: find_own_method(name, config.folder) for name in self.methods if ":" in name
         }
@@ -100,12 +100,15 @@ class Grid:
         return self.axes.get(name) or [self.setup(0, 0).options.get(name)]
 
     def _trace_length(self) -> int:
-        defaults = [METHODS[name].max_iterations for name in self.methods if name in METHODS]
-        limits = [
-            max(defaults, default=0) if limit is None else limit
+        if self.own_methods:
+            return 1 + _LONGEST_TRACE
+        # A trained network's depth is fixed, whatever the limit.
+        longest = max(
+            method.max_iterations if limit is None or method.needs_training else limit
+            for method in map(METHODS.__getitem__, self.methods)
             for limit in self._option_values("max_iterations")
-        ]
-        return 1 + (_LONGEST_TRACE if self.own_methods else min(max(limits), _LONGEST_TRACE))
+        )
+        return 1 + min(longest, _LONGEST_TRACE)
 
     def _check_phase_bits(self) -> None:
         for method in self.own_methods.values():

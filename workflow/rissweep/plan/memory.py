@@ -13,7 +13,10 @@ from rissweep.plan.grid import TRAINING_DRAWS, Grid
 
 # Python, NumPy and Numba in a solver process.
 _INTERPRETER_BYTES = 200_000_000
-_SIZES = ("users", "ris_count", "bs_antennas", "ris_elements", "total_elements", "error_model")
+_SIZES = (
+    *("users", "ris_count", "bs_antennas", "ris_elements", "total_elements"),
+    *("error_model", "bs_ris_paths", "ris_user_paths"),
+)
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,15 @@ def largest_need(grid: Grid) -> Need:
             size, method, f"[channels] file, with (users, surfaces, antennas, elements) = {channels.shape}"
         )
     scenarios = (grid.config.scenario_at(grid.point(number)) for number in grid.scenarios_along(_SIZES))
-    scenario = max(scenarios, key=lambda each: _largest(grid, each.shape, each.error_model))
-    return Need(*_largest(grid, scenario.shape, scenario.error_model), _unusual_sizes(scenario))
+    return max((_need_of(grid, scenario) for scenario in scenarios), key=lambda need: need.size)
+
+
+def _need_of(grid: Grid, scenario: Scenario) -> Need:
+    size, method = _largest(grid, scenario.shape, scenario.error_model)
+    users, surfaces, antennas, elements = scenario.shape
+    # A draw holds each path's array response twice: bare, and with its gain.
+    responses = users * scenario.ris_user_paths * elements + scenario.bs_ris_paths * (antennas + elements)
+    return Need(size + 2 * 16 * surfaces * responses, method, _unusual_sizes(scenario))
 
 
 def _largest(grid: Grid, shape: tuple[int, int, int, int], error_model: str) -> tuple[int, str]:

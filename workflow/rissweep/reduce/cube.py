@@ -11,7 +11,7 @@ import xarray as xr
 
 from risbeam.methods import METHODS
 from rissweep.errors import InputError
-from rissweep.printable import printable
+from rissweep.printable import value_text
 from rissweep.store import open_results
 
 Results = xr.Dataset | str | PathLike[str]
@@ -85,11 +85,6 @@ def is_numeric(values: np.ndarray) -> bool:
     return values.dtype.kind in "iuf"
 
 
-def value_text(value: object) -> str:
-    """An axis value on one line, free of control characters."""
-    return f"{value:g}" if isinstance(value, float) else printable(str(value))
-
-
 def method_label(name: str) -> str:
     """The paper's spelling of a built-in method; a user's own keeps its name."""
     return METHODS[name].label if name in METHODS else name
@@ -98,8 +93,12 @@ def method_label(name: str) -> str:
 def _find_name(names: list[str], choice: str) -> list[int]:
     if choice in names:
         return [names.index(choice)]
-    typed = choice.strip().casefold()
-    return [i for i, name in enumerate(names) if typed in (name.casefold(), method_label(name).casefold())]
+    typed = _folded(choice)
+    return [i for i, name in enumerate(names) if typed in (_folded(name), _folded(method_label(name)))]
+
+
+def _folded(name: str) -> str:
+    return "".join(name.split()).casefold()
 
 
 def _find_numbers(values: np.ndarray, choice: Any) -> list[int]:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from rissweep.reduce.cube import value_text
+from rissweep.printable import value_text
 from rissweep.reduce.summary import LEFT_OUT
 
 

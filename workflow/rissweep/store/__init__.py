@@ -8,6 +8,7 @@ from rissweep.store.layout import estimate_bytes
 from rissweep.store.queries import (
     DamageWarning,
     Report,
+    holds_results_of,
     inspect_store,
     peek_status,
     read_config,
@@ -15,14 +16,13 @@ from rissweep.store.queries import (
     read_note,
     read_trained,
 )
-from rissweep.store.schema import AXES, VARIABLES, describe_axis
+from rissweep.store.schema import VARIABLES, describe_axis
 from rissweep.store.writer import Writer
 
 if TYPE_CHECKING:
     import xarray as xr
 
 __all__ = [
-    "AXES",
     "VARIABLES",
     "DamageWarning",
     "Failure",
@@ -30,6 +30,7 @@ __all__ = [
     "Writer",
     "describe_axis",
     "estimate_bytes",
+    "holds_results_of",
     "inspect_store",
     "open_results",
     "peek_status",

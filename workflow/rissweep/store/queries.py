@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rissweep.errors import InputError
-from rissweep.status import Status
+from rissweep.status import Status, has_result
 from rissweep.store import files
 from rissweep.store.blocks import Block, blank, gather, read_block, written_blocks
 from rissweep.store.failures import Failure, explain_failures
@@ -85,6 +85,20 @@ def peek_status(path: str | Path, config: "Config", *, methods_with_mu: Iterable
         return Window(grown, config.axes, fixed_values(asked.settings)).read(fetch, "status", shape)
 
     return _consistently(store, peek)
+
+
+def holds_results_of(path: str | Path, method: str) -> bool:
+    """Whether any cell of `method` has a result, at whatever values earlier runs swept."""
+    store = files.absolute(path)
+
+    def search(layout: Layout) -> bool:
+        if method not in layout.axes["method"]:
+            return False
+        chunk, inside = divmod(layout.axes["method"].index(method), layout.chunks[0])
+        blocks = (read_block(store, layout, key) for key in layout.block_keys() if key[0] == chunk)
+        return any(has_result(block.arrays["status"][inside]).any() for block in blocks if block)
+
+    return _consistently(store, search)
 
 
 def read_cells(store: Path, opened: Layout, variable: str, selection: Any) -> NDArray[Any]:

@@ -53,7 +53,6 @@ AXES = {
     "shadowing_db": Quantity("standard deviation of shadowing", "dB"),
     "bandwidth_hz": Quantity("bandwidth", "Hz"),
     "noise_figure_db": Quantity("noise figure", "dB"),
-    "noise_dbm": Quantity("noise power", "dBm"),
     "training_length": Quantity("training length", "symbols"),
     "training_power_dbm": Quantity("uplink training power", "dBm"),
     "error_model": Quantity("error model", ""),

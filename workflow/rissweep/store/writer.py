@@ -75,11 +75,6 @@ class Writer:
         with self._lock, suppress(*([InputError] if kind else [])):
             self.flush()
 
-    @property
-    def block(self) -> int:
-        """The realizations in a chunk."""
-        return self._layout.chunks[-1]
-
     def read(self, variable: str, selection: Any = ()) -> NDArray[Any]:
         """Saved and buffered values, outer-indexed by slices, integers and arrays of them."""
         shape = (*self.shape, self._layout.trace_length) if variable == "trace" else self.shape

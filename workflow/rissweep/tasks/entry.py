@@ -18,6 +18,8 @@ from rissweep.tasks.table import columns
 
 def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
     """Run a pickled Training, or a pickled Batch with its time limit. The result holds no class of ours."""
+    if None in trained.values():  # the training was abandoned, so the driver submits both again
+        return None
     worker, key = get_worker(), thread_state.key
 
     def check() -> None:
