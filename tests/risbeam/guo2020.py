@@ -1,5 +1,6 @@
 """The published channels of Guo, Liang, Chen and Larsson (IEEE Trans. Wireless Commun., 2020), if they are at hand."""
 
+import os
 from functools import cache
 from pathlib import Path
 
@@ -7,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "guo2020"
+FOLDER = Path(os.environ.get("GUO2020", Path(__file__).parents[3] / "shared" / "data" / "guo2020")).resolve()
 needs_data = pytest.mark.skipif(
-    not FOLDER.is_dir(), reason="Guo et al.'s channels have no licence, and are not in ../shared/data/guo2020"
+    not FOLDER.is_dir(), reason="Guo et al.'s channels have no licence, so set GUO2020 to their folder"
 )
 
 

@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 import rissweep
 from rissweep import InputError
 from rissweep.cli import app
+from tests.risbeam.guo2020 import needs_data, published
 from tests.rissweep.channel_files.sites import DRAWS, LINKS, downlink_rates, normal, save, site
 
-GUO = Path(__file__).parents[3] / "shared" / "data" / "guo2020" / "user_channel.mat"
 GUO_WMMSE_MO_NATS = 0.929447
 FLAGS = [f"--{key.replace('_', '-')}={link['name']}:{','.join(link['axes'])}" for key, link in LINKS.items()]
 
@@ -88,6 +88,17 @@ def test_a_draw_that_fails_costs_only_itself(folder):
     assert np.isnan(loadmat("out.mat")["sum_se"].ravel()).tolist() == [False, True, False]
 
 
+def test_a_value_of_mu_that_fails_costs_only_itself(folder):
+    Path("picky.py").write_text(
+        "from toy import matched\n"
+        "def design(channel, snr, initial_reflection, mu):\n"
+        "    assert mu == 1\n"
+        "    return matched(channel, snr, initial_reflection)\n"
+    )
+    result = solve(save(folder, site()), *FLAGS, "--method=picky:design", "--set=mu=0,1,2", "-o", "out.mat")
+    assert result.exit_code == 0 and loadmat("out.mat")["mu"].ravel().tolist() == [1] * DRAWS
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -107,28 +118,10 @@ def test_a_refusal_changes_nothing(folder, arguments, message):
     assert (folder / "v7.mat").read_bytes() == content
 
 
-def guo_links():
-    """The 100 draws of Guo et al. 2020 in downlink form, and their users' weights."""
-    data = {name: value.astype(complex) for name, value in loadmat(GUO).items() if not name.startswith("__")}
-
-    def steering(count, angle):
-        return np.exp(1j * np.pi * np.sin(angle.reshape(-1, 1)) * np.arange(count))
-
-    sight, scatter = data["eb1"].item(), data["eb2"].item()
-    first_sight = steering(100, data["IRS_angle"]).T @ steering(4, data["AP_angle"]).conj()
-    second_sight = steering(100, data["User_angle"]).conj()
-    arrays = {
-        "G": sight * first_sight[..., None] + scatter * data["G_sig"],
-        "Hr": data["ps"].reshape(4, -1, 1) * (sight * second_sight[..., None] + scatter * data["Hr_sig"]),
-        "Hd": data["pd"].reshape(4, -1, 1) * data["Hd_w"],
-    }
-    weights = 1 / data["path_d"].real.ravel()
-    return arrays, weights / weights.sum()
-
-
-@pytest.mark.skipif(not GUO.exists(), reason="the channels of Guo et al. 2020 are not in ../shared/data")
+@needs_data
 def test_published_rate_of_guo_2020_from_a_mat_file(client):
-    arrays, weights = guo_links()
+    draws, weights = published()
+    arrays = {name: np.stack([draw[i] for draw in draws], -1) for i, name in enumerate(("G", "Hr", "Hd"))}
     savemat("guo.mat", arrays)
     config = {"methods": "wmmse-mo", "weights": weights, "sweep": {"power_dbm": 0, "mu": 0}}
     results = rissweep.run(config | {"channels": {"file": "guo.mat", **LINKS}}, client=client)

@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING, Any
 from rissweep.errors import InputError
 
 if TYPE_CHECKING:
-    from rissweep.driver import run
+    from rissweep.driver import dry_run, run
     from rissweep.export import export_results
     from rissweep.figures import plot
     from rissweep.reduce import best_over_mu, summarize
     from rissweep.rerun import replay
-    from rissweep.store import open_results
+    from rissweep.store import inspect_store, open_results
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "best_over_mu",
+    "dry_run",
     "export_results",
+    "inspect_store",
     "open_results",
     "plot",
     "replay",
@@ -28,7 +30,9 @@ __all__ = [
 # Imported on first use: Dask, xarray and Matplotlib would slow `rissweep --help` and every worker.
 _HOMES = {
     "best_over_mu": "reduce",
+    "dry_run": "driver",
     "export_results": "export",
+    "inspect_store": "store",
     "open_results": "store",
     "plot": "figures",
     "replay": "rerun",

@@ -1,8 +1,9 @@
 """Designs for every draw of a user's channel file, written in that file's own convention."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from rissweep.output_file import output_path, replacing
 from rissweep.plan.grid import Grid, setup_at, training_at
 from rissweep.plan.memory import largest_need
 from rissweep.plan.own_methods import describe_error
-from rissweep.tasks.designs import Instance, Unusable, built_in_solver, call_own, checked_design
+from rissweep.tasks.designs import Instance, Unusable, built_in_solver, own_solver
 from rissweep.tasks.training import train
 
 _SCORES = ("sum_se", "sum_se_bound", "iterations", "converged", "mu")
@@ -90,24 +91,31 @@ def _outcomes(grid: Grid, point: Mapping[str, Any], channels: ChannelSet) -> Ite
     except ValueError as error:
         raise InputError(f"{setup.method} cannot be trained on this file: {error}") from None
     with ExitStack() as stack:
-        own = grid.own_methods.get(setup.method)
-        function = stack.enter_context(own.loaded()) if own else None
-
-        def designs(instance: Instance) -> Iterator[Solution]:
-            if own is None or function is None:
-                yield from map(built_in_solver(instance, setup, trained), mus)
-                return
-            for mu in mus:
-                returned = call_own(function, own.parameters, instance, setup, mu)
-                yield checked_design(returned, instance, setup, mu if own.uses_mu else None)
-
+        solver_for: Callable[[Instance], Callable[[float], Solution]]
+        if own := grid.own_methods.get(setup.method):
+            solver_for = partial(own_solver, own, stack.enter_context(own.loaded()), setup=setup)
+        else:
+            solver_for = partial(built_in_solver, setup=setup, trained=trained)
         for number in range(config.realizations):
             instance = Instance.of(channels.draw(config.seed, number), config.seed, number, config.weights)
             try:
-                best = max(designs(instance), key=lambda design: design.sum_se_bound)
+                best = _line_search(solver_for(instance), mus)
                 yield _scored(best, channels, number, setup.snr, instance.weights)
             except Exception as error:
                 yield str(error) if isinstance(error, Unusable) else describe_error(error)
+
+
+def _line_search(solver: Callable[[float], Solution], mus: Sequence[float]) -> Solution:
+    """As in a sweep, a μ that fails costs only itself."""
+    designs, errors = [], []
+    for mu in mus:
+        try:
+            designs.append(solver(mu))
+        except Exception as error:
+            errors.append(error)
+    if not designs:
+        raise errors[0]
+    return max(designs, key=lambda design: design.sum_se_bound)
 
 
 def _scored(

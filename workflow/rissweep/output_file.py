@@ -7,16 +7,12 @@ from pathlib import Path
 from uuid import uuid4
 
 from rissweep.errors import InputError
-
-
-def expand_home(path: str | os.PathLike[str]) -> Path:
-    """`Path.expanduser`, except that a name such as "~x.csv" is left as it is."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
+from rissweep.typed_path import expand_path
 
 
 def output_path(output: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
     """The path to write, once its suffix is known to name a format."""
-    path = expand_home(output)
+    path = expand_path(output)
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
     return path

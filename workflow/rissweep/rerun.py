@@ -23,7 +23,7 @@ from rissweep.plan.batch import Setup
 from rissweep.plan.grid import setup_at, source_at, training_at
 from rissweep.plan.own_methods import FOLDER_NOTE, find_own_method
 from rissweep.store import open_results, read_config, read_note, read_trained
-from rissweep.tasks.designs import Instance, built_in_solver, call_own, checked_design
+from rissweep.tasks.designs import Instance, built_in_solver, own_solver
 from rissweep.tasks.training import train
 
 
@@ -63,12 +63,10 @@ def replay(store: str | Path, **cell: Any) -> Replay:
         instance = Instance.of(draw, config.seed, realization, config.weights)
         if ":" in setup.method:
             own = find_own_method(setup.method, _folder_of(store, setup.method))
-            returned = call_own(
-                stack.enter_context(own.loaded()), own.parameters, instance, setup, point["mu"]
-            )
-            design = checked_design(returned, instance, setup, point["mu"] if own.uses_mu else None)
+            solver = own_solver(own, stack.enter_context(own.loaded()), instance, setup)
         else:
-            design = built_in_solver(instance, setup, _trained(store, config, point, setup))(point["mu"])
+            solver = built_in_solver(instance, setup, _trained(store, config, point, setup))
+        design = solver(point["mu"])
         rates = user_se(draw.channel, design.precoder, design.reflection, setup.snr)
     sum_se = float(instance.weights @ rates)
     stored = float(results["sum_se"].sel(point))

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 import rissweep
 from rissweep.cli import app
-from rissweep.cli.progress import progress_bar
 from rissweep.driver.progress import Progress
+from rissweep.driver.progress_bar import progress_bar
 from tests.rissweep.toy_sweeps import assert_complete, calls, finish, is_gone, start, wait_until, write_config
 
 STORE = "outputs/sweep.zarr"

@@ -127,6 +127,15 @@ def test_a_solve_too_large_for_a_worker_is_refused_before_anything_is_written(cl
     assert not (folder / "out.zarr").exists()
 
 
+def test_a_dry_run_a_bar_and_the_status_from_python(client, folder, capsys):
+    store = folder / "out.zarr"
+    rissweep.run(write_config(folder, realizations=1), store, client, progress=True)
+    assert "6/6 cells, done" in capsys.readouterr().err
+    estimate = rissweep.dry_run(write_config(folder, realizations=3), store)
+    assert (estimate.cells, estimate.missing) == (18, 12)
+    assert sum(rissweep.inspect_store(store).counts.values()) == 6
+
+
 def test_the_memory_estimate_covers_a_draw_with_many_paths():
     sizes = {"ris_elements": 1024, "ris_user_paths": 1000, "error_model": "isotropic"}
     tracemalloc.start()
@@ -148,7 +157,7 @@ def test_the_default_number_of_workers_gives_way_to_memory(folder, monkeypatch):
 
 @pytest.mark.parametrize(
     ("given", "message"),
-    [({"client": "tcp://127.0.0.1:1"}, "client is a str"), ({"progress": True}, "is not a function")],
+    [({"client": "tcp://127.0.0.1:1"}, "client is a str"), ({"progress": "bar"}, "is not a function")],
 )
 def test_an_argument_of_the_wrong_kind_is_explained_and_makes_no_store(folder, given, message):
     with pytest.raises(InputError, match=message):

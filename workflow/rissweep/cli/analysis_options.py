@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rissweep.errors import InputError
-from rissweep.output_file import expand_home
+from rissweep.typed_path import expand_path
 
 Store = Annotated[
     Path, typer.Argument(metavar="STORE", help="A store that `rissweep run` wrote or is writing.")
@@ -51,6 +51,6 @@ def parse_selection(items: list[str] | None) -> dict[str, list[str]]:
 
 def beside(store: Path, suffix: str) -> Path:
     """The default output: the store's name with another suffix."""
-    store = expand_home(store)
+    store = expand_path(store)
     store = store if store.name not in ("", "..") else store.resolve()
     return store.parent / (store.name.removesuffix(".zarr") + suffix)

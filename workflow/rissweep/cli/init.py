@@ -27,7 +27,8 @@ def command(
     show_list: Annotated[bool, typer.Option("--list", help="List the examples and write nothing.")] = False,
 ) -> None:
     """Write a commented config to start from. It never overwrites a file."""
-    from rissweep.config.paths import expand_path, shipped_configs
+    from rissweep.config.paths import shipped_configs
+    from rissweep.typed_path import expand_path
 
     examples = {path.stem: path for path in sorted(shipped_configs().glob("*.toml"))}
     if show_list:

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rissweep.cli.options import Scheduler, SchedulerFile, Workers
-from rissweep.cli.progress import progress_bar
 from rissweep.errors import InputError
-from rissweep.output_file import expand_home
+from rissweep.typed_path import expand_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,13 +45,14 @@ def command(
     """Run the paper's experiments, and write their figures, numbers and a report."""
     from rissweep.cluster import connect
     from rissweep.driver import run
+    from rissweep.driver.progress_bar import progress_bar
     from rissweep.paper.experiments import EXPERIMENTS
     from rissweep.paper.runner import REPORT, reproduce
 
     if list_names:
         typer.echo("\n".join(EXPERIMENTS))
         return
-    folder = expand_home(output) if output else Path("outputs", "paper-quick" if quick else "paper")
+    folder = expand_path(output) if output else Path("outputs", "paper-quick" if quick else "paper")
     spec = _cluster_of(cluster) if cluster else None
     failed = 0
     with ExitStack() as stack:

@@ -12,7 +12,6 @@ import typer
 
 from rissweep.cli.dry_run import describe_dry_run
 from rissweep.cli.options import Scheduler, SchedulerFile, Workers
-from rissweep.cli.progress import progress_bar
 from rissweep.status import Status
 
 if TYPE_CHECKING:
@@ -51,6 +50,7 @@ def command(
     """Run a sweep, or compute what its store still lacks."""
     from rissweep.config import load_config
     from rissweep.driver import run_grid, store_path
+    from rissweep.driver.progress_bar import progress_bar
     from rissweep.plan.grid import Grid
 
     grid = Grid(load_config(config, overrides or (), realizations))

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rissweep.cli.progress import progress_bar
 from rissweep.errors import InputError
 from rissweep.printable import printable
 
@@ -46,7 +45,9 @@ def command(
     ] = None,
     cascaded: Annotated[str | None, _array_option("Their product, in place of the two.")] = None,
     direct: Annotated[str | None, _array_option("The direct links, such as Hd:user,antenna,draw.")] = None,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help=f"[default: {_RECOMMENDED}]")] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"[default: the config's, or {_RECOMMENDED}]")
+    ] = None,
     power_dbm: Annotated[
         str | None, typer.Option(metavar="DBM", help="Transmit power. [default: 20]")
     ] = None,
@@ -81,7 +82,7 @@ def command(
 def _load(file: Path, config: Path | None, changes: list[str]) -> Config:
     from rissweep.channel_files.formats import list_variables
     from rissweep.config import load_config
-    from rissweep.config.paths import expand_path
+    from rissweep.typed_path import expand_path
 
     if ".toml" in map(str.lower, file.suffixes):
         if config is not None:
@@ -107,6 +108,7 @@ def _solve(config: Config, output: Path | None) -> None:
 
     from rissweep.design_file import design_file
     from rissweep.driver.progress import Progress, counted
+    from rissweep.driver.progress_bar import progress_bar
 
     source = config.channels.file if config.channels else Path(config.name)
     output = output or Path("outputs", f"{source.stem}_design{'.npz' if source.suffix == '.npz' else '.mat'}")

@@ -11,8 +11,8 @@ from pathlib import Path
 from distributed import Client
 from distributed.utils import silence_logging_cmgr
 
-from rissweep.config.paths import expand_path
 from rissweep.errors import InputError
+from rissweep.typed_path import expand_path
 
 _CONNECT_SECONDS = 5
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from dask.utils import parse_bytes
 
 from rissweep.cluster.local import LOOPBACK
-from rissweep.config.paths import expand_path
 from rissweep.errors import InputError
+from rissweep.typed_path import expand_path
 
 if TYPE_CHECKING:
     from rissweep.config import ClusterSpec

@@ -13,8 +13,9 @@ from rissweep.config.document import read_document
 from rissweep.config.keys import ALWAYS_AXES, SETTINGS, keys_of
 from rissweep.config.model import Config
 from rissweep.config.overrides import apply_override
-from rissweep.config.paths import expand_path, find_file
+from rissweep.config.paths import find_file
 from rissweep.errors import InputError
+from rissweep.typed_path import expand_path
 
 DEFAULT_REALIZATIONS = 100
 

@@ -1,18 +1,11 @@
-"""Paths as people type them, and the configs that come with the package."""
+"""The files that a config names, and the configs that come with the package."""
 
 import os
 import unicodedata
 from pathlib import Path
 
 import rissweep
-
-
-def expand_path(typed: str | Path) -> Path:
-    """A path with `~` expanded. An unknown `~name` is left as it is, to be reported as not found."""
-    try:
-        return Path(typed).expanduser()
-    except (RuntimeError, ValueError):
-        return Path(typed)
+from rissweep.typed_path import expand_path
 
 
 def find_file(typed: str, folder: Path) -> Path:

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_memory
 from rissweep.config import Config, load_config
-from rissweep.config.paths import expand_path
 from rissweep.driver.progress import Progress, counted
+from rissweep.driver.progress_bar import progress_bar
 from rissweep.errors import InputError
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
 from rissweep.status import Status
 from rissweep.tasks.compiling import head_start
+from rissweep.typed_path import expand_path
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
+
+    from rissweep.driver.estimate import Estimate
 
 
 def run(
@@ -31,7 +34,7 @@ def run(
     *,
     workers: int | None = None,
     retry_failed: bool = False,
-    progress: Callable[[Progress], None] | None = None,
+    progress: bool | Callable[[Progress], None] = False,
 ) -> xr.Dataset:
     """Compute the cells of `config` that the store `output` lacks, and return the whole store.
 
@@ -39,17 +42,18 @@ def run(
     client: a Dask cluster to use. Without one, `workers` processes run here; without that too, the
     config's [cluster], or one process for each usable core.
     retry_failed: solve failed cells again. Cells that stay failed are NaN, and a warning counts them.
-    progress: called a few times a second with a `Progress`, which prints as one line.
+    progress: True for a bar, or a function to call a few times a second with a `Progress`.
 
     Ctrl-C and SIGTERM save what has been computed, and then raise KeyboardInterrupt.
     """
     if client is not None and workers is not None:
         raise InputError("client and workers each choose a cluster. Give only one.")
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress = {progress!r} is not a function. Pass one, such as print, or None.")
+    if not (callable(progress) or progress in (None, False, True)):
+        raise InputError(f"progress = {progress!r} is not a function. Pass one, such as print, or True.")
     grid = Grid(load_config(config))
     path = store_path(grid.config, output)
-    counts = run_grid(grid, path, client, workers, None, None, retry_failed, progress)
+    with progress_bar(grid.config.name) if progress is True else nullcontext(progress or None) as report:
+        counts = run_grid(grid, path, client, workers, None, None, retry_failed, report)
     if counts[Status.FAILED]:
         message = (
             f"{counted(counts[Status.FAILED], 'cell')} failed. `rissweep status {path}` gives the reasons."
@@ -59,6 +63,20 @@ def run(
     from rissweep.store import open_results
 
     return open_results(path)
+
+
+def dry_run(
+    config: str | Path | Mapping[str, Any] | Config,
+    output: str | Path | None = None,
+    *,
+    retry_failed: bool = False,
+) -> Estimate:
+    """What `run` would cost, from a few real solves in a process of their own. It writes nothing."""
+    from rissweep.driver.estimate import estimate
+
+    grid = Grid(load_config(config))
+    workers_that_fit(grid, 1)
+    return estimate(grid, store_path(grid.config, output), retry_failed)
 
 
 def run_grid(

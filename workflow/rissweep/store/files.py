@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rissweep.errors import InputError
+from rissweep.typed_path import expand_path
 
 # Inside an array's folder, where Zarr does not look for members of the group.
 LOCK = "status/writer.lock"
@@ -19,7 +20,7 @@ FAILURES = "status/failures.jsonl"
 
 def absolute(path: str | Path) -> Path:
     """A path that stays right when the working directory changes."""
-    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111, Path's version raises on "~x"
+    return Path(os.path.realpath(expand_path(path)))
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from risbeam.options import Options
 from risbeam.seeding import solver_seed
 from risbeam.solving import Solver
 from rissweep.plan.batch import Setup
+from rissweep.plan.own_methods import OwnMethod
 
 # Loose enough for a design that was computed in single precision.
 _TOLERANCE = 1e-5
@@ -59,6 +60,18 @@ def built_in_solver(
         seed=instance.seed,
         **{**setup.options, "trained": trained},
     ).at
+
+
+def own_solver(
+    own: OwnMethod, function: Callable[..., Any], instance: Instance, setup: Setup
+) -> Callable[[float], Solution]:
+    """A function from μ to the checked design."""
+
+    def design(mu: float) -> Solution:
+        returned = call_own(function, own.parameters, instance, setup, mu)
+        return checked_design(returned, instance, setup, mu if own.uses_mu else None)
+
+    return design
 
 
 def call_own(

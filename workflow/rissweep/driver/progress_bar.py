@@ -6,10 +6,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from rissweep.driver.progress import Progress
+from rissweep.driver.progress import Progress
 
 _LOG_SECONDS = (5.0, 300.0)
 _BAR_SECONDS = 0.2
@@ -17,7 +15,7 @@ _BAR_SECONDS = 0.2
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[Progress], None]]:
-    """A callback for the `progress` of `rissweep.run`."""
+    """A function to call with each `Progress`."""
     from rich import progress as bars
     from rich.console import Console
 
