@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import risbeam as rb
-from risbeam.kernels import hermitian, precoders, vectors, zero_forcing
+from risbeam.kernels import extrapolation, hermitian, precoders, vectors, zero_forcing
 from risbeam.kernels.circles import Search, to_angles, turn
 from risbeam.kernels.discrete import search_levels
 from risbeam.kernels.jit import copy_of, zeros
@@ -87,6 +87,17 @@ def test_gpi_pris_equals_its_twin(shape, error, direct, method, mu):
     np.testing.assert_allclose(ours.precoder, twin.precoder, atol=1e-7)
     assert ours.sum_se_bound == pytest.approx(twin.sum_se_bound, rel=1e-7)
     assert ours.modulus_nmse == pytest.approx(twin.modulus_nmse, abs=1e-8)
+
+
+def test_extrapolation_continues_a_cubic_and_distrusts_a_swing():
+    coefficients = complex_normal(np.random.default_rng(0), (4, 7))
+    cubic = np.vander(np.arange(5) / 100, 4) @ coefficients
+    table, guess = copy_of(np.full((extrapolation.ROWS, 7), np.nan)), zeros(7)
+    orders = [extrapolation.record(2.0, copy_of(term), table) for term in cubic[:4]]
+    extrapolation.predict(table, orders[-1], -1.0, guess)
+    np.testing.assert_allclose(guess, -2 * cubic[4], rtol=1e-12)
+    orders = [extrapolation.record((-1.0) ** step, copy_of(cubic[0]), table) for step in range(4)]
+    assert orders[-1] == 1
 
 
 @pytest.mark.parametrize("method", ["gpi-pris", "r-gpi-pris", "coupled-gpi-pris"])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.hermitian import factor, solve
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.jit import fused, kernel
 from risbeam.kernels.lanes import WIDTH, highest, imags, load, maximum, pairs, splat, store, total
 from risbeam.kernels.vectors import add_scaled, clear, combine, gram, project, scale, times
 
@@ -42,12 +42,14 @@ def prepare_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
                     out[q] = out[q].conjugate()
 
 
-@kernel
-def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> None:
-    """Factor P for the present c, and for a Λ within the share `slack` of the present one (negative: exact)."""
+@fused
+def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> float:
+    """Factor P for the present c, and for a Λ within the share `slack` of the present one (negative: exact).
+
+    Returns the share by which it is off.
+    """
     groups, _, width = vectors.shape
-    users = len(blocks.coefficients)
-    clear(blocks.drift)
+    users, furthest = len(blocks.coefficients), 0.0
     for group in range(groups):
         matrix, first = blocks.factors[group], group * width
         if len(blocks.outer):
@@ -61,9 +63,15 @@ def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> None:
                 blocks.diagonals[first : first + width],
                 blocks.inverse[first : first + width],
             )
-            growth = _follow(diagonals, inverse, slack, blocks.drift[first : first + width])
-            if growth == 0:
+            drift = blocks.drift[first : first + width]
+            growth, off = (
+                _follow(diagonals, inverse, drift) if slack >= 0 and width >= WIDTH else (1.0, math.inf)
+            )
+            if off <= slack:  # this spares the Gram matrix, half of an iteration's work
+                furthest = max(furthest, off)
+            else:
                 growth = 1.0
+                clear(drift)
                 _renew(vectors[group], diagonals, inverse, blocks.scaled[1:], blocks.grams[group])
             blocks.growth[group] = growth
             scale(1.0, blocks.grams[group], matrix)
@@ -71,17 +79,13 @@ def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> None:
                 for row in range(k * (users - 1), (k + 1) * (users - 1)):
                     matrix[row, row] += growth / blocks.coefficients[k]
         factor(matrix)
+    return furthest
 
 
-@kernel
-def _follow(diagonals: ComplexArray, inverse: ComplexArray, slack: float, drift: ComplexArray) -> float:
-    """If Λ is within `slack` of σΛ₀, let P have σΛ₀ and return σ; else return 0.
-
-    That spares the Gram matrix, half of an iteration's work.
-    """
+@fused
+def _follow(diagonals: ComplexArray, inverse: ComplexArray, drift: ComplexArray) -> tuple[float, float]:
+    """Set drift = Λ − σΛ₀ for the best σ. Returns σ, and the largest share that the drift is of σΛ₀."""
     width = len(inverse)
-    if slack < 0 or width < WIDTH:
-        return 0.0
     extremes = splat(-math.inf)
     for at in range(0, width, WIDTH):
         start = min(at, width - WIDTH)
@@ -89,13 +93,11 @@ def _follow(diagonals: ComplexArray, inverse: ComplexArray, slack: float, drift:
         extremes = maximum(extremes, ratios * pairs(-1.0, 1.0))
     ends = total(highest(extremes))
     low, high = -ends.real / WIDTH, ends.imag / WIDTH
-    if not high - low <= slack * (high + low):
-        return 0.0
     growth = (high + low) / 2
     for at in range(0, width, WIDTH):
         left = width - at
         store(drift, at, left, imags(load(diagonals, at, left)) - splat(growth) / load(inverse, at, left))
-    return growth
+    return growth, (high - low) / (high + low)
 
 
 @kernel
@@ -117,9 +119,12 @@ def _renew(
     gram(rows[:rank], scaled, products)
 
 
-@kernel
+@fused
 def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: ComplexArray) -> None:
-    """x ← P⁻¹(x + Σ_r c_r · pulls[group, r] · v_r). Leaving that sum unformed avoids cancellation at high snr."""
+    """x ← P⁻¹(x + Σ_r c_r · pulls[group, r] · v_r). Leaving that sum unformed avoids cancellation at high snr.
+
+    Woodbury's route gives each v_rᴴx for nothing, and leaves it in `pulls`.
+    """
     groups, _, width = vectors.shape
     users, rank = len(blocks.coefficients), len(blocks.per_row)
     for group in range(groups):
@@ -140,6 +145,10 @@ def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: 
                 blocks.per_row[row] = (pulls[group, row] if len(pulls) else 0j) - blocks.per_row[row]
             solve(blocks.factors[group], blocks.per_row)
             combine(blocks.per_row, rows, 0, spare)
+            for k in range(users if len(pulls) else 0):
+                ridge = blocks.growth[group] / blocks.coefficients[k]
+                for row in range(k * (users - 1), (k + 1) * (users - 1)):
+                    pulls[group, row] -= times(ridge, blocks.per_row[row])
             _multiply(inverse, spare, part)
 
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.jit import fused, kernel
 from risbeam.kernels.lanes import WIDTH, imags, load, pairs, reals, splat, store
 from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, power, project, scale
 
@@ -99,7 +99,7 @@ def _update_dense_leakage(gain: RealArray, design: Design) -> None:
             design.leakage[k, n] = row[n].real
 
 
-@kernel
+@fused
 def measure(design: Design, with_error: bool) -> None:
     """Update each user's signal and disturbance after the precoder or the effective channel has changed."""
     users, antennas = design.precoder.shape
@@ -119,7 +119,7 @@ def measure(design: Design, with_error: bool) -> None:
         design.disturbance[k] = 1 + unwanted
 
 
-@kernel
+@fused
 def _leaked(design: Design, user: int) -> float:
     """Σ_i f_iᴴ Ξ f_i."""
     if not len(design.dense_leakage):

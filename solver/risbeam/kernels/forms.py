@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.design import Design, Model
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.jit import fused, kernel
 from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, power, project
 
 
@@ -51,7 +51,7 @@ def prepare(model: Model, design: Design, forms: Forms, x: ComplexArray) -> None
             x[group * width + m] = design.reflection[group * reflecting + m] if m < reflecting else 1.0 + 0j
 
 
-@kernel
+@fused
 def apply_shapes(forms: Forms, x: ComplexArray) -> None:
     """shaped = shape · x, surface by surface."""
     surfaces = forms.level.shape[1]
@@ -67,7 +67,7 @@ def apply_shapes(forms: Forms, x: ComplexArray) -> None:
                 combine(part, forms.complex_shapes[index % len(forms.complex_shapes)], 0, out)
 
 
-@kernel
+@fused
 def add_shaped(forms: Forms, coefficients: RealArray, out: ComplexArray) -> None:
     """out += Σ_k coefficients[k] · gain[k,l] · shaped."""
     users, surfaces = forms.level.shape
@@ -83,9 +83,9 @@ def add_shaped(forms: Forms, coefficients: RealArray, out: ComplexArray) -> None
                 factor = 0.0
 
 
-@kernel
-def evaluate(forms: Forms, x: ComplexArray) -> None:
-    """Update links, shaped, signal and disturbance for x."""
+@fused
+def evaluate(forms: Forms, x: ComplexArray, known: int) -> None:
+    """Update links, shaped, signal and disturbance for x. Each group's first `known` links are right already."""
     users, surfaces = forms.level.shape
     groups, _, width = forms.vectors.shape
     apply_shapes(forms, x)
@@ -101,7 +101,7 @@ def evaluate(forms: Forms, x: ComplexArray) -> None:
             forms.disturbance[k] += max(forms.level[k, surface] * flat + forms.gain[k, surface] * shaped, 0.0)
     for group in range(groups):
         links = forms.links[group]
-        project(forms.vectors[group], x[group * width : (group + 1) * width], links)
+        project(forms.vectors[group][known:], x[group * width : (group + 1) * width], links[known:])
         for k in range(users):
             forms.signal[k] += power(links[users * (users - 1) + k])
             for i in range(users - 1):

@@ -10,18 +10,20 @@ from typing import NamedTuple
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.blocks import Blocks, factor_blocks, prepare_blocks, solve_blocks
 from risbeam.kernels.design import BITS_PER_NAT
+from risbeam.kernels.extrapolation import predict, record
 from risbeam.kernels.forms import Forms, add_shaped, apply_shapes, evaluate
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, fold_parts, imags, load, maximum, pairs, reals, splat, store, total
+from risbeam.kernels.jit import fused, kernel
+from risbeam.kernels.lanes import WIDTH, load, pairs, reals, store
 from risbeam.kernels.penalty import soft_extremes
 from risbeam.kernels.vectors import add_scaled, clear, combine, inner, move_to, power, scale, times
 
 
 class PhaseWork(NamedTuple):
-    """Scratch of Algorithm 2. All but the first two have the point's length."""
+    """Scratch of Algorithm 2. All but the first three have the point's length."""
 
     above: RealArray  # (K,)
-    last_shaped: ComplexArray  # as forms.shaped
+    history: ComplexArray  # the table from which x is extrapolated
+    shaped_history: ComplexArray  # and forms.shaped
     x: ComplexArray
     guess: ComplexArray  # at the next point
     target: ComplexArray
@@ -48,27 +50,31 @@ def gpi_phases(
     # The linear solves stay a thousand times inside the iteration's own tolerance.
     accuracy = min(max(1e-3 * tolerance, 1e-13), 1e-6)
     prepare_blocks(forms.vectors, blocks)
-    scale(1.0, work.x, work.guess)
-    slack = -1.0
+    slack, stretch, known = -1.0, 1.0, 0
     for iteration in range(limit):
-        evaluate(forms, work.x)
+        evaluate(forms, work.x, known)
         soft_extremes(work.x, size * smoothing, mu, blocks.diagonals)
         _weigh_users(forms, blocks, work, BITS_PER_NAT / start_rate)
-        factor_blocks(forms.vectors, blocks, slack)
-        _first_solve(forms, blocks, work, iteration == 0)
-        surprise, error = _miss(blocks, work)
-        if len(forms.shaped) or error > accuracy / 4:
+        drifted = factor_blocks(forms.vectors, blocks, slack)
+        # The iteration creeps, so the last few targets, each stretch · x, foretell the next.
+        order = min(record(stretch, work.x, work.history), iteration)
+        predict(work.history, order, 1.0, work.guess)
+        _first_solve(forms, blocks, work, stretch, order)
+        surprise = _miss(work)
+        refine = len(forms.shaped) > 0 or drifted * surprise > accuracy
+        if refine:
             _conjugate_gradients(forms, blocks, work, accuracy)
-        scale(-1.0, work.x, work.guess)
+        stretch = math.sqrt(inner(work.target, work.target) / size)
         if move_to(work.target, float(size), work.x) <= tolerance * math.sqrt(size):
             return iteration + 1
-        # The iteration creeps, so the next step is much like this one.
-        add_scaled(2.0, work.x, work.guess)
+        # Woodbury's route has left the target's links to the interferers, unless it was refined since.
+        known = 0 if refine or len(blocks.outer) else len(blocks.per_row)
+        scale(1 / stretch, forms.links, forms.links)
         slack = min(accuracy / surprise, 0.02)
     return limit
 
 
-@kernel
+@fused
 def _weigh_users(forms: Forms, blocks: Blocks, work: PhaseWork, normaliser: float) -> None:
     """Set the coefficients, and add the noise and Θ's level to both diagonals: C̄'s real, D̄'s imaginary."""
     users, surfaces = forms.level.shape
@@ -90,8 +96,8 @@ def _weigh_users(forms: Forms, blocks: Blocks, work: PhaseWork, normaliser: floa
             blocks.diagonals[direct] += noise
 
 
-@kernel
-def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork, first: bool) -> None:
+@fused
+def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork, stretch: float, order: int) -> None:
     """target = P⁻¹(C̄x − (D̄ − P)·guess), which is D̄⁻¹C̄x if the guess is, or if P is D̄. Overwrites the forms."""
     users = len(forms.weights)
     groups, _, width = forms.vectors.shape
@@ -102,13 +108,9 @@ def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork, first: bool) -> 
         store(work.target, at, left, pulled - load(blocks.drift, at, left) * load(work.guess, at, left))
     if len(forms.shaped):
         add_shaped(forms, work.above, work.target)
-        # shape · guess follows from the last two points' products; negated, for the subtraction.
-        for at in range(0, forms.shaped.size, WIDTH):
-            left = forms.shaped.size - at
-            now = load(forms.shaped, at, left)
-            before = now if first else load(work.last_shaped, at, left)
-            store(forms.shaped, at, left, before - now - now)
-            store(work.last_shaped, at, left, now)
+        # shape · guess follows from the last points' products; negated, for the subtraction.
+        record(stretch, forms.shaped, work.shaped_history)
+        predict(work.shaped_history, order, -1.0, forms.shaped)
         add_shaped(forms, blocks.coefficients, work.target)
     for group in range(groups):
         links = forms.links[group]
@@ -122,26 +124,17 @@ def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork, first: bool) -> 
     solve_blocks(forms.vectors, blocks, forms.links, work.target)
 
 
-@kernel
-def _miss(blocks: Blocks, work: PhaseWork) -> tuple[float, float]:
-    """Set direction = guess − target. Returns its size, and that of the error which the drift makes of it."""
+@fused
+def _miss(work: PhaseWork) -> float:
+    """Set direction = guess − target, and return its root mean square."""
     size = len(work.x)
-    missed = erred = splat(0.0)
     for at in range(0, size, WIDTH):
         left = size - at
-        miss = load(work.guess, at, left) - load(work.target, at, left)
-        store(work.direction, at, left, miss)
-        error = (
-            miss
-            * load(blocks.drift, at, left)
-            / maximum(imags(load(blocks.diagonals, at, left)), splat(1e-300))
-        )
-        missed, erred = missed + miss * miss, erred + error * error
-    both = total(fold_parts(missed, erred))
-    return math.sqrt(both.real / size), math.sqrt(both.imag / size)
+        store(work.direction, at, left, load(work.guess, at, left) - load(work.target, at, left))
+    return math.sqrt(inner(work.direction, work.direction) / size)
 
 
-@kernel
+@fused
 def _add_remainder(forms: Forms, blocks: Blocks, x: ComplexArray, out: ComplexArray) -> None:
     """out += (D̄ − P)x: the drift of the diagonal, and Θ's shape."""
     for at in range(0, len(x), WIDTH):
@@ -152,7 +145,7 @@ def _add_remainder(forms: Forms, blocks: Blocks, x: ComplexArray, out: ComplexAr
         add_shaped(forms, blocks.coefficients, out)
 
 
-@kernel
+@fused
 def _conjugate_gradients(forms: Forms, blocks: Blocks, work: PhaseWork, accuracy: float) -> None:
     """After `_miss`, refine `target` to D̄⁻¹C̄x, with P as the preconditioner. `pushed` tracks P · direction."""
     clear(work.residual)

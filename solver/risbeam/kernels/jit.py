@@ -32,10 +32,14 @@ def _build_tag() -> str:
 _BUILD_TAG = _build_tag()
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, forceinline: bool = False) -> Function:
     """Compile on first call, and cache on disk. Only other kernels may call one with a private name."""
     # Wrappers that unpack Python's arguments take a quarter of the compile time.
-    options = {**_OPTIONS, "no_cpython_wrapper": function.__name__.startswith("_")}
+    options = {
+        **_OPTIONS,
+        "forceinline": forceinline,
+        "no_cpython_wrapper": function.__name__.startswith("_"),
+    }
     # Numba names cache files after __qualname__. It notices neither an edit to a callee in another
     # file, nor unlike CPUs that race for the same file name on a shared disk; the tag parts them.
     function.__qualname__ += f"_{_BUILD_TAG}"
@@ -47,6 +51,14 @@ def kernel(function: Function) -> Function:
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, named: resolve(tuple(map(numba.types.unliteral, args)), named)
     return cast(Function, compiled)
+
+
+def fused(function: Function) -> Function:
+    """A kernel that LLVM copies into its callers, for the hottest loops. Using it everywhere is slower.
+
+    A call passes every field of every array, and so hundreds of words for a tuple of arrays.
+    """
+    return kernel(function, forceinline=True)
 
 
 def inline(function: Function) -> Function:

@@ -14,7 +14,7 @@ Context = tuple[Forms, RealArray]
 def phase_rate(context: Context, x: ComplexArray) -> float:
     """The weighted sum rate of forms with one group."""
     forms = context[0]
-    evaluate(forms, x)
+    evaluate(forms, x, 0)
     return sum_rate(forms.weights, forms.signal, forms.disturbance)
 
 

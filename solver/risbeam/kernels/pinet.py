@@ -24,7 +24,7 @@ def pinet_phases(
     """
     users, last = len(forms.weights), len(x) - 1
     vectors, links, rank = forms.vectors[0], forms.links[0], users * (users - 1)
-    evaluate(forms, x)
+    evaluate(forms, x, 0)
     beta, pull = rows[len(links)], products[0]
     for row in range(len(links)):
         k = row - rank if row >= rank else row // (users - 1)

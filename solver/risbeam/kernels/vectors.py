@@ -1,7 +1,7 @@
 """Products of complex vectors and matrices, at sizes where a BLAS call would cost more than its work."""
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.jit import fused, kernel
 from risbeam.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -79,7 +79,7 @@ def move_to(target: ComplexArray, squared_norm: float, x: ComplexArray) -> float
     return (parts.real + parts.imag) ** 0.5
 
 
-@kernel
+@fused
 def _four_products(
     rows: ComplexArray, first: int, x: ComplexArray, parts: Lanes, out: ComplexArray, offset: int
 ) -> None:
@@ -106,7 +106,7 @@ def _four_products(
         store(out, offset + first + 2, count - first - 2, parts * high)
 
 
-@kernel
+@fused
 def project(rows: ComplexArray, x: ComplexArray, out: ComplexArray) -> None:
     """out[p] = rows[p]ᴴ x."""
     for first in range(0, len(rows), 4):

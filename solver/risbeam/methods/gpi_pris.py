@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from risbeam.kernels.blocks import Blocks
+from risbeam.kernels.extrapolation import ROWS
 from risbeam.kernels.gpi_phases import PhaseWork, gpi_phases, project_phases
 from risbeam.kernels.jit import Bound, zeros
 from risbeam.kernels.precoders import NEGLIGIBLE
@@ -35,7 +36,8 @@ class GpiPhases:
         self._fixed = FixedPrecoder(problem, coupled=coupled, error=error)
         groups, _, width = self._fixed.forms.vectors.shape
         forms, scratch = self._fixed.forms, (zeros(groups * width) for _ in range(7))
-        work = PhaseWork(np.zeros(users), zeros(*forms.shaped.shape), self._fixed.point, *scratch)
+        histories = zeros(ROWS, groups * width), zeros(ROWS, forms.shaped.size)
+        work = PhaseWork(np.zeros(users), *histories, self._fixed.point, *scratch)
         self._iterate = Bound(gpi_phases, forms, _blocks(users, groups, width), work)
         self._project = Bound(project_phases, work.x, groups, problem.design.reflection)
         self.start_rate = 1.0
