@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -267,3 +268,19 @@ print(inner(x, x), sum(inner.stats.cache_hits.values()))
 
     assert [run(), run(NUMBA_CPU_NAME="generic"), run()] == [["182.0", "0"], ["182.0", "0"], ["182.0", "1"]]
     assert len(list(tmp_path.rglob("*.nbi"))) == 2
+
+
+def test_an_installation_that_cannot_be_written_uses_the_users_cache_or_none(tmp_path):
+    """A file in a folder's place refuses root too."""
+    shutil.copytree(Path(rb.__file__).parent, tmp_path / "risbeam", ignore=lambda *_: ["__pycache__"])
+    (tmp_path / "risbeam/kernels/__pycache__").touch()
+    (tmp_path / "blocked").touch()
+    script = "from risbeam.kernels.vectors import power; print(power(3 + 4j), sum(power.stats.cache_hits.values()))"
+
+    def run(home):
+        environment = {**os.environ, "HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
+        command = [sys.executable, "-c", script]
+        return subprocess.check_output(command, env=environment, cwd=tmp_path, text=True).split()
+
+    homes = [str(tmp_path / name) for name in ("home", "home", "blocked")]
+    assert list(map(run, homes)) == [["25.0", "0"], ["25.0", "1"], ["25.0", "0"]]

@@ -136,6 +136,15 @@ def test_a_dry_run_a_bar_and_the_status_from_python(client, folder, capsys):
     assert sum(rissweep.inspect_store(store).counts.values()) == 6
 
 
+def test_the_driver_does_not_hoard_the_tasks_that_it_has_sent(client):
+    tracemalloc.start()
+    for number in range(50):
+        assert client.submit(len, bytes([number]) * 10**6).result() == 10**6
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 25 * 10**6
+
+
 def test_the_memory_estimate_covers_a_draw_with_many_paths():
     sizes = {"ris_elements": 1024, "ris_user_paths": 1000, "error_model": "isotropic"}
     tracemalloc.start()

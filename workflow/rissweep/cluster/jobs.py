@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 from distributed import Client
 
 from rissweep.cluster.job_script import jobqueue_arguments, memory_of_a_core
+from rissweep.cluster.message_logs import short_message_logs
 from rissweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -135,7 +136,7 @@ def queue_client(spec: ClusterSpec) -> Iterator[Client]:
         cluster = kind(**arguments)
     except (ValueError, TypeError, OSError, RuntimeError) as error:
         raise InputError(f"[cluster]: {str(error).splitlines()[0]}") from None
-    with cluster, Client(cluster, set_as_default=False) as client:
+    with short_message_logs(), cluster, Client(cluster, set_as_default=False) as client:
         _keepers[client] = Keeper(cluster, spec)
         try:
             yield client

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from rissweep.cluster.message_logs import short_message_logs
 from rissweep.cluster.resources import usable_memory
 from rissweep.tasks.process import close_idle, start_idle
 
@@ -40,7 +41,11 @@ def local_client(workers: int) -> Iterator[Client]:
     try:
         from distributed import Client
 
-        with _cluster(workers) as cluster, Client(cluster, set_as_default=False) as client:
+        with (
+            short_message_logs(),
+            _cluster(workers) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
             yield client
     finally:
         close_idle()
