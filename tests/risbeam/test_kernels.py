@@ -270,6 +270,20 @@ print(inner(x, x), sum(inner.stats.cache_hits.values()))
     assert len(list(tmp_path.rglob("*.nbi"))) == 2
 
 
+def test_a_cached_kernel_gives_the_bits_of_a_fresh_one(tmp_path):
+    """In a first sweep, one worker compiles what the others load."""
+    script = """
+import risbeam as rb
+from risbeam.kernels.gpi_precoder import gpi_precoder
+design = rb.solve(rb.Scenario().draw(1, 0).estimate, 100.0, "gpi-random")
+print(design.precoder.tobytes().hex(), sum(gpi_precoder.stats.cache_hits.values()))
+"""
+    command, environment = [sys.executable, "-c", script], {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    fresh, cached = (subprocess.check_output(command, env=environment, text=True).split() for _ in range(2))
+    assert (fresh[1], cached[1]) == ("0", "1")
+    assert fresh[0] == cached[0]
+
+
 def test_an_installation_that_cannot_be_written_uses_the_users_cache_or_none(tmp_path):
     """A file in a folder's place refuses root too."""
     shutil.copytree(Path(rb.__file__).parent, tmp_path / "risbeam", ignore=lambda *_: ["__pycache__"])

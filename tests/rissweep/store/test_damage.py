@@ -51,7 +51,7 @@ def test_a_damaged_chunk_is_reported_and_recomputed_and_never_read(store, chunk,
         cube = open_results(store).load()
     xr.testing.assert_equal(cube.isel(realization=[0, 1]), whole.isel(realization=[0, 1]))
     lost = cube.isel(realization=[2, 3])
-    assert not lost.status.any() and not lost.drop_vars("status").count().to_array().any()
+    assert not lost.status.any() and not lost.drop_vars("status").count().to_dataarray().any()
     report = inspect_store(store)
     assert [fault.split()[0] for fault in report.damage] == [chunk]
     assert report.counts[Status.PENDING] == 24
