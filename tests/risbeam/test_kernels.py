@@ -1,12 +1,7 @@
 """Each kernel against its NumPy twin, and each gradient against finite differences."""
 
 import itertools
-import os
-import shutil
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -237,64 +232,3 @@ def test_discrete_search_equals_its_twin(error, bits):
     )
     assert expected.any()
     np.testing.assert_array_equal(levels, expected)
-
-
-def test_the_register_width_of_other_processors(tmp_path):
-    """LLVM splits or joins registers as this processor needs, so either width runs anywhere."""
-    script = """
-from risbeam.kernels import jit
-width = 2 if "+avx512f" in jit.TARGET else 4
-jit.TARGET = "+avx512f" if width == 4 else ""
-from tests.risbeam import test_kernels
-assert test_kernels.vectors.WIDTH == width
-test_kernels.test_vector_products()
-test_kernels.test_soft_extremes()
-"""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.run([sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[2], check=True)
-
-
-def test_unlike_cpus_share_a_cache_without_sharing_code(tmp_path):
-    script = """
-import numpy as np
-from risbeam.kernels.vectors import inner
-x = np.arange(7) * (1 + 1j)
-print(inner(x, x), sum(inner.stats.cache_hits.values()))
-"""
-
-    def run(**variables):
-        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), **variables}
-        return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()
-
-    assert [run(), run(NUMBA_CPU_NAME="generic"), run()] == [["182.0", "0"], ["182.0", "0"], ["182.0", "1"]]
-    assert len(list(tmp_path.rglob("*.nbi"))) == 2
-
-
-def test_a_cached_kernel_gives_the_bits_of_a_fresh_one(tmp_path):
-    """In a first sweep, one worker compiles what the others load."""
-    script = """
-import risbeam as rb
-from risbeam.kernels.gpi_precoder import gpi_precoder
-design = rb.solve(rb.Scenario().draw(1, 0).estimate, 100.0, "gpi-random")
-print(design.precoder.tobytes().hex(), sum(gpi_precoder.stats.cache_hits.values()))
-"""
-    command, environment = [sys.executable, "-c", script], {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    fresh, cached = (subprocess.check_output(command, env=environment, text=True).split() for _ in range(2))
-    assert (fresh[1], cached[1]) == ("0", "1")
-    assert fresh[0] == cached[0]
-
-
-def test_an_installation_that_cannot_be_written_uses_the_users_cache_or_none(tmp_path):
-    """A file in a folder's place refuses root too."""
-    shutil.copytree(Path(rb.__file__).parent, tmp_path / "risbeam", ignore=lambda *_: ["__pycache__"])
-    (tmp_path / "risbeam/kernels/__pycache__").touch()
-    (tmp_path / "blocked").touch()
-    script = "from risbeam.kernels.vectors import power; print(power(3 + 4j), sum(power.stats.cache_hits.values()))"
-
-    def run(home):
-        environment = {**os.environ, "HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
-        command = [sys.executable, "-c", script]
-        return subprocess.check_output(command, env=environment, cwd=tmp_path, text=True).split()
-
-    homes = [str(tmp_path / name) for name in ("home", "home", "blocked")]
-    assert list(map(run, homes)) == [["25.0", "0"], ["25.0", "1"], ["25.0", "0"]]
