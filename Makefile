@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test test-slow lint benchmark
 
 install: $(INSTALLED)
 
@@ -20,7 +20,10 @@ demo: install
 # Under PYTHONDONTWRITEBYTECODE, each of the tests' many processes would compile the source again.
 test: install
 	$(BIN)/python -m compileall -q solver workflow
-	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m "not slow"
+
+test-slow: install
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m slow
 
 lint: install
 	$(BIN)/ruff check .

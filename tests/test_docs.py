@@ -20,6 +20,7 @@ def pages(matching):
     )
 
 
+@pytest.mark.slow
 @pages(BLOCK.search)
 def test_examples_run(page, tmp_path):
     steps = ["import pathlib, subprocess"]
