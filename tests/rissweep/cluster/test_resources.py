@@ -49,5 +49,5 @@ def test_real_affinity_counts():
     [({"workers": 0}, "workers = 0"), ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "Give only one")],
 )
 def test_a_senseless_choice_of_cluster_is_refused(choice, message):
-    with pytest.raises(InputError, match=message):
-        connect(**choice)
+    with pytest.raises(InputError, match=message), connect(**choice):
+        pass

@@ -17,3 +17,10 @@ Scheduler = Annotated[
 SchedulerFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Use the Dask scheduler that wrote this file.")
 ]
+Dashboard = Annotated[
+    bool, typer.Option("--dashboard", help="Serve Dask's dashboard on this machine, and print its link.")
+]
+
+
+def show_dashboard(link: str) -> None:
+    typer.echo(f"Dashboard: {link}", err=True)

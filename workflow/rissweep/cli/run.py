@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rissweep.cli.dry_run import describe_dry_run
-from rissweep.cli.options import Scheduler, SchedulerFile, Workers
+from rissweep.cli.options import Dashboard, Scheduler, SchedulerFile, Workers, show_dashboard
 from rissweep.status import Status
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     scheduler_file: SchedulerFile = None,
+    dashboard: Dashboard = False,
     realizations: Annotated[
         str | None, typer.Option(metavar="N", help="Replace the config's number.")
     ] = None,
@@ -67,7 +68,8 @@ def command(
                 latest.append(progress)
                 bar(progress)
 
-            counts = run_grid(grid, path, None, workers, scheduler, scheduler_file, retry_failed, show)
+            link = show_dashboard if dashboard else None
+            counts = run_grid(grid, path, None, workers, scheduler, scheduler_file, retry_failed, show, link)
     except KeyboardInterrupt:
         typer.echo(f"Interrupted. What was computed is saved in {path}; the same command goes on.", err=True)
         raise typer.Exit(130) from None

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,17 +19,32 @@ if TYPE_CHECKING:
 _MOST_WORKERS = 1024
 
 
+@contextmanager
 def connect(
     workers: int | None = None,
     scheduler: str | None = None,
     scheduler_file: str | Path | None = None,
     spec: ClusterSpec | None = None,
-) -> AbstractContextManager[Client]:
+    dashboard: Callable[[str], None] | None = None,
+) -> Iterator[Client]:
     """A client for a `with` block, which closes whatever was started for it.
 
     Any of the first three arguments takes precedence over `spec`, a config's [cluster]. With none at
-    all, there is one local worker for each usable core.
+    all, there is one local worker for each usable core. `dashboard` asks for Dask's, and is given its link.
     """
+    with _choose(workers, scheduler, scheduler_file, spec, dashboard is not None) as client:
+        if dashboard:
+            dashboard(client.dashboard_link)
+        yield client
+
+
+def _choose(
+    workers: int | None,
+    scheduler: str | None,
+    scheduler_file: str | Path | None,
+    spec: ClusterSpec | None,
+    dashboard: bool,
+) -> AbstractContextManager[Client]:
     if sum(choice is not None for choice in (workers, scheduler, scheduler_file)) > 1:
         raise InputError("--workers, --scheduler and --scheduler-file each choose a cluster. Give only one.")
     if scheduler is not None or scheduler_file is not None:
@@ -39,7 +55,7 @@ def connect(
         from rissweep.cluster.jobs import queue_client
 
         return queue_client(spec)
-    return local_client(local_workers(workers))
+    return local_client(local_workers(workers), dashboard)
 
 
 def local_workers(workers: int | None) -> int:

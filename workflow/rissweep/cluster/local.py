@@ -32,7 +32,7 @@ _SETTINGS = {
 
 
 @contextmanager
-def local_client(workers: int) -> Iterator[Client]:
+def local_client(workers: int, dashboard: bool) -> Iterator[Client]:
     """A scheduler and a Dask worker inside this process, with `workers` solver processes.
 
     They talk in memory, so there is no port through which another user of the machine could run code.
@@ -43,7 +43,7 @@ def local_client(workers: int) -> Iterator[Client]:
 
         with (
             short_message_logs(),
-            _cluster(workers) as cluster,
+            _cluster(workers, dashboard) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
             yield client
@@ -51,7 +51,7 @@ def local_client(workers: int) -> Iterator[Client]:
         close_idle()
 
 
-def _cluster(threads: int) -> SpecCluster:
+def _cluster(threads: int, dashboard: bool) -> SpecCluster:
     import dask
     from distributed import Scheduler, SpecCluster, Worker
     from distributed.comm.inproc import global_manager
@@ -61,7 +61,7 @@ def _cluster(threads: int) -> SpecCluster:
     shared = {"protocol": "inproc://", "dashboard": False, "dashboard_address": LOOPBACK}
     with dask.config.set(_SETTINGS):
         return SpecCluster(
-            scheduler={"cls": Scheduler, "options": {**shared, "port": 0}},
+            scheduler={"cls": Scheduler, "options": {**shared, "port": 0, "dashboard": dashboard}},
             workers={
                 0: {
                     "cls": Worker,

@@ -25,7 +25,7 @@ _LOST = "Every result so far is saved: run the same command again to go on."
 
 
 class Pool:
-    """`workers` and `waiting_jobs` are as of the last `look`."""
+    """`workers`, `waiting_jobs` and `waiting_reason` are as of the last `look`."""
 
     def __init__(self, client: Client, need: Need) -> None:
         if not isinstance(client, Client):
@@ -45,8 +45,17 @@ class Pool:
         self._addresses: set[str] = set()
         self._next_look = 0.0
         self.workers = self.waiting_jobs = 0
+        self.waiting_reason = ""
         check_workers(client)
         need.require(self._keeper.memory_of_a_solver if self._keeper else memory_of_a_solver(client))
+
+    @property
+    def capacity(self) -> int:
+        """The tasks to keep in flight: one running and one ready for each worker.
+
+        With no worker there is still one. An adaptive cluster starts for it, and a scheduler is not idle.
+        """
+        return max(2 * self.workers, 1)
 
     def submit(
         self, job: Batch | Training, seconds: float, trained: Mapping[str, Any], then: Callable[[Any], None]

@@ -88,8 +88,12 @@ def run_grid(
     scheduler_file: Path | None = None,
     retry_failed: bool = False,
     progress: Callable[[Progress], None] | None = None,
+    dashboard: Callable[[str], None] | None = None,
 ) -> dict[Status, int]:
-    """`run`, with every way to choose a cluster. It returns the config's cells, counted by status."""
+    """`run`, with every way to choose a cluster. It returns the config's cells, counted by status.
+
+    dashboard: serve Dask's dashboard, and call this with its link.
+    """
     spec = grid.config.cluster
     with ExitStack() as stack:
         if client is None:
@@ -98,7 +102,7 @@ def run_grid(
                 head_start(
                     workers, [name for name in grid.methods if name not in grid.own_methods], grid.discrete
                 )
-            client = stack.enter_context(connect(workers, scheduler, scheduler_file, spec))
+            client = stack.enter_context(connect(workers, scheduler, scheduler_file, spec, dashboard))
 
         from rissweep.driver.sweep import complete
 

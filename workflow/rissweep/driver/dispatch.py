@@ -38,9 +38,8 @@ class Dispatcher:
         backlog = Backlog(self._grid, self.costs, works, solves)
         while backlog or self._halves or self._in_flight:
             self._pool.look()
-            workers = self._pool.workers
-            # One task running and one ready for each worker: more would only be lost in a crash.
-            while (backlog or self._halves) and self._in_flight < 2 * workers:
+            workers = max(self._pool.workers, 1)
+            while (backlog or self._halves) and self._in_flight < self._pool.capacity:
                 self._submit(self._halves.pop() if self._halves else backlog.take(workers), backlog)
             is_first = not self.computed.any()
             self._pool.deliver(_TICK_SECONDS)

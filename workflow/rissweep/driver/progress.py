@@ -12,6 +12,7 @@ class Progress:
     done: those that are not pending, from earlier runs too. computed, failed: those of this run.
     workers: solver processes that can take work. waiting_jobs: batch jobs that have not started.
     seconds_left: None until it can be estimated; with `target_ci`, an upper estimate.
+    waiting_reason: why those jobs wait, in the queue's words, or "".
     """
 
     total: int
@@ -21,6 +22,7 @@ class Progress:
     workers: int = 0
     waiting_jobs: int = 0
     seconds_left: float | None = None
+    waiting_reason: str = ""
 
     @property
     def state(self) -> str:
@@ -34,7 +36,8 @@ class Progress:
         else:
             parts = [f"{duration(self.seconds_left)} left on {counted(self.workers, 'worker')}"]
         if self.waiting_jobs and self.done < self.total:
-            parts.append(f"{counted(self.waiting_jobs, 'job')} waiting in the queue")
+            reason = f" ({self.waiting_reason})" if self.waiting_reason else ""
+            parts.append(f"{counted(self.waiting_jobs, 'job')} waiting in the queue{reason}")
         return ", ".join([*parts, f"{self.failed:,} failed"] if self.failed else parts)
 
     def __str__(self) -> str:

@@ -59,6 +59,7 @@ class _Log:
         phase = (
             progress.workers > 0,
             progress.waiting_jobs,
+            progress.waiting_reason,
             progress.computed > 0,
             progress.done == progress.total,
         )

@@ -129,6 +129,7 @@ class _Sweep:
             failed=cells_in(dispatcher.failed),
             workers=workers,
             waiting_jobs=self._pool.waiting_jobs,
+            waiting_reason=self._pool.waiting_reason,
             seconds_left=dispatcher.costs.of(left) / workers
             if workers and dispatcher.computed.any()
             else None,
