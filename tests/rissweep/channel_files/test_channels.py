@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import risbeam as rb
+from risbeam.settings import SettingError
 from rissweep import InputError
+from rissweep.channel_files import Cut
 from rissweep.config import load_config
 from tests.rissweep.channel_files.sites import (
     ANTENNAS,
@@ -187,3 +189,22 @@ def test_numpy_drops_no_axes_so_none_is_assumed(tmp_path):
 def test_the_rest_of_the_config_must_fit_the_file(tmp_path, tables, message):
     with pytest.raises(InputError, match=message):
         load_config({"channels": {"file": save(tmp_path, site()), **LINKS}, **tables})
+
+
+def test_a_cut_is_the_file_that_its_owner_would_have_saved(tmp_path):
+    whole = config_of(save(tmp_path, site()), error_variance=0.5).channel_set
+    g, hr, hd = site().values()
+    smaller = save(tmp_path, {"G": g[:3, :2], "Hr": hr[:1, :3], "Hd": hd[:1, :2]})
+    for variance in (0.0, 0.1):
+        cut = whole.cut(Cut(users=1, bs_antennas=2, ris_elements=3, error_variance=variance))
+        ours, theirs = (
+            cut.select([2]).draw(4, 2),
+            config_of(smaller, error_variance=variance).channel_set.draw(4, 2),
+        )
+        assert cut.shape == (1, 1, 2, 3)
+        assert np.array_equal(ours.channel.cascaded, theirs.channel.cascaded)
+        assert np.array_equal(ours.channel.direct, theirs.channel.direct)
+        assert np.array_equal(ours.initial_reflection, theirs.initial_reflection)
+        assert (ours.estimate.error is None) == (variance == 0)
+    with pytest.raises(SettingError, match="ris_elements = 6, but the channel file has 5"):
+        whole.cut(Cut(ris_elements=6))

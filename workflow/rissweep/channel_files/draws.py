@@ -7,7 +7,11 @@ import numpy as np
 
 import risbeam as rb
 from risbeam import seeding
-from rissweep.channel_files.spec import merged_links, role_of
+from risbeam.settings import SettingError
+from rissweep.channel_files.cut import Cut
+from rissweep.channel_files.spec import LAYOUTS, merged_links, role_of
+
+_CUT_AXES = {"users": "user", "bs_antennas": "antenna", "ris_elements": "element"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -16,7 +20,8 @@ class ChannelSet:
 
     arrays: under the keys of `ChannelSpec.arrays`, laid out as in LAYOUTS. An array that all draws share
     has one row. numbers: the draw in the file that each row is. draws: how many the whole file has.
-    shape: (users, surfaces, antennas, elements).
+    shape: (users, surfaces, antennas, elements). content_hash: of the whole file's numbers, even in a part.
+    weights: the users' weights, if they come from the file.
     """
 
     arrays: dict[str, np.ndarray]
@@ -24,6 +29,32 @@ class ChannelSet:
     draws: int
     shape: tuple[int, int, int, int]
     content_hash: str
+    weights: tuple[float, ...] | None = None
+
+    def __repr__(self) -> str:
+        return f"ChannelSet({len(self.numbers)} of {self.draws} draws, shape={self.shape})"
+
+    def cut(self, cut: Cut) -> "ChannelSet":
+        """As if the file held only the first users, antennas and elements. Its arrays are views."""
+        sizes = dict(zip(("user", "ris", "antenna", "element"), self.shape, strict=True))
+        for name, axis in _CUT_AXES.items():
+            if (wanted := getattr(cut, name) or sizes[axis]) > sizes[axis]:
+                raise SettingError(
+                    name, f"{name} = {wanted}, but the channel file has {sizes[axis]}. Use no more than that."
+                )
+            sizes[axis] = wanted
+        arrays = {
+            key: array[tuple(slice(sizes.get(axis)) for axis in LAYOUTS[role_of(key)])]
+            for key, array in self.arrays.items()
+            if key != "error_variance" or cut.error_variance is None
+        }
+        if cut.error_variance:
+            arrays["error_variance"] = np.full((1, 1, 1), cut.error_variance)
+        weights = self.weights and self.weights[: sizes["user"]]
+        if weights and not any(weights):
+            raise SettingError("users", f"users = {cut.users} leaves only weights of 0. Use more users.")
+        shape = (sizes["user"], sizes["ris"], sizes["antenna"], sizes["element"])
+        return dataclasses.replace(self, arrays=arrays, shape=shape, weights=weights)
 
     def select(self, indices: Iterable[int]) -> "ChannelSet":
         """Only these draws, under the same numbers: what one task is sent."""
