@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from risbeam import Scenario
-from rissweep.channel_files import ArraySpec, ChannelSet, ChannelSpec, load_channels
+from rissweep.channel_files import ChannelSet, ChannelSpec, load_channels
 from rissweep.config import limits, schema, values
+from rissweep.config.channels import channel_spec
 from rissweep.config.checks import check_grid
 from rissweep.config.document import read_document
 from rissweep.config.keys import ALWAYS_AXES, SETTINGS, keys_of
 from rissweep.config.model import Config
 from rissweep.config.overrides import apply_override
 from rissweep.config.paths import find_file
+from rissweep.config.table import spelled
 from rissweep.errors import InputError
 from rissweep.typed_path import expand_path
 
@@ -36,7 +38,7 @@ def load_config(
         "" if isinstance(source, Mapping | Config) else f"{source}{' (with overrides)' * bool(overrides)}: "
     )
     with _faults_of(place):
-        tables = schema.spelled(tables)
+        tables = spelled(tables)
     for override in [overrides] if isinstance(overrides, str) else overrides:
         tables = apply_override(tables, override)
     if realizations is not None:
@@ -153,16 +155,4 @@ def _channel_spec(document: schema.Document, folder: Path) -> ChannelSpec:
         raise ValueError(
             f"{clashes[0]} has no effect, as [channels] replaces the scenario. Remove one of them."
         )
-    variance = table.error_variance
-    return ChannelSpec(
-        file=find_file(table.file, folder),
-        truth=_arrays(table),
-        estimate=_arrays(table.estimate) if table.estimate else {},
-        error_variance=ArraySpec(**dict(variance)) if isinstance(variance, schema.ArrayTable) else variance,
-        noise_dbm=table.noise_dbm,
-    )
-
-
-def _arrays(table: schema.LinksTable) -> dict[str, ArraySpec]:
-    links = {role: getattr(table, role) for role in schema.LinksTable.model_fields}
-    return {role: ArraySpec(**dict(array)) for role, array in links.items() if array is not None}
+    return channel_spec(table, folder)

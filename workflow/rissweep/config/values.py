@@ -7,6 +7,7 @@ import difflib
 import json
 import math
 import numbers
+import os
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
@@ -183,3 +184,10 @@ def positions(value: Any) -> tuple[tuple[float, float], ...]:
         return tuple(position(point) for point in points)
     except ValueError:
         raise refuse(value, "is not a list of positions. Write [[x, y], [x, y]], in metres.") from None
+
+
+def path(given: Any) -> str:
+    typed = text(os.fspath(given) if isinstance(given, os.PathLike) else given)
+    if any(letter < " " for letter in typed):
+        raise refuse(given, "holds a control character. Write a path with / or in single quotes.")
+    return typed
