@@ -124,8 +124,13 @@ def _rows(each: Setting, name: str, value: Any) -> tuple[tuple[float, ...], ...]
 
 
 def _numbers(each: Setting, name: str, value: Any) -> tuple[float, ...]:
-    given = [value] if checks.dimensions(value) == 0 else checks.real_array(name, value, ("values",)).tolist()
-    return tuple(_number(each, name, item) for item in given)
+    if checks.dimensions(value) == 0:
+        return (_number(each, name, value),)
+    array = checks.real_array(name, value, ("values",))
+    for extreme in (array.min(), array.max()):
+        if not each.low <= extreme <= each.high:
+            raise ValueError(f"{name} holds {extreme:g}. Use values from {each.low:g} to {each.high:g}.")
+    return tuple(array.tolist())
 
 
 _CHECKS: dict[Kind, Callable[[Setting, str, Any], Any]] = {

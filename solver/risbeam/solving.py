@@ -9,7 +9,8 @@ from risbeam import checks
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import ChannelShape
 from risbeam.channels.scenario import Scenario
-from risbeam.methods import METHODS
+from risbeam.methods import METHODS, Method
+from risbeam.methods.memory import solve_bytes
 from risbeam.options import parse_options
 from risbeam.solution import Solution
 
@@ -86,16 +87,5 @@ def warm_up(methods: Iterable[str], phase_bits: bool = False) -> None:
 
 
 def memory_bytes(shape: ChannelShape, method: str, error_model: str) -> int:
-    """An upper estimate of the arrays alive while one channel is drawn and solved."""
-    users, surfaces, antennas, elements = shape
-    links, pairs = users * surfaces, users**2
-    entries = 8 * links * antennas * elements + 3 * pairs * surfaces * (elements + 1) + 2 * antennas**2
-    if method in METHODS and METHODS[method].uses_mu:
-        entries += 2 * surfaces * users * min(pairs, elements + 1) ** 2 + pairs**2
-    if method == "wmmse-pinet":
-        entries += pairs**2
-    if error_model == "kronecker":
-        entries += (8 + links) * elements**2
-    if error_model == "dense":
-        entries += (8 + 2 * links) * (antennas * elements) ** 2
-    return 16 * entries
+    """`solve_bytes` for a method's name."""
+    return solve_bytes(shape, METHODS.get(method, Method(method)), error_model)

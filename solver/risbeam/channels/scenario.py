@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from risbeam import checks, seeding
+from risbeam import seeding
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels import estimation, planar
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import ChannelShape, KroneckerError
+from risbeam.settings import SettingError, check_settings, setting
 
 PATH_LOSS_MODES = ("paper", "physical", "none")
 ERROR_MODELS = ("kronecker", "isotropic", "dense", "perfect")
@@ -46,43 +46,130 @@ class Scenario:
     snr = 10^(power_dbm/10).
     """
 
-    bs_antennas: int | tuple[int, int] = 16
-    users: int = 4
-    ris_count: int = 2
-    ris_elements: int | tuple[int, int] | None = None
-    total_elements: int | None = None
-    ris_positions: tuple[Point, ...] | None = None
-    bs_position: Point = (0.0, 0.0)
-    user_center: Point = (60.0, 0.0)
-    user_radius: float = 20.0
-    bs_ris_paths: int = 2
-    ris_user_paths: int = 2
-    spacing: float = 0.5
-    path_loss: str = "paper"
-    path_loss_intercept_db: float = 61.4
-    path_loss_exponent: float = 2.0
-    shadowing_db: float = math.sqrt(5.8)
-    bandwidth_hz: float = 1e9
-    noise_figure_db: float = 5.0
-    training_length: int | None = None
-    training_power_dbm: float = 0.0
-    error_model: str = "kronecker"
+    # The ranges are far wider than any radio, and keep every gain inside floating point.
+    bs_antennas: int | tuple[int, int] = setting(
+        16, "array", "base station antennas", "The base station's array, N", most=4_096
+    )
+    users: int = setting(4, "count", "number of users", "Single-antenna users, K", most=1_024)
+    ris_count: int = setting(
+        2, "count", "number of surfaces", "Surfaces, L; with `ris_positions`, their number", most=1_024
+    )
+    ris_elements: int | tuple[int, int] | None = setting(
+        None, "array", "elements per surface", "Each surface's array, M; 64 if unset", most=65_536
+    )
+    total_elements: int | None = setting(
+        None,
+        "count",
+        "elements in all surfaces",
+        "In place of `ris_elements`: elements shared evenly among the surfaces",
+        high=10**9,
+        most=1_048_576,
+    )
+    ris_positions: tuple[Point, ...] | None = setting(
+        None,
+        "points",
+        "positions of the surfaces",
+        "One point for each surface; if unset, evenly from (20, 20) to (20, −20)",
+        units="m",
+    )
+    bs_position: Point = setting(
+        (0.0, 0.0), "point", "position of the base station", "Where the base station stands", units="m"
+    )
+    user_center: Point = setting(
+        (60.0, 0.0), "point", "centre of the users' area", "Users are uniform in a disc around it", units="m"
+    )
+    user_radius: float = setting(
+        20.0, "number", "radius of the users' area", "That disc's radius", units="m", low=0
+    )
+    bs_ris_paths: int = setting(
+        2, "count", "paths from base station to surface", "Paths to each surface", most=1_000
+    )
+    ris_user_paths: int = setting(
+        2, "count", "paths from surface to user", "Paths from each surface to each user", most=1_000
+    )
+    spacing: float = setting(
+        0.5,
+        "number",
+        "element spacing",
+        "Between antennas, and between elements",
+        units="wavelengths",
+        low=0.001,
+        high=10,
+    )
+    path_loss: str = setting(
+        "paper", "word", "path loss model", "How the noise divides the gains", choices=PATH_LOSS_MODES
+    )
+    path_loss_intercept_db: float = setting(
+        61.4, "number", "path loss intercept", "A hop's loss at 1 m", units="dB", low=-100, high=300
+    )
+    path_loss_exponent: float = setting(
+        2.0, "number", "path loss exponent", "Of a hop's loss with distance", low=0, high=10
+    )
+    shadowing_db: float = setting(
+        math.sqrt(5.8),
+        "number",
+        "standard deviation of shadowing",
+        "For each hop. The paper's text gives a variance of 5.8; for its table's reading, set 5.8",
+        units="dB",
+        low=0,
+        high=40,
+    )
+    bandwidth_hz: float = setting(
+        1e9, "number", "bandwidth", "The noise is −174 dBm/Hz over this band", units="Hz", low=1, high=1e15
+    )
+    noise_figure_db: float = setting(
+        5.0, "number", "noise figure", "Added to that noise", units="dB", low=-100, high=200
+    )
+    training_length: int | None = setting(
+        None,
+        "count",
+        "training length",
+        "Uplink pilots: at least M, and M if unset",
+        units="symbols",
+        estimation=True,
+    )
+    training_power_dbm: float = setting(
+        0.0,
+        "number",
+        "uplink training power",
+        "The pilots' power",
+        units="dBm",
+        low=-300,
+        high=300,
+        estimation=True,
+    )
+    error_model: str = setting(
+        "kronecker",
+        "word",
+        "error model",
+        "What `lmmse` takes the channel's covariance to be: the true one, white, the true one as full "
+        "NM×NM matrices (for small checks), or no error at all",
+        choices=ERROR_MODELS,
+        estimation=True,
+    )
+    estimator: str = setting(
+        "lmmse",
+        "word",
+        "channel estimator",
+        "How the base station learns the channel",
+        choices=("lmmse", "perfect"),
+        estimation=True,
+    )
 
     def __post_init__(self) -> None:
-        for name, check in _CHECKS.items():
-            value = getattr(self, name)
-            if value is not None or getattr(Scenario, name) is not None:
-                object.__setattr__(self, name, check(name, value))
+        check_settings(self)
         self._check_total_elements()
         if self.ris_positions is not None and len(self.ris_positions) != self.ris_count:
-            raise ValueError(
+            raise SettingError(
+                "ris_positions",
                 f"ris_positions has {len(self.ris_positions)} points, but ris_count = {self.ris_count}. "
-                "Give one (x, y) for each surface."
+                "Give one (x, y) for each surface.",
             )
         if self.training_length is not None and self.training_length < self.shape[3]:
-            raise ValueError(
+            raise SettingError(
+                "training_length",
                 f"training_length = {self.training_length} is too short for DFT training of "
-                f"{self.shape[3]} elements. Use at least {self.shape[3]}."
+                f"{self.shape[3]} elements. Use at least {self.shape[3]}.",
             )
 
     @property
@@ -123,14 +210,16 @@ class Scenario:
         if total is None:
             return
         if self.ris_elements is not None:
-            raise ValueError(
-                f"total_elements = {total} and ris_elements = {self.ris_elements} are both given. Keep one."
+            raise SettingError(
+                "total_elements",
+                f"total_elements = {total} and ris_elements = {self.ris_elements} are both given. Keep one.",
             )
         if total % self.ris_count:
             divisors = [str(count) for count in range(1, min(total, 1000) + 1) if total % count == 0]
-            raise ValueError(
+            raise SettingError(
+                "ris_count",
                 f"ris_count = {self.ris_count} does not divide total_elements = {total}. "
-                f"Use one of {', '.join(divisors[:6])}{', ...' if len(divisors) > 6 else '.'}"
+                f"Use one of {', '.join(divisors[:6])}{', ...' if len(divisors) > 6 else '.'}",
             )
 
     def _user_positions(self, rng: np.random.Generator) -> RealArray:
@@ -167,7 +256,7 @@ class Scenario:
         return first_hop * second_hop[:, :, None, :] / math.sqrt(self.bs_ris_paths * self.ris_user_paths)
 
     def _estimate(self, channel: Channel, gain: RealArray, rng: np.random.Generator) -> Channel:
-        if self.error_model == "perfect":
+        if "perfect" in (self.estimator, self.error_model):
             return channel
         energy = (self.training_length or self.shape[3]) * 10 ** (self.training_power_dbm / 10)
         # The paper scales the pilot noise with each link's gain. Physical noise is the same on all.
@@ -182,42 +271,3 @@ class Scenario:
         if self.error_model == "dense" and isinstance(estimate.error, KroneckerError):
             return replace(estimate, error=estimate.error._dense())
         return estimate
-
-
-def _array_size(name: str, value: Any) -> int | planar.Grid:
-    size = planar.grid(name, value)
-    return size if checks.dimensions(value) else int(value)
-
-
-def _point(name: str, value: Any) -> tuple[float, ...]:
-    return tuple(checks.real_array(name, value, (2,)).tolist())
-
-
-def _points(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(tuple, checks.real_array(name, value, ("surfaces", 2)).tolist()))
-
-
-# The ranges are far wider than any radio, and keep every gain inside floating point.
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "bs_antennas": _array_size,
-    "users": checks.integer,
-    "ris_count": checks.integer,
-    "ris_elements": _array_size,
-    "total_elements": lambda name, value: checks.integer(name, value, high=10**9),
-    "ris_positions": _points,
-    "bs_position": _point,
-    "user_center": _point,
-    "user_radius": lambda name, value: checks.number(name, value, 0),
-    "bs_ris_paths": checks.integer,
-    "ris_user_paths": checks.integer,
-    "spacing": lambda name, value: checks.number(name, value, 0.001, 10),
-    "path_loss": lambda name, value: checks.choice(name, value, PATH_LOSS_MODES),
-    "path_loss_intercept_db": lambda name, value: checks.number(name, value, -100, 300),
-    "path_loss_exponent": lambda name, value: checks.number(name, value, 0, 10),
-    "shadowing_db": lambda name, value: checks.number(name, value, 0, 40),
-    "bandwidth_hz": lambda name, value: checks.number(name, value, 1, 1e15),
-    "noise_figure_db": lambda name, value: checks.number(name, value, -100, 200),
-    "training_length": checks.integer,
-    "training_power_dbm": lambda name, value: checks.number(name, value, -300, 300),
-    "error_model": lambda name, value: checks.choice(name, value, ERROR_MODELS),
-}

@@ -1,55 +1,82 @@
 """The registry of methods. Their code, and Numba with it, is imported on first use."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from importlib import import_module
-from typing import TYPE_CHECKING
+from risbeam.methods import memory
+from risbeam.methods.record import Look, Method
+from risbeam.options import PINET_LAYERS, Limits, Options
+from risbeam.settings import declared
 
-from risbeam.options import PINET_LAYERS, Limits
-
-if TYPE_CHECKING:
-    from risbeam.methods.problem import Problem
-    from risbeam.solution import Solution
-
-
-@dataclass(frozen=True)
-class Method:
-    """label: the name in figures. module: the file here whose `run(problem)` gives the Solution."""
-
-    label: str
-    module: str
-    limits: Limits = field(default_factory=Limits)
-    uses_mu: bool = False
-    needs_training: bool = False
-
-    @property
-    def max_iterations(self) -> int:
-        """The default limit of the outer loop."""
-        return self.limits.max_iterations
-
-    def load(self) -> Callable[["Problem"], "Solution"]:
-        """The method's `run`."""
-        return import_module(f"{__name__}.{self.module}").run
-
+_OUTER = ("tolerance", "max_iterations")
+_PRECODER = ("precoder_tolerance", "max_precoder_iterations")
+_PHASES = ("phase_tolerance", "max_phase_iterations")
+_ALTERNATION = ("initial_precoder", *_OUTER, *_PRECODER, *_PHASES)
+_GPI_PRIS = ("mu", "smoothing", *_ALTERNATION)
 
 _MO = Limits(tolerance=1e-5, max_iterations=100, max_phase_iterations=1000)
 _WMMSE_MO = Limits(
     1e-5, 100, precoder_tolerance=1e-3, max_precoder_iterations=1000, max_phase_iterations=1000
 )
 _JOINT = Limits(tolerance=1e-5, max_iterations=200, precoder_tolerance=1e-5, max_precoder_iterations=100)
+_DASH_DOT_DOT = (0, (4, 1.2, 1, 1.2, 1, 1.2))
+_LONG_DASH = (0, (7, 2))
 
 METHODS: dict[str, Method] = {
-    "gpi-pris": Method("GPI-PRIS", "gpi_pris", uses_mu=True),
-    "r-gpi-pris": Method("R-GPI-PRIS", "r_gpi_pris", uses_mu=True),
-    "gpi-random": Method("Alg1-Random", "gpi_random", Limits(max_iterations=1)),
-    "wmmse-mo": Method("WMMSE-MO", "wmmse_mo", _WMMSE_MO),
-    "wmmse-pinet": Method(
-        "WMMSE-PINet", "wmmse_pinet", Limits(max_iterations=PINET_LAYERS), needs_training=True
+    "gpi-pris": Method(
+        "GPI-PRIS",
+        "gpi_pris",
+        _GPI_PRIS,
+        Look("#D55E00", "o", "-", filled=True),
+        workspace=memory.block_for_each_surface,
     ),
-    "fp-se": Method("FP-SE", "fp_se", _MO),
-    "rzf-mo": Method("RZF-MO", "rzf_mo", _MO),
-    "gpi-mo": Method("Alg1-MO", "gpi_mo", _MO),
-    "robust-gpi-mo": Method("Robust-Alg1-MO", "robust_gpi_mo", _MO),
-    "coupled-gpi-pris": Method("Coupled-GPI-PRIS", "coupled_gpi_pris", uses_mu=True),
-    "joint-lbfgs": Method("Joint-LBFGS", "joint_lbfgs", _JOINT),
+    "r-gpi-pris": Method(
+        "R-GPI-PRIS",
+        "r_gpi_pris",
+        _GPI_PRIS,
+        Look("#E69F00", "s", "--"),
+        workspace=memory.block_for_each_surface,
+    ),
+    "gpi-random": Method(
+        "Alg1-Random",
+        "gpi_random",
+        ("initial_precoder", *_PRECODER),
+        Look("#666666", "<", ":"),
+        Limits(max_iterations=1),
+    ),
+    "wmmse-mo": Method(
+        "WMMSE-MO", "wmmse_mo", (*_OUTER, *_PRECODER, *_PHASES), Look("#009E73", "v", "--"), _WMMSE_MO
+    ),
+    "wmmse-pinet": Method(
+        "WMMSE-PINet",
+        "wmmse_pinet",
+        ("initial_precoder",),
+        Look("#56B4E9", "d", _DASH_DOT_DOT),
+        Limits(max_iterations=PINET_LAYERS),
+        memory.pinet_products,
+        needs_training=True,
+    ),
+    "fp-se": Method("FP-SE", "fp_se", (*_OUTER, *_PHASES), Look("#999933", "+", _LONG_DASH), _MO),
+    "rzf-mo": Method("RZF-MO", "rzf_mo", (*_OUTER, *_PHASES), Look("#CC79A7", "x", ":"), _MO),
+    "gpi-mo": Method("Alg1-MO", "gpi_mo", _ALTERNATION, Look("#0072B2", "^", "-."), _MO),
+    "robust-gpi-mo": Method(
+        "Robust-Alg1-MO", "robust_gpi_mo", _ALTERNATION, Look("#332288", "D", "-.", filled=True), _MO
+    ),
+    "coupled-gpi-pris": Method(
+        "Coupled-GPI-PRIS",
+        "coupled_gpi_pris",
+        _GPI_PRIS,
+        Look("#882255", "P", _LONG_DASH, filled=True),
+        workspace=memory.one_block,
+    ),
+    "joint-lbfgs": Method(
+        "Joint-LBFGS",
+        "joint_lbfgs",
+        ("starts", *_OUTER, *_PRECODER),
+        Look("#000000", "*", "-", filled=True),
+        _JOINT,
+    ),
 }
+
+
+def options_read(method: Method) -> frozenset[str]:
+    """The options that can change a method's designs. One that no record names counts for all."""
+    selective = {name for each in METHODS.values() for name in each.takes}
+    return frozenset(name for name in declared(Options) if name in method.takes or name not in selective)

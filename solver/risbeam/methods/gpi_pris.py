@@ -13,6 +13,7 @@ from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.methods import discrete, precoder_steps
 from risbeam.methods.alternation import alternate
 from risbeam.methods.fixed_precoder import FixedPrecoder
+from risbeam.methods.memory import solves_directly
 from risbeam.methods.problem import Problem
 from risbeam.solution import Solution
 
@@ -62,7 +63,7 @@ class GpiPhases:
 def _blocks(users: int, groups: int, width: int) -> Blocks:
     """Space for the route that takes fewer multiplications."""
     rank = users * (users - 1)
-    direct = 3 * users * width**2 + width**3 < 3 * rank**2 * width + rank**3
+    direct = solves_directly(users, width)
     side = width if direct else rank
     return Blocks(
         diagonals=zeros(groups * width),

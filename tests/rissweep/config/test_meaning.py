@@ -14,6 +14,7 @@ from rissweep.config import load_config
 
 # Two values of every setting, neither of them its default.
 VALUES = {
+    "estimator": ["lmmse", "perfect"],
     "bs_antennas": [4, (8, 1)], "users": [2, 3], "ris_count": [1, 4], "ris_elements": [9, 32],
     "total_elements": [8, 200], "ris_positions": [((1, 2), (3, 4)), ((1, 2), (5, -0.5))],
     "bs_position": [(1, 0), (2, 0)], "user_center": [(-1.5, 2), (50, 1)], "user_radius": [0, 1],

@@ -1,0 +1,41 @@
+"""Upper estimates of the memory that a solve takes."""
+
+from risbeam.channels.errors import ChannelShape
+from risbeam.methods.record import Method
+
+
+def solve_bytes(shape: ChannelShape, method: Method, error_model: str) -> int:
+    """The arrays alive while one channel is drawn and solved."""
+    users, surfaces, antennas, elements = shape
+    links, pairs = users * surfaces, users**2
+    entries = 8 * links * antennas * elements + 3 * pairs * surfaces * (elements + 1) + 2 * antennas**2
+    entries += 100 * surfaces * (elements + 1)  # the vectors of a search
+    if error_model == "kronecker":
+        entries += (8 + links) * elements**2
+    if error_model == "dense":
+        entries += (8 + 2 * links) * (antennas * elements) ** 2
+    return 16 * (entries + method.workspace(shape))
+
+
+def solves_directly(users: int, width: int) -> bool:
+    """Whether Algorithm 2 takes fewer multiplications on a block itself than through Woodbury's identity."""
+    rank = users * (users - 1)
+    return 3 * users * width**2 + width**3 < 3 * rank**2 * width + rank**3
+
+
+def block_for_each_surface(shape: ChannelShape) -> int:
+    users, surfaces, _, elements = shape
+    return surfaces * max(_block(users, width) for width in (elements, elements + 1))
+
+
+def one_block(shape: ChannelShape) -> int:
+    users, surfaces, antennas, elements = shape
+    return block_for_each_surface((users, 1, antennas, surfaces * elements))
+
+
+def pinet_products(shape: ChannelShape) -> int:
+    return shape[0] ** 4
+
+
+def _block(users: int, width: int) -> int:
+    return (users + 1) * width**2 if solves_directly(users, width) else 2 * users**4
