@@ -3,6 +3,9 @@
 Each gives the error's power at user k in two forms, Σ_i f_iᴴ Ξ_k f_i = Σ_l φ[l]ᴴ Θ_kl φ[l]:
 `_leakage` is Ξ (users, antennas, antennas) and `_phase_leakage` is Θ (users, surfaces, elements, elements).
 `_mean_variance` is tr(Rᵉ)/(NM), (users, surfaces).
+
+Each may also have a `direct_variance`, (users,): that of one entry of the direct link's error, which is white and
+independent of E. It adds direct_variance[k]·I to Ξ_k whatever the reflection, and is no part of Θ.
 """
 
 from dataclasses import dataclass
@@ -17,15 +20,43 @@ ChannelShape = tuple[int, int, int, int]
 _MATRIX_TOLERANCE = 1e-4
 
 
+class _DirectError:
+    """What the models share: the error of the direct link."""
+
+    direct_variance: RealArray | None
+
+    def _check_direct(self, users: int) -> None:
+        if self.direct_variance is not None:
+            variance = checks.nonnegative_array("direct_variance", self.direct_variance, (users,))
+            object.__setattr__(self, "direct_variance", variance)
+
+    def _direct_variance(self, users: int) -> RealArray:
+        return np.zeros(users) if self.direct_variance is None else self.direct_variance
+
+    def _leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
+        leakage = self._reflected_leakage(reflection, antennas)
+        if self.direct_variance is None:
+            return leakage
+        return leakage + self.direct_variance[:, None, None] * np.eye(antennas)
+
+    def _reflected_leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
+        raise NotImplementedError
+
+
 @dataclass(frozen=True, eq=False)
-class IsotropicError:
-    """Independent entries. variance: (users, surfaces), that of one entry of E[k,l]."""
+class IsotropicError(_DirectError):
+    """Independent entries.
+
+    variance: (users, surfaces), that of one entry of E[k,l]. direct_variance: (users,), that of one of d_k.
+    """
 
     variance: RealArray
+    direct_variance: RealArray | None = None
 
     def __post_init__(self) -> None:
         variance = checks.nonnegative_array("variance", self.variance, ("users", "surfaces"))
         object.__setattr__(self, "variance", variance)
+        self._check_direct(len(variance))
 
     def _require_fit(self, shape: ChannelShape) -> None:
         checks.require_shape("error.variance", self.variance.shape, shape[:2])
@@ -33,7 +64,7 @@ class IsotropicError:
     def _mean_variance(self) -> RealArray:
         return self.variance
 
-    def _leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
+    def _reflected_leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
         power = self.variance @ np.sum(np.abs(reflection) ** 2, axis=1)
         return power[:, None, None] * np.eye(antennas, dtype=complex)
 
@@ -42,17 +73,19 @@ class IsotropicError:
 
 
 @dataclass(frozen=True, eq=False)
-class KroneckerError:
+class KroneckerError(_DirectError):
     """E[k,l] = √γ_kl U_B (√e ⊙ Z) U_Sᵀ with Z white.
 
     gain: γ, (users, surfaces). spectrum: e, (antennas, elements), or (users, surfaces, antennas, elements)
     where it differs between links. bs_basis: U_B, and ris_basis: U_S, both unitary.
+    direct_variance: (users,), that of one entry of the direct link's error.
     """
 
     gain: RealArray
     spectrum: RealArray
     bs_basis: ComplexArray
     ris_basis: ComplexArray
+    direct_variance: RealArray | None = None
 
     def __post_init__(self) -> None:
         gain = checks.nonnegative_array("gain", self.gain, ("users", "surfaces"))
@@ -62,6 +95,7 @@ class KroneckerError:
         object.__setattr__(self, "spectrum", spectrum)
         object.__setattr__(self, "bs_basis", _unitary("bs_basis", self.bs_basis, spectrum.shape[-2]))
         object.__setattr__(self, "ris_basis", _unitary("ris_basis", self.ris_basis, spectrum.shape[-1]))
+        self._check_direct(len(gain))
 
     def _require_fit(self, shape: ChannelShape) -> None:
         checks.require_shape("error.gain", self.gain.shape, shape[:2])
@@ -70,7 +104,7 @@ class KroneckerError:
     def _mean_variance(self) -> RealArray:
         return self.gain * self.spectrum.mean(axis=(-2, -1))
 
-    def _leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
+    def _reflected_leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
         ris_power = np.abs(reflection @ self.ris_basis) ** 2
         diagonal = np.sum(self.gain[..., None] * (self.spectrum @ ris_power[..., None])[..., 0], axis=1)
         return (self.bs_basis * diagonal[:, None, :]) @ self.bs_basis.conj().T
@@ -83,14 +117,19 @@ class KroneckerError:
     def _dense(self) -> "DenseError":
         basis = np.kron(self.ris_basis, self.bs_basis)
         stacked = self.spectrum.swapaxes(-1, -2).reshape(*self.spectrum.shape[:-2], 1, -1)
-        return DenseError(self.gain[..., None, None] * ((basis * stacked) @ basis.conj().T))
+        covariance = self.gain[..., None, None] * ((basis * stacked) @ basis.conj().T)
+        return DenseError(covariance, self.direct_variance)
 
 
 @dataclass(frozen=True, eq=False)
-class DenseError:
-    """Any covariance of the column-stacked error. covariance: (users, surfaces, NM, NM)."""
+class DenseError(_DirectError):
+    """Any covariance of the column-stacked error.
+
+    covariance: (users, surfaces, NM, NM). direct_variance: (users,), that of one entry of the direct link's error.
+    """
 
     covariance: ComplexArray
+    direct_variance: RealArray | None = None
 
     def __post_init__(self) -> None:
         covariance = checks.complex_array("covariance", self.covariance, ("users", "surfaces", "NM", "NM"))
@@ -99,6 +138,7 @@ class DenseError:
             if not _is_covariance(covariance[link]):
                 raise ValueError(f"covariance{list(link)} is not Hermitian and positive semidefinite.")
         object.__setattr__(self, "covariance", covariance)
+        self._check_direct(len(covariance))
 
     def _require_fit(self, shape: ChannelShape) -> None:
         size = shape[2] * shape[3]
@@ -107,7 +147,7 @@ class DenseError:
     def _mean_variance(self) -> RealArray:
         return np.einsum("klii->kli", self.covariance).real.mean(axis=2)
 
-    def _leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
+    def _reflected_leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
         blocks = self._blocks(antennas, reflection.shape[1])
         return np.einsum("klmnpq,lmp->knq", blocks, reflection[:, :, None] * reflection[:, None, :].conj())
 
