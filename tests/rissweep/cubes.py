@@ -10,7 +10,14 @@ from rissweep.store import VARIABLES, Writer, describe_axis
 SCORES = ("sum_se", "sum_se_bound", "min_user_se", "iterations", "modulus_nmse", "seconds")
 
 
-def make_cube(methods=("gpi-mo", "gpi-pris"), with_mu=("gpi-pris",), realizations=12, trace=False, **swept):
+def make_cube(
+    methods=("gpi-mo", "gpi-pris"),
+    with_mu=("gpi-pris",),
+    realizations=12,
+    trace=False,
+    per_user=False,
+    **swept,
+):
     """Random scores, all converged. A method without μ is repeated along it."""
     axes = {"method": list(methods), "ris_count": [2], "power_dbm": [0.0, 20.0], "mu": [0.0, 50 / 7, 100.0]}
     axes |= swept | {"realization": np.arange(realizations)}
@@ -29,6 +36,12 @@ def make_cube(methods=("gpi-mo", "gpi-pris"), with_mu=("gpi-pris",), realization
     for name in cube.variables:
         described = VARIABLES[name] if name in cube.data_vars else describe_axis(name)
         cube[name].attrs = {"units": described.units, "long_name": described.long_name}
+    if per_user:
+        users = cube["users"] if "users" in cube.dims else 3
+        user = xr.DataArray(range(3), {"user": range(3)})
+        cube["user_se"] = (cube["sum_se"] * (1 + user) / 6).where(user < users)
+        cube["user_se"].attrs = {"long_name": "spectral efficiency of a user", "units": "bit/s/Hz"}
+        cube["precoder"] = cube["sum_se"] * xr.DataArray([1, 1j], dims="antenna") * (1 + user)
     return cube
 
 

@@ -187,3 +187,88 @@ def test_memory_follows_the_block_and_not_the_store(tmp_path, monkeypatch):
     tracemalloc.stop()
     assert (summary["mean"] == -100).all()
     assert peak < 0.7 * results.sum_se.nbytes
+
+
+def with_asked_mu(cube, **asked):
+    texts = [asked.get(name.replace("-", "_"), "") for name in cube.method.values]
+    return cube.assign_coords(searched_mu=("method", texts)).drop_attrs(deep=False)
+
+
+def test_each_method_is_searched_over_its_own_values():
+    cube = make_cube(["a", "b", "c"], with_mu=["a", "b"], mu=[0.0, 5.0, 9.0])
+    mark(cube, Status.PENDING, method=0, mu=2)
+    mark(cube, Status.PENDING, method=1, mu=[0, 1])
+    cube = with_asked_mu(cube, a="0.0 5.0", b="9.0")
+    summary = summarize(cube, "sum_se_bound")
+    np.testing.assert_allclose(summary["mean"], cube.sum_se_bound.max("mu").mean("realization"))
+    assert (summary["count"] == 12).all()
+    assert not summary.pending.any() and not summarize(cube, by_mu=True).pending.any()
+    assert summarize(cube, select={"mu": 9})["count"].values[:, 0, 0].tolist() == [0, 12, 12]
+    mark(cube, Status.PENDING, method=0, mu=1, realization=0)
+    assert summarize(cube).isel(method=0, **POINT)[["count", "pending"]].to_array().values.tolist() == [11, 1]
+
+
+@pytest.mark.parametrize("coordinate", [True, False])
+def test_seconds_survive_renaming_and_joining(coordinate):
+    first, second = make_cube(), make_cube(["x", "y"], with_mu=["x"], mu=[0.0, 3.0])
+    expected = [summarize(cube, "seconds")["mean"].values for cube in (first, second)]
+    if coordinate:
+        first = with_asked_mu(first, gpi_pris=f"0.0 {50 / 7!r} 100.0")
+        second = with_asked_mu(second, x="0.0 3.0")
+    renamed = first.assign_coords(method=["gpi-pris", "Proposed"])
+    np.testing.assert_array_equal(summarize(renamed, "seconds")["mean"], expected[0])
+    np.testing.assert_array_equal(summarize(renamed.isel(method=1), "seconds")["mean"], expected[0][1:])
+    joined = summarize(xr.concat([first, second], "method", join="outer"), "seconds")
+    np.testing.assert_allclose(joined["mean"], np.concatenate(expected))
+    assert not joined.pending.any()
+
+
+def test_a_guess_about_mu_is_said():
+    cube = make_cube().assign_coords(method=["a", "b"])
+    mark(cube, Status.PENDING, method=1, mu=[1, 2])
+    with pytest.warns(UserWarning, match="hold one μ of b"):
+        summarize(cube)
+
+
+def test_variables_with_axes_of_their_own(monkeypatch):
+    cube = make_cube(users=[2, 3], per_user=True)
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 500)
+    winner = cube.sum_se_bound.argmax("mu")
+    best = best_over_mu(cube)
+    for name in ("user_se", "precoder"):
+        np.testing.assert_array_equal(best[name], cube[name].isel(mu=winner))
+    summary = summarize(cube, "user_se")
+    np.testing.assert_allclose(summary["mean"], best.user_se.mean("realization"))
+    assert summary["count"].sel(users=2).values[0, 0, 0].tolist() == [12, 12, 0]
+    assert summarize(cube, "user_se", select={"user": 1}).user.values.tolist() == [1]
+    with pytest.raises(InputError, match="not made of real numbers"):
+        summarize(cube, "precoder")
+
+
+def test_missing_infinite_and_unconverged_values_are_accounted_for():
+    cube = make_cube()
+    cube["min_user_se"][SEARCH] = np.nan
+    cube["min_user_se"][MU_FREE] = -np.inf
+    cube["status"][MU_FREE] = Status.ITERATION_LIMIT
+    point = summarize(cube, "min_user_se").isel(POINT)
+    assert [point[name].values.tolist() for name in ("count", "missing", "at_limit")] == [
+        [12, 11],
+        [0, 1],
+        [1, 0],
+    ]
+    assert point["mean"][0] == -np.inf and np.isnan(point.ci95[0])
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1.0, 10.0, np.inf],
+        ["(-5, 0)", "(5, 0)", "(10, 0)", "(100, 0)"],
+        ["4x2", "16", "10x10"],
+        [False, True],
+    ],
+)
+def test_any_axis_is_in_order_and_can_be_selected(values):
+    cube = make_cube(own=values if values[0] is False else values[::-1])
+    assert summarize(cube).own.values.tolist() == values
+    assert summarize(cube, select={"own": str(values[-1]).lower()}).own.values.tolist() == values[-1:]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from rissweep.output_file import replacing
 from rissweep.reduce.blocks import read_blocks
+from rissweep.reduce.samples import LEFT_OUT
 from rissweep.status import Status
 
 Row = Sequence[object]
@@ -29,8 +30,9 @@ def summary_rows(summary: xr.Dataset) -> Iterator[Row]:
     axes = [str(axis) for axis in summary["mean"].dims]
     labels = {**summary.attrs, "units": summary["mean"].attrs["units"]}
     (full,) = xr.broadcast(summary)
-    columns = [full[name].transpose(*axes).values.ravel().tolist() for name in summary.data_vars]
-    yield [*axes, *labels, *summary.data_vars]
+    names = ["mean", "ci95", "count", *LEFT_OUT]
+    columns = [full[name].transpose(*axes).values.ravel().tolist() for name in names]
+    yield [*axes, *labels, *names]
     for point, values in zip(_points(summary, axes), zip(*columns, strict=True), strict=True):
         yield [*point, *labels.values(), *values]
 

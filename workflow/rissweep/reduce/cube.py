@@ -12,6 +12,7 @@ import xarray as xr
 from risbeam.methods import METHODS
 from rissweep.errors import InputError
 from rissweep.printable import value_text
+from rissweep.reduce.searched_mu import SEARCHED_MU
 from rissweep.store import open_results
 
 Results = xr.Dataset | str | PathLike[str]
@@ -30,7 +31,7 @@ def as_cube(results: Results) -> xr.Dataset:
         raise InputError(
             "results must be a store's path, or a dataset from open_results that still has its 'status'."
         )
-    scalars = [name for name in results.coords if results[name].ndim == 0]
+    scalars = [name for name in results.coords if results[name].ndim == 0 and name != SEARCHED_MU]
     cube = results.expand_dims(scalars) if scalars else results
     for axis in ("method", "realization"):
         if axis not in cube.dims:
@@ -46,11 +47,16 @@ def as_cube(results: Results) -> xr.Dataset:
     )
 
 
+def own_axes(cube: xr.Dataset, variable: object) -> list[str]:
+    """A variable's axes after those of a cell, such as `iteration` or `user`."""
+    return [str(axis) for axis in cube[variable].dims if axis not in cube["status"].dims]
+
+
 def select_values(cube: xr.Dataset, select: Selection | None) -> xr.Dataset:
     """Keep, on each named axis, a value, a list of values or an inclusive slice. No axis is dropped."""
     positions = {}
     for name, wanted in (select or {}).items():
-        axis = known_name("axis", name, map(str, cube["status"].dims))
+        axis = known_name("axis", name, map(str, dict.fromkeys([*cube["status"].dims, *cube.dims])))
         choices = wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
         found = {index for choice in choices for index in find_values(cube, axis, choice)}
         if not found:
@@ -62,7 +68,7 @@ def select_values(cube: xr.Dataset, select: Selection | None) -> xr.Dataset:
 def find_values(cube: xr.Dataset, axis: str, choice: Any) -> list[int]:
     """Where on an axis a name, a number, a slice or a range "low:high" stands."""
     values = cube[axis].values
-    found = _find_numbers(values, choice) if is_numeric(values) else _find_name(values.tolist(), str(choice))
+    found = _find_numbers(values, choice) if is_numeric(values) else _find_name(values.tolist(), choice)
     if not found:
         listed = [value_text(value) for value in values[:_MOST_LISTED].tolist()]
         more = ", ..." if len(values) > _MOST_LISTED else ""
@@ -90,7 +96,8 @@ def method_label(name: str) -> str:
     return METHODS[name].label if name in METHODS else name
 
 
-def _find_name(names: list[str], choice: str) -> list[int]:
+def _find_name(values: list[Any], wanted: Any) -> list[int]:
+    names, choice = list(map(str, values)), str(wanted)
     if choice in names:
         return [names.index(choice)]
     typed = _folded(choice)
@@ -110,6 +117,8 @@ def _find_numbers(values: np.ndarray, choice: Any) -> list[int]:
         number = float(choice)
     except (TypeError, ValueError):
         return []
+    if np.isinf(number):
+        return np.flatnonzero(values == number).tolist()
     nearest = int(np.argmin(np.abs(values - number)))
     return [nearest] if _is_printed_as(values[nearest], number) else []
 

@@ -18,10 +18,15 @@ class Moments:
         self.count = np.zeros(shape, np.int64)
         self._mean = np.zeros(shape)
         self._squares = np.zeros(shape)
+        self._infinite = np.zeros(shape)  # The sum of the infinite samples, which would turn the rest to NaN.
 
     def add(self, where: tuple[slice, ...], samples: np.ndarray) -> None:
         """Take in samples along the last axis; NaN is no sample."""
         samples = samples.astype(float, copy=False)
+        if (infinite := np.isinf(samples)).any():
+            with np.errstate(invalid="ignore"):
+                self._infinite[where] += np.where(infinite, samples, 0).sum(-1)
+            samples = np.where(infinite, 0, samples)
         count = np.count_nonzero(~np.isnan(samples), axis=-1)
         mean = np.nansum(samples, axis=-1) / np.maximum(count, 1)
         squares = np.nansum((samples - mean[..., None]) ** 2, axis=-1)
@@ -33,9 +38,10 @@ class Moments:
 
     @property
     def mean(self) -> np.ndarray:
-        return np.where(self.count > 0, self._mean, np.nan)
+        return np.where(self.count > 0, self._mean + self._infinite, np.nan)
 
     @property
     def half_width(self) -> np.ndarray:
         """Half of the 95% interval of the mean."""
-        return t_factor(self.count) * np.sqrt(self._squares / np.maximum(self.count * (self.count - 1), 1))
+        error = np.sqrt(self._squares / np.maximum(self.count * (self.count - 1), 1))
+        return np.where(self._infinite == 0, t_factor(self.count) * error, np.nan)

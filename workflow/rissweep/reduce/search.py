@@ -1,12 +1,14 @@
-"""The paper's line search over μ, made on stored cells."""
+"""The line search over μ, made on a cube."""
 
 import numpy as np
 import xarray as xr
 
 from rissweep.errors import InputError
-from rissweep.reduce.blocks import place, read_blocks
+from rissweep.line_search import SCORE, line_search
+from rissweep.reduce.blocks import gather, read_blocks
 from rissweep.reduce.cube import Results, as_cube
-from rissweep.status import Status, has_result
+from rissweep.reduce.searched_mu import SEARCHED_MU, has_mu, is_asked, with_searched_mu
+from rissweep.status import has_result
 
 BEST_MU_ATTRS = {"long_name": "best μ", "units": "1"}
 
@@ -17,66 +19,51 @@ def best_over_mu(results: Results) -> xr.Dataset:
     `results` is a dataset or a store's path. The result is in memory, has no `mu` axis, and has `best_mu`
     (NaN for a method without μ). `seconds` is that of the whole search.
 
-    A search with a pending or skipped μ has no result and takes that status, since the best of a part of the
-    grid would bias the mean. A failed μ is passed over; the search fails only if every μ did.
+    Each method is searched over the values that were asked of it. A search with a pending or skipped μ has no
+    result and takes that status, since the best of a part of the grid would bias the mean. A failed μ is passed
+    over; the search fails only if every μ did.
     """
-    cube = as_cube(results)
+    cube = with_searched_mu(as_cube(results))
     if "mu" not in cube.dims:
         return cube
-    best: dict[object, xr.Variable] = {}
-    for region, block in read_blocks(cube, whole=["mu"]):
-        for name, part in search_block(block).data_vars.items():
-            if name not in best:
-                empty = np.empty([cube.sizes[axis] for axis in part.dims], part.dtype)
-                best[name] = xr.Variable(part.dims, empty, part.attrs)
-            best[name][place(region, part.dims)] = part.values
-    return xr.Dataset(best, cube.drop_dims("mu").coords, cube.attrs)
+    parts = ((region, search_block(block)) for region, block in read_blocks(cube, whole=["mu"]))
+    return gather(parts, cube.drop_vars(SEARCHED_MU).drop_dims("mu"))
 
 
 def is_solved(status: xr.DataArray) -> xr.DataArray:
     return status.copy(data=has_result(status.values))
 
 
-def uses_mu(cube: xr.Dataset) -> xr.DataArray:
-    """Along `method`: whether it has a μ."""
-    names = cube["method"].values.tolist()
-    with_mu = cube.attrs.get("methods_with_mu", names)
-    return xr.DataArray([name in with_mu for name in names], {"method": cube["method"]})
-
-
 def search_block(block: xr.Dataset) -> xr.Dataset:
     """`best_over_mu` of a loaded block that holds the whole `mu` axis."""
-    if "sum_se_bound" not in block:
-        raise InputError("The search over μ picks by 'sum_se_bound'. Keep that variable in the dataset.")
-    # A chunk found damaged after `status` was read shows only as NaN.
-    damaged = is_solved(block["status"]) & block["sum_se_bound"].isnull()
-    cells = block["status"].where(~damaged, int(Status.PENDING))
-    solved, searched = is_solved(cells), uses_mu(block)
-    winner = block["sum_se_bound"].where(solved).fillna(-np.inf).argmax("mu")
-    assert isinstance(winner, xr.DataArray)
-    status = _search_status(cells, winner, searched)
-    found = is_solved(status)
-    best = block.drop_vars(["mu", "status"]).map(_take, keep_attrs=True, winner=winner)
+    if SCORE not in block:
+        raise InputError(f"The search over μ picks by {SCORE!r}. Keep that variable in the dataset.")
+    cells = block["status"].variable
+    points = [axis for axis in cells.dims if axis != "mu"]
+
+    def mu_last(array: xr.DataArray) -> np.ndarray:
+        return array.variable.set_dims(cells.sizes).transpose(*points, "mu").values
+
+    status, searched = mu_last(block["status"]), mu_last(has_mu(block))
+    winner, outcome = line_search(status, mu_last(block[SCORE]), mu_last(is_asked(block)), searched)
+    searched = searched.any(-1)
+    best = {
+        name: _take(array.variable, xr.Variable(points, winner))
+        for name, array in block.data_vars.items()
+        if name != "status"
+    }
     if "seconds" in best:
-        total = block["seconds"].where(solved).sum("mu")
-        best["seconds"] = best["seconds"].where(~searched, total)
-    best["best_mu"] = winner.copy(data=block["mu"].values[winner.values]).where(searched)
-    best["best_mu"].attrs = dict(BEST_MU_ATTRS)
-    return best.where(found).assign(status=status)
+        total = np.nansum(np.where(has_result(status), mu_last(block["seconds"]), 0), -1)
+        best["seconds"] = best["seconds"].copy(data=np.where(searched, total, best["seconds"].values))
+    best_mu = np.where(searched, block["mu"].values[winner], np.nan)
+    best["best_mu"] = xr.Variable(points, best_mu, BEST_MU_ATTRS)
+    found = xr.Variable(points, has_result(outcome))
+    masked = {name: values.where(found) for name, values in best.items()}
+    coords = {axis: block[axis].variable for axis in block.indexes if axis != "mu"}
+    return xr.Dataset(masked | {"status": xr.Variable(points, outcome, cells.attrs)}, coords)
 
 
-def _search_status(cells: xr.DataArray, winner: xr.DataArray, searched: xr.DataArray) -> xr.DataArray:
-    status = _take(cells, winner)
-    # One copy is all that a method without μ needs: the others are pending after `mu` has grown.
-    settled = ~searched & is_solved(status)
-    failed = (cells == Status.FAILED).any("mu") & ~is_solved(status)
-    for unfinished in (Status.SKIPPED, Status.PENDING):
-        status = status.where(settled | (cells != unfinished).all("mu"), int(unfinished))
-    return status.where(searched | ~failed, int(Status.FAILED)).astype(cells.dtype)
-
-
-def _take(cells: xr.DataArray, winner: xr.DataArray) -> xr.DataArray:
-    index = winner.variable.set_dims(cells.dims).values
+def _take(cells: xr.Variable, winner: xr.Variable) -> xr.Variable:
     axis = cells.dims.index("mu")
-    chosen = np.take_along_axis(cells.values, index, axis).squeeze(axis)
-    return cells.isel(mu=0, drop=True).copy(data=chosen)
+    chosen = np.take_along_axis(cells.values, winner.set_dims(cells.dims).values, axis).squeeze(axis)
+    return cells.isel(mu=0).copy(data=chosen.astype(float) if chosen.dtype.kind == "b" else chosen)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rissweep.printable import value_text
-from rissweep.reduce.summary import LEFT_OUT
+from rissweep.reduce.samples import LEFT_OUT
 
 
 def units_of(array: xr.DataArray) -> str:

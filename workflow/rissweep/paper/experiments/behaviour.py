@@ -8,7 +8,7 @@ from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Panel, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.reduce import best_over_mu, summarize
-from rissweep.reduce.summary import hold_last_value
+from rissweep.reduce.samples import hold_last_value
 
 _CLAIMED_ITERATIONS = {32: 11, 64: 13}
 _OUTER_TOLERANCE_PERCENT = 1
