@@ -1,13 +1,11 @@
-"""How kernels are compiled, and where the result is kept."""
+"""How kernels are declared and called."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core.registry import cpu_target
+
+from risbeam.kernels import numba_internals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,15 +19,6 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-TARGET = str(cpu_target.target_context.codegen().magic_tuple())
-
-
-def _build_tag() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(sources + f"{TARGET}{numba.__version__}".encode()).hexdigest()[:12]
-
-
-_BUILD_TAG = _build_tag()
 
 
 def kernel(function: Function, *, forceinline: bool = False) -> Function:
@@ -40,17 +29,7 @@ def kernel(function: Function, *, forceinline: bool = False) -> Function:
         "forceinline": forceinline,
         "no_cpython_wrapper": function.__name__.startswith("_"),
     }
-    # Numba names cache files after __qualname__. It notices neither an edit to a callee in another
-    # file, nor unlike CPUs that race for the same file name on a shared disk; the tag parts them.
-    function.__qualname__ += f"_{_BUILD_TAG}"
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        compiled = numba.njit(**options)(function)
-    # Numba would compile a callee once more for each constant that a caller passes to it.
-    resolve = compiled.get_call_template
-    compiled.get_call_template = lambda args, named: resolve(tuple(map(numba.types.unliteral, args)), named)
-    return cast(Function, compiled)
+    return cast(Function, numba_internals.cached_jit(function, **options))
 
 
 def fused(function: Function) -> Function:
@@ -63,7 +42,7 @@ def fused(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile into each caller. Such a function may take kernels as arguments and leave its caller cacheable."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, numba_internals.jit(function, inline="always", **_OPTIONS))
 
 
 class Bound:
@@ -80,8 +59,7 @@ class Bound:
         if self._entry is not None:
             return self._entry(*self._arrays, *scalars)
         result = self._function(*self._arrays, *scalars)
-        compiled = list(getattr(self._function, "overloads", {}).values())
-        self._entry = compiled[0].entry_point if len(compiled) == 1 else self._function
+        self._entry = numba_internals.entry_point(self._function)
         return result
 
 

@@ -11,10 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from risbeam.kernels.jit import TARGET
+from risbeam.kernels.numba_internals import TARGET
 
 Lanes = Any
 Emit = Callable[[], object]
@@ -72,7 +71,9 @@ def _splat(builder: Any, scalar: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, args: Sequence[Any]) -> Any:
     signature = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+    return builder.call(
+        builder.module.globals.get(name) or ir.Function(builder.module, signature, name), args
+    )
 
 
 def _locate(context: Any, builder: Any, array_type: Any, array: Any, at: Any, count: Any) -> tuple[Any, Any]:
@@ -113,7 +114,9 @@ def load(_: Any, array: Any, at: Any, count: Any) -> Any:
         address, doubles = _locate(context, builder, array, *args)
         if _MASKS_ARE_FREE:
             return _masked_load(builder, address, doubles)
-        result = cgutils.alloca_once_value(builder, _VECTOR(None))
+        with builder.goto_entry_block():
+            result = builder.alloca(_VECTOR)
+        builder.store(_VECTOR(None), result)
 
         def single() -> None:
             number = builder.load(builder.bitcast(address, _NUMBER.as_pointer()), align=8)
