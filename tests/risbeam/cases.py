@@ -1,5 +1,7 @@
 """Small random channels of every kind."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import risbeam as rb
@@ -31,12 +33,15 @@ def random_error(rng, kind, shape):
     )
 
 
-def random_case(seed=0, shape=(3, 2, 5, 7), error="kronecker", direct=False):
+def random_case(seed=0, shape=(3, 2, 5, 7), error="kronecker", direct=False, direct_error=False):
     """A channel, a reflection and weights."""
     rng = np.random.default_rng(seed)
     link = complex_normal(rng, (shape[0], shape[2])) if direct else None
     channel = rb.Channel(complex_normal(rng, shape), link, random_error(rng, error, shape))
-    return channel, random_phasors(rng, shape[1::2]), rng.uniform(0.5, 1.5, shape[0])
+    reflection, weights = random_phasors(rng, shape[1::2]), rng.uniform(0.5, 1.5, shape[0])
+    if direct_error and channel.error is not None:
+        channel = replace(channel, error=replace(channel.error, direct_variance=rng.uniform(0, 1, shape[0])))
+    return channel, reflection, weights
 
 
 def started_problem(channel, reflection, weights, snr, **options):

@@ -74,7 +74,7 @@ def test_soft_extremes(length, temperature):
     mu=st.sampled_from([0.0, 1.0, 30.0]),
 )
 def test_gpi_pris_equals_its_twin(shape, error, direct, method, mu):
-    channel, start, weights = random_case(4, shape, error, direct)
+    channel, start, weights = random_case(4, shape, error, direct, direct_error=direct)
     limits = Limits(0, 2, 0, 4, 0, 4)
     ours = rb.solve(channel, SNR, method, weights=weights, initial_reflection=start, mu=mu, **vars(limits))
     variant = {"reduced": method == "r-gpi-pris", "coupled": method == "coupled-gpi-pris"}
@@ -163,7 +163,7 @@ def assert_gradient(value, gradient, context, point, twin):
 
 @every_channel
 def test_mo_gradient_and_optimum(error, direct):
-    channel, start, weights = random_case(8, error=error, direct=direct)
+    channel, start, weights = random_case(8, error=error, direct=direct, direct_error=direct)
     problem, precoder = started_problem(channel, start, weights, 0.05)
     fixed = FixedPrecoder(problem, coupled=True, error="exact")
     search = Search(fixed.point, *(zeros(fixed.size) for _ in Search._fields[1:]))

@@ -9,6 +9,8 @@ from risbeam.kernels.lanes import WIDTH, imags, load, pairs, reals, splat, store
 from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, power, project, scale
 
 BITS_PER_NAT = 1 / math.log(2)
+# How far the moduli of an ideal surface drift from 1 as its phases are turned.
+_ROUNDING = 1e-12
 
 
 class Model(NamedTuple):
@@ -18,6 +20,7 @@ class Model(NamedTuple):
     direct: ComplexArray  # (K, N)
     weights: RealArray  # (K,), above 0
     error_gain: RealArray  # (K, L): γ, or the isotropic variance
+    direct_error: RealArray  # (K,): the variance of one entry of the direct link
     spectrum: RealArray  # Kronecker: (1 or K·L, N, M)
     spectrum_t: RealArray  # its transpose, (1 or K·L, M, N)
     transform: ComplexArray  # Kronecker: U_S as (1, M, M). Dense: the covariances as (K·L, M, N·M·N)
@@ -36,6 +39,9 @@ class Design(NamedTuple):
     loading: ComplexArray  # (N,): Σ_i |f_i[n]|², real
     signal: RealArray  # (K,)
     disturbance: RealArray  # (K,): the denominator of the SINR
+    slopes: RealArray  # scratch, (2, K): an objective's derivatives in those two
+    per_user: ComplexArray  # scratch, (K,)
+    diagonal: ComplexArray  # scratch, (M,)
     per_element: ComplexArray  # scratch, (M,)
     per_antenna: ComplexArray  # scratch, (N,)
 
@@ -65,11 +71,12 @@ def observe(model: Model, design: Design) -> None:
 
 @kernel
 def update_leakage(model: Model, design: Design) -> None:
-    """Ξ from the coordinates. Isotropic errors give the same Ξ at all phases, which the caller has set."""
+    """Ξ from the coordinates, or under isotropic errors from the moduli."""
     users, surfaces = model.error_gain.shape
     if len(model.spectrum):
         for k in range(users):
-            clear(design.leakage[k])
+            for n in range(len(design.per_antenna)):
+                design.leakage[k, n] = model.direct_error[k]
         for surface in range(surfaces):
             for m in range(len(design.per_element)):
                 design.per_element[m] = power(design.coordinates[surface, m])
@@ -80,16 +87,37 @@ def update_leakage(model: Model, design: Design) -> None:
                     combine_real(design.per_element, spectrum, design.per_antenna)
                 add_scaled(model.error_gain[k, surface], design.per_antenna, design.leakage[k])
     elif len(design.dense_leakage):
-        _update_dense_leakage(model.error_gain, design)
+        _update_dense_leakage(model.error_gain, model.direct_error, design)
+    else:
+        _update_isotropic_leakage(model.error_gain, model.direct_error, design)
 
 
 @kernel
-def _update_dense_leakage(gain: RealArray, design: Design) -> None:
+def _update_isotropic_leakage(variance: RealArray, direct: RealArray, design: Design) -> None:
+    """Ξ_k = (direct[k] + Σ_l variance[k,l] ‖φ[l]‖²) I."""
+    users, surfaces = variance.shape
+    elements = len(design.per_element)
+    clear(design.per_user)
+    for surface in range(surfaces):
+        part = design.reflection[surface * elements : (surface + 1) * elements]
+        mean_power = inner(part, part) / elements
+        if abs(mean_power - 1) < _ROUNDING:
+            mean_power = 1.0
+        for k in range(users):
+            design.per_user[k] += variance[k, surface] * mean_power
+    for k in range(users):
+        for n in range(len(design.per_antenna)):
+            design.leakage[k, n] = direct[k] + elements * design.per_user[k].real
+
+
+@kernel
+def _update_dense_leakage(gain: RealArray, direct: RealArray, design: Design) -> None:
     antennas, elements = len(design.per_antenna), len(design.per_element)
     for k in range(len(gain)):
         for n in range(antennas):
             row = design.dense_leakage[k, n]
             clear(row)
+            row[n] = direct[k]
             for surface in range(gain.shape[1]):
                 partial = design.coordinates[k * gain.shape[1] + surface]
                 for m in range(elements):

@@ -17,6 +17,7 @@ class Forms(NamedTuple):
 
     vectors: ComplexArray  # (G, K², W): H_kᴴf_i, first the K−1 interferers of each user k, then the K signals
     weights: RealArray  # (K,)
+    noise: RealArray  # (K,): 1, and the direct link's error
     level: RealArray  # (K, L)
     gain: RealArray  # (K, L)
     real_shapes: RealArray  # (shapes, M, M), if they are real
@@ -107,4 +108,4 @@ def evaluate(forms: Forms, x: ComplexArray, known: int) -> None:
             for i in range(users - 1):
                 forms.disturbance[k] += power(links[k * (users - 1) + i])
     for k in range(users):
-        forms.disturbance[k] += 1.0
+        forms.disturbance[k] += forms.noise[k]

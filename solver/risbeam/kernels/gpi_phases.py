@@ -1,7 +1,7 @@
 """Algorithm 2: the regularised power iteration w ← D̄(w)⁻¹ C̄(w) w.
 
 The kernels iterate on x = √n·w, whose n entries have a mean power of 1. With τ = 1/n, both matrices over n are
-Σ_k c_k (Υ_k + Θ_k + I/n) + μ·diag(soft extreme), with the users' coefficients c_k `above` in C̄ and `below` in D̄.
+Σ_k c_k (Υ_k + Θ_k + noise_k·I/n) + μ·diag(soft extreme), with the coefficients c_k `above` in C̄ and `below` in D̄.
 """
 
 import math
@@ -83,7 +83,7 @@ def _weigh_users(forms: Forms, blocks: Blocks, work: PhaseWork, normaliser: floa
         weight = normaliser * forms.weights[k]
         work.above[k] = weight / (forms.disturbance[k] + forms.signal[k])
         blocks.coefficients[k] = weight / forms.disturbance[k]
-        noise += complex(work.above[k] / size, blocks.coefficients[k] / size)
+        noise += times(forms.noise[k], complex(work.above[k] / size, blocks.coefficients[k] / size))
     for surface in range(surfaces):
         level, first = noise, surface * forms.stride
         for k in range(users):

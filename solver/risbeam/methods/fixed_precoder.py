@@ -36,6 +36,7 @@ class FixedPrecoder:
         self.forms = Forms(
             vectors=zeros(groups, users**2, width),
             weights=problem.model.weights,
+            noise=1 + problem.model.direct_error * (known is not None),
             level=np.zeros((users, surfaces)) if known is None else problem.snr * known._mean_variance(),
             gain=problem.model.error_gain,
             real_shapes=zeros(shapes * real, elements, elements, dtype=float),

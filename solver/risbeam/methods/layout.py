@@ -56,6 +56,7 @@ def error_arrays(channel: Channel, snr: float) -> dict[str, Any]:
         )
     return {
         "error_gain": snr * gain,
+        "direct_error": np.zeros(users) if error is None else snr * error._direct_variance(users),
         "spectrum": copy_of(spectrum, float),
         "spectrum_t": copy_of(spectrum.swapaxes(1, 2), float),
         "transform": transform,
@@ -67,19 +68,20 @@ def design(channel: Channel, known: Model) -> Design:
     users, surfaces, antennas, elements = channel.shape
     dense = isinstance(channel.error, DenseError)
     coordinates = users * surfaces if dense else surfaces * len(known.transform)
-    # Right for isotropic errors at any phases; the other models overwrite it.
-    leakage = np.broadcast_to(elements * known.error_gain.sum(axis=1)[:, None], (users, antennas))
     return Design(
         reflection=zeros(surfaces * elements),
         precoder=copy_of(even_precoder(users, antennas)),
         effective=zeros(users, antennas),
         coordinates=zeros(coordinates, known.transform.shape[2]),
-        leakage=copy_of(leakage),
+        leakage=zeros(users, antennas),
         dense_leakage=zeros(users * dense, antennas, antennas),
         links=zeros(users, users),
         loading=zeros(antennas),
         signal=np.zeros(users),
         disturbance=np.zeros(users),
+        slopes=np.zeros((2, users)),
+        per_user=zeros(users),
+        diagonal=zeros(elements),
         per_element=zeros(elements),
         per_antenna=zeros(antennas),
     )

@@ -83,13 +83,15 @@ def phase_matrices(
     beams = cascaded.conj().swapaxes(2, 3) @ precoder
     others = beams * (1 - np.eye(users))[:, None, None, :]
     unwanted = others @ others.conj().swapaxes(2, 3)
+    noise = np.full(users, 1 / snr)
     if channel.error is not None:
+        noise += channel.error._direct_variance(users)
         theta = channel.error._phase_leakage(precoder, elements)
         for surface in range(surfaces):
             span = slice(surface * elements, (surface + 1) * elements) if coupled else slice(elements)
             unwanted[:, surface % blocks, span, span] += theta[:, surface]
     own = np.einsum("kgwk->kgw", beams)
-    d = blocks * width * unwanted + np.eye(width) / snr
+    d = blocks * width * unwanted + noise[:, None, None, None] * np.eye(width)
     return d + blocks * width * own[..., None] * own[..., None, :].conj(), d
 
 
@@ -137,7 +139,9 @@ def gpi_pris(
     """Algorithm 3 at one μ."""
     assumed = channel
     if reduced and channel.error is not None:
-        assumed = replace(channel, error=IsotropicError(channel.error._mean_variance()))
+        assumed = replace(
+            channel, error=IsotropicError(channel.error._mean_variance(), channel.error.direct_variance)
+        )
     precoder = rzf(effective_channel(channel, reflection), 1 / snr)
     trace = [float(weights @ user_se_bound(channel, precoder, reflection, snr))]
     converged, nmse = False, np.nan

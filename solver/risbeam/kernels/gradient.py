@@ -1,0 +1,82 @@
+"""The gradient in φ, at a fixed precoder, of any function of the users' signals and disturbances."""
+
+from risbeam.arrays import ComplexArray, RealArray
+from risbeam.kernels.design import Design, Model
+from risbeam.kernels.jit import kernel
+from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, project, times
+
+
+@kernel
+def pull_back(
+    model: Model, design: Design, by_signal: RealArray, by_disturbance: RealArray, out: ComplexArray
+) -> None:
+    """out = Σ_k by_signal[k] ∇signal_k + by_disturbance[k] ∇disturbance_k, where ∇ = ∂/∂Re φ + j ∂/∂Im φ.
+
+    The design must be measured. Isotropic errors pull only on the moduli: see `add_isotropic_pull`.
+    """
+    users, antennas = design.precoder.shape
+    clear(out)
+    for k in range(users):
+        for i in range(users):
+            slope = by_signal[k] if i == k else by_disturbance[k]
+            design.per_user[i] = times(2 * slope, design.links[i, k].conjugate())
+        clear(design.per_antenna)
+        combine(design.per_user, design.precoder, 0, design.per_antenna)
+        combine(design.per_antenna, model.rows[k * antennas : (k + 1) * antennas], 0, out)
+    if len(model.spectrum):
+        _add_kronecker_pull(model, design, by_disturbance, out)
+    elif len(design.dense_leakage):
+        _add_dense_pull(model.error_gain, design, by_disturbance, out)
+
+
+@kernel
+def add_isotropic_pull(model: Model, design: Design, by_disturbance: RealArray, out: ComplexArray) -> None:
+    """What `pull_back` lacks where the moduli can change. Under other error models it adds nothing."""
+    if len(model.spectrum) or len(design.dense_leakage):
+        return
+    users, surfaces = model.error_gain.shape
+    elements, sent = len(design.per_element), inner(design.precoder, design.precoder)
+    for surface in range(surfaces):
+        factor, first = 0.0, surface * elements
+        for k in range(users):
+            factor += 2 * sent * by_disturbance[k] * model.error_gain[k, surface]
+        add_scaled(factor, design.reflection[first : first + elements], out[first : first + elements])
+
+
+@kernel
+def _add_kronecker_pull(model: Model, design: Design, by_disturbance: RealArray, out: ComplexArray) -> None:
+    """out[l] += 2 Σ_k by_disturbance[k] Θ_kl φ[l], in the basis U_S where Θ is diagonal."""
+    users, surfaces = model.error_gain.shape
+    diagonal = design.diagonal
+    elements = len(diagonal)
+    for surface in range(surfaces):
+        clear(diagonal)
+        for k in range(users):
+            if len(model.spectrum) > 1 or k == 0:
+                clear(design.per_element)
+                spectrum = model.spectrum[(k * surfaces + surface) % len(model.spectrum)]
+                combine_real(design.loading, spectrum, design.per_element)
+            add_scaled(2 * by_disturbance[k] * model.error_gain[k, surface], design.per_element, diagonal)
+        for m in range(elements):
+            diagonal[m] = times(diagonal[m].real, design.coordinates[surface, m])
+        project(model.transform[0], diagonal, design.per_element)
+        add_scaled(1.0, design.per_element, out[surface * elements : (surface + 1) * elements])
+
+
+@kernel
+def _add_dense_pull(gain: RealArray, design: Design, by_disturbance: RealArray, out: ComplexArray) -> None:
+    """The same from the covariances, which `observe` has already summed against φ on one side."""
+    users, antennas = design.precoder.shape
+    surfaces, elements = gain.shape[1], len(design.per_element)
+    for n in range(antennas):
+        for q in range(antennas):
+            spread = 0j
+            for i in range(users):
+                spread += design.precoder[i, n].conjugate() * design.precoder[i, q]
+            for link in range(users * surfaces):
+                k, surface = link // surfaces, link % surfaces
+                factor = times(2 * by_disturbance[k] * gain[k, surface], spread)
+                for m in range(elements):
+                    out[surface * elements + m] += (
+                        factor * design.coordinates[link, (n * elements + m) * antennas + q]
+                    )
