@@ -1,8 +1,10 @@
 """Beamforming for multi-user downlinks aided by reconfigurable intelligent surfaces."""
 
 from risbeam.channels.channel import Channel
+from risbeam.channels.draw import Draw
 from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
-from risbeam.channels.scenario import Draw, Scenario
+from risbeam.channels.network import Network
+from risbeam.channels.scenario import Scenario
 from risbeam.rates import user_se, user_se_bound
 from risbeam.solution import Solution
 from risbeam.solving import solve
@@ -14,6 +16,7 @@ __all__ = [
     "Draw",
     "IsotropicError",
     "KroneckerError",
+    "Network",
     "Scenario",
     "Solution",
     "solve",

@@ -4,6 +4,7 @@ Its check, its config key, its label on an axis and its row in the reference all
 """
 
 import math
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields
 from functools import cache
@@ -20,8 +21,8 @@ Kind = Literal["count", "number", "flag", "word", "array", "point", "points", "n
 class Setting:
     """What a value may be, and how it is shown. A default of None stands for "not set".
 
-    kind: an "array" is a count or (horizontal, vertical); "numbers" is one number or a list, as for each user;
-    "rows" is a table of numbers.
+    kind: an "array" is a count, (horizontal, vertical) or "8x4"; "points" is one point or a list; "numbers" is
+    one number or a list, as for each user; "rows" is a table of numbers.
     low, high: the range of a count or of numbers. infinite: whether `inf` is a value too.
     most: a config's limit on a count, far above real use, which turns a slip of the finger into a refusal.
     choices: the words. own: whether a function will do too, which a config names as "module:function".
@@ -105,6 +106,8 @@ def _word(each: Setting, name: str, value: Any) -> Any:
 
 
 def _array(each: Setting, name: str, value: Any) -> int | tuple[int, int]:
+    if isinstance(value, str) and (sides := re.fullmatch(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*", value)):
+        value = int(sides[1]), int(sides[2])
     if checks.dimensions(value) == 1 and len(value) == 2:
         return checks.integer(name, value[0]), checks.integer(name, value[1])
     return checks.integer(name, value, high=10**9)
@@ -121,6 +124,10 @@ def _point(each: Setting, name: str, value: Any) -> tuple[float, ...]:
 
 def _rows(each: Setting, name: str, value: Any) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, _table(each, name, value, (each.kind,)).tolist()))
+
+
+def _points(each: Setting, name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    return _rows(each, name, [value] if checks.dimensions(value) == 1 and len(value) else value)
 
 
 def _numbers(each: Setting, name: str, value: Any) -> tuple[float, ...]:
@@ -140,7 +147,7 @@ _CHECKS: dict[Kind, Callable[[Setting, str, Any], Any]] = {
     "word": _word,
     "array": _array,
     "point": _point,
-    "points": _rows,
+    "points": _points,
     "numbers": _numbers,
     "rows": _rows,
 }

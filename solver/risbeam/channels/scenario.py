@@ -8,9 +8,11 @@ import numpy as np
 
 from risbeam import seeding
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.channels import estimation, planar
+from risbeam.channels import estimation, geometry, planar
 from risbeam.channels.channel import Channel
+from risbeam.channels.draw import Draw, Links
 from risbeam.channels.errors import ChannelShape, KroneckerError
+from risbeam.channels.placement import surface_coordinate, user_coordinate
 from risbeam.settings import SettingError, check_settings, setting
 
 PATH_LOSS_MODES = ("paper", "physical", "none")
@@ -22,16 +24,6 @@ _NEAREST_METRES = 1.0
 
 Point = tuple[float, float]
 Streams = Callable[[str], np.random.Generator]
-
-
-@dataclass(frozen=True, eq=False)
-class Draw:
-    """One realization: the true channel, what the base station knows of it, and the phases to start from."""
-
-    channel: Channel
-    estimate: Channel
-    initial_reflection: ComplexArray
-    user_positions: RealArray | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,6 +147,12 @@ class Scenario:
         choices=("lmmse", "perfect"),
         estimation=True,
     )
+    ris_x: float | None = surface_coordinate("x")
+    ris_y: float | None = surface_coordinate("y")
+    ris_z: float | None = surface_coordinate("z")
+    user_x: float | None = user_coordinate("x")
+    user_y: float | None = user_coordinate("y")
+    user_z: float | None = user_coordinate("z")
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -179,10 +177,12 @@ class Scenario:
 
     @property
     def surface_positions(self) -> RealArray:
-        """(surfaces, 2): `ris_positions`, or evenly spaced from (20, 20) to (20, −20)."""
-        if self.ris_positions is not None:
-            return np.array(self.ris_positions)
-        return np.linspace((20.0, 20.0), (20.0, -20.0), self.ris_count)
+        """(surfaces, 2): `ris_positions`, or evenly spaced from (20, 20) to (20, −20), then moved.
+
+        Every position has a third coordinate once `ris_z` or `user_z` is set; the base station's is 0.
+        """
+        points = self.ris_positions or np.linspace((20.0, 20.0), (20.0, -20.0), self.ris_count)
+        return geometry.moved(points, (self.ris_x, self.ris_y, self.ris_z))[:, : self._coordinates]
 
     def draw(self, seed: int = 0, realization: int = 0, *, training: bool = False) -> Draw:
         """The realization of that number. With `training`, one from a separate series that no sweep uses."""
@@ -190,11 +190,28 @@ class Scenario:
         def streams(purpose: str) -> np.random.Generator:
             return seeding.generator(seed, realization, f"training {purpose}" if training else purpose)
 
-        positions = self._user_positions(streams("users"))
-        gain = self._gains(positions, streams)
-        channel = Channel(np.sqrt(gain)[..., None, None] * self._fading(streams))
+        positions = self._area.sample(streams("users"), (self.users,))[:, : self._coordinates]
+        station, surfaces = geometry.in_space(self.bs_position)[: self._coordinates], self.surface_positions
+        first_gain, gain = self._gains(surfaces - station, positions[:, None] - surfaces, streams)
+        first_hop, second_hop = self._fading(streams)
+        fading = first_hop * second_hop[:, :, None, :] / math.sqrt(self.bs_ris_paths * self.ris_user_paths)
+        channel = Channel(np.sqrt(gain)[..., None, None] * fading)
+        links = Links(
+            np.sqrt(first_gain / self.bs_ris_paths)[:, None, None] * first_hop.conj().swapaxes(1, 2),
+            np.sqrt(gain / first_gain / self.ris_user_paths)[..., None] * second_hop.conj(),
+        )
         start = seeding.random_phasors(streams("reflection"), (self.ris_count, self.shape[3]))
-        return Draw(channel, self._estimate(channel, gain, streams("pilot noise")), start, positions)
+        estimate = self._estimate(channel, gain, streams("pilot noise"))
+        return Draw(channel, estimate, start, positions, links, station, surfaces)
+
+    @property
+    def _coordinates(self) -> int:
+        return 2 if self.ris_z is None and self.user_z is None else 3
+
+    @property
+    def _area(self) -> geometry.Disc:
+        [center] = geometry.moved([self.user_center], (self.user_x, self.user_y, self.user_z))
+        return geometry.Disc(center, self.user_radius)
 
     @property
     def _bs_grid(self) -> planar.Grid:
@@ -222,28 +239,23 @@ class Scenario:
                 f"Use one of {', '.join(divisors[:6])}{', ...' if len(divisors) > 6 else '.'}",
             )
 
-    def _user_positions(self, rng: np.random.Generator) -> RealArray:
-        area, turn = rng.random((self.users, 2)).T
-        offset = self.user_radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
-        return np.column_stack([offset.real, offset.imag]) + self.user_center
-
-    def _gains(self, users: RealArray, streams: Streams) -> RealArray:
-        """γ = γ₁γ₂ for each user and surface, relative to the noise power."""
+    def _gains(self, first: RealArray, second: RealArray, streams: Streams) -> tuple[RealArray, RealArray]:
+        """From the hops' vectors: γ₁ for each surface, and γ₁γ₂ over the noise for each user and surface."""
         if self.path_loss == "none":
-            return np.ones((self.users, self.ris_count))
-        surfaces = self.surface_positions
-        loss_db = self._hop_loss_db(surfaces - self.bs_position, streams("bs-ris shadowing"))
-        loss_db = loss_db + self._hop_loss_db(users[:, None] - surfaces, streams("ris-user shadowing"))
+            return np.ones(self.ris_count), np.ones((self.users, self.ris_count))
+        first_db = self._hop_loss_db(first, streams("bs-ris shadowing"))
+        loss_db = first_db + self._hop_loss_db(second, streams("ris-user shadowing"))
         noise_dbm = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
-        return 10 ** (-(loss_db + (2 if self.path_loss == "paper" else 1) * noise_dbm) / 10)
+        divisions = 2 if self.path_loss == "paper" else 1
+        return 10 ** (-first_db / 10), 10 ** (-(loss_db + divisions * noise_dbm) / 10)
 
     def _hop_loss_db(self, offset: RealArray, rng: np.random.Generator) -> RealArray:
         distance = np.linalg.norm(offset, axis=-1).clip(_NEAREST_METRES)
         shadowing = self.shadowing_db * rng.standard_normal(distance.shape)
         return self.path_loss_intercept_db + 10 * self.path_loss_exponent * np.log10(distance) + shadowing
 
-    def _fading(self, streams: Streams) -> ComplexArray:
-        """H₁[l] diag(h₂[k,l]) at unit gain."""
+    def _fading(self, streams: Streams) -> tuple[ComplexArray, ComplexArray]:
+        """H₁[l] and h₂[k,l], each a sum over paths of unit gain."""
         rng, paths = streams("bs-ris paths"), (self.ris_count, self.bs_ris_paths)
         departing = planar.random_responses(rng, paths, self._bs_grid, self.spacing)
         arriving = planar.random_responses(rng, paths, self._ris_grid, self.spacing)
@@ -253,7 +265,7 @@ class Scenario:
         rng, user_paths = streams("ris-user paths"), (self.users, self.ris_count, self.ris_user_paths)
         reflected = planar.random_responses(rng, user_paths, self._ris_grid, self.spacing)
         second_hop = np.sum(reflected * seeding.complex_normal(rng, (*user_paths, 1)), axis=2)
-        return first_hop * second_hop[:, :, None, :] / math.sqrt(self.bs_ris_paths * self.ris_user_paths)
+        return first_hop, second_hop
 
     def _estimate(self, channel: Channel, gain: RealArray, rng: np.random.Generator) -> Channel:
         if "perfect" in (self.estimator, self.error_model):
