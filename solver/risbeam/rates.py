@@ -25,7 +25,7 @@ def user_se_bound(channel: Channel, precoder: ArrayLike, reflection: ArrayLike, 
 
 def effective_channel(channel: Channel, reflection: ComplexArray) -> ComplexArray:
     """The columns h_k, (antennas, users)."""
-    reflected = (channel.cascaded @ reflection[:, :, None]).sum(axis=1)[..., 0]
+    reflected = channel._reflected(reflection)
     return (reflected if channel.direct is None else reflected + channel.direct).T
 
 

@@ -25,6 +25,15 @@ class _DirectError:
 
     direct_variance: RealArray | None
 
+    def __repr__(self) -> str:
+        variance = self._mean_variance()
+        users, surfaces = variance.shape
+        direct = "" if self.direct_variance is None else f", direct {self.direct_variance.mean():.3g}"
+        return f"<{type(self).__name__}: {users=}, {surfaces=}, mean variance {variance.mean():.3g}{direct}>"
+
+    def _mean_variance(self) -> RealArray:
+        raise NotImplementedError
+
     def _check_direct(self, users: int) -> None:
         if self.direct_variance is not None:
             variance = checks.nonnegative_array("direct_variance", self.direct_variance, (users,))
@@ -43,7 +52,7 @@ class _DirectError:
         raise NotImplementedError
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class IsotropicError(_DirectError):
     """Independent entries.
 
@@ -72,7 +81,7 @@ class IsotropicError(_DirectError):
         return self.variance[..., None, None] * np.vdot(precoder, precoder) * np.eye(elements)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class KroneckerError(_DirectError):
     """E[k,l] = √γ_kl U_B (√e ⊙ Z) U_Sᵀ with Z white.
 
@@ -121,7 +130,7 @@ class KroneckerError(_DirectError):
         return DenseError(covariance, self.direct_variance)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class DenseError(_DirectError):
     """Any covariance of the column-stacked error.
 

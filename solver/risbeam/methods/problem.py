@@ -62,7 +62,7 @@ class Problem:
     def trusting(self, gain: float = 1.0) -> "Problem":
         """The same problem with the estimate taken as the truth, and the snr multiplied by `gain`."""
         other = copy.copy(self)
-        other.channel, other.snr = Channel(self.channel.cascaded, self.channel.direct), gain * self.snr
+        other.channel, other.snr = self.channel._with_error(None), gain * self.snr
         other.model = self.model._replace(
             rows=copy_of(math.sqrt(gain) * self.model.rows),
             direct=copy_of(math.sqrt(gain) * self.model.direct),
