@@ -36,12 +36,15 @@ class Sweeps:
         self._configs, self._stores, self._run, self._quick = configs, stores, run, quick
         self.records: list[SweepRecord] = []
 
-    def cells(self, name: str, *overrides: str, store: str = "", may_fail: bool = False) -> xr.Dataset:
+    def cells(
+        self, name: str, *overrides: str, store: str = "", times: int = 1, may_fail: bool = False
+    ) -> xr.Dataset:
         """The cube of a config, without whatever else its store has from earlier runs.
 
         overrides: as for `--set`. store: its name, where that is not the config's.
+        times: how many times the config's realizations to run.
         """
-        config, path = self._config(name, overrides), self._stores / f"{store or name}.zarr"
+        config, path = self._config(name, overrides, times), self._stores / f"{store or name}.zarr"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", r".* cells? failed", RuntimeWarning)  # The record counts them.
             stored = self._run(config, path)
@@ -52,15 +55,16 @@ class Sweeps:
         unswept = [axis for axis, size in cube.sizes.items() if size == 1 and axis not in ("method", "mu")]
         return cube.squeeze(unswept, drop=True)
 
-    def best(self, name: str, *overrides: str, store: str = "") -> xr.Dataset:
+    def best(self, name: str, *overrides: str, store: str = "", times: int = 1) -> xr.Dataset:
         """That cube after the line search."""
-        return best_over_mu(self.cells(name, *overrides, store=store))
+        return best_over_mu(self.cells(name, *overrides, store=store, times=times))
 
-    def _config(self, name: str, overrides: tuple[str, ...]) -> Config:
-        config = load_config(self._configs / f"{name}.toml", overrides)
-        if not self._quick:
-            return config
-        return load_config(config, realizations=max(config.realizations // QUICK_DIVISOR, 2))
+    def _config(self, name: str, overrides: tuple[str, ...], times: int) -> Config:
+        """The experiments' own config of that name, or else the example in the folder above."""
+        path = self._configs / f"{name}.toml"
+        config = load_config(path if path.exists() else self._configs.parent / path.name, overrides)
+        full = times * config.realizations
+        return load_config(config, realizations=max(full // QUICK_DIVISOR, 2) if self._quick else full)
 
 
 def side_by_side(*results: xr.Dataset) -> xr.Dataset:
