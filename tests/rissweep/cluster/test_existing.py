@@ -155,6 +155,32 @@ def test_a_late_worker_with_too_little_memory_is_refused(scheduler_file, remote,
         rissweep.run(config, folder / "out.zarr", remote)
 
 
+GREEDY = """
+import time
+import numpy as np
+from toy import matched
+
+def design(channel, snr, initial_reflection):
+    if snr > 1:
+        held = np.ones(80_000_000)
+        time.sleep(5)
+    return matched(channel, snr, initial_reflection)
+"""
+
+
+@pytest.mark.slow
+def test_a_solver_process_is_held_to_its_workers_memory_limit(scheduler_file, remote, folder):
+    (folder / "greedy.py").write_text(GREEDY)
+    config = write_config(folder, ["greedy:design"], 1, {"mu": [0]})
+    with (
+        worker(scheduler_file, "--memory-limit", "500MB"),
+        pytest.warns(RuntimeWarning, match="1 cell failed"),
+    ):
+        results = rissweep.run(config, folder / "out.zarr", remote)
+    assert results["sum_se"].notnull().values.ravel().tolist() == [True, False]
+    assert "above its limit of 0.50 GB" in read_failures(folder / "out.zarr")[0].reason
+
+
 def test_a_scheduler_that_dies_ends_the_sweep_clearly(folder):
     with scheduler_in(folder) as (file, scheduler):
         sweep = start(folder, "run", write_config(folder), "--scheduler-file", file)

@@ -1,111 +1,179 @@
-"""Job scripts. scripts/slurm_check.sh runs them on a real SLURM."""
+"""Sweeps through a mock queue: shell scripts in place of its commands, and real workers on loopback."""
 
 import os
-import shlex
 import sys
+import time
 
+import dask
 import pytest
 
 import rissweep
 from rissweep import InputError
-from rissweep.cluster import jobs
-from rissweep.cluster.job_script import jobqueue_arguments
-from rissweep.config import load_config
-from tests.rissweep.toy_sweeps import assert_complete, write_config
+from rissweep.cluster import keeper
+from tests.rissweep.toy_sweeps import assert_complete, is_gone, wait_until, write_config
 
-dask_jobqueue = pytest.importorskip("dask_jobqueue")
+pytest.importorskip("dask_jobqueue")
 
-
-def script(**cluster):
-    spec = load_config({"cluster": cluster}).cluster
-    arguments = jobqueue_arguments(spec)
-    del arguments["scheduler_options"], arguments["silence_logs"]
-    job = getattr(dask_jobqueue, f"{spec.kind.upper()}Cluster").job_cls
-    return job("tcp://127.0.0.1:1", name="name", **arguments).job_script()
+# A job that runs is numbered by its process, and one that never does by its turn.
+RUN = 'cp "$1" job.sh; (sleep 1; exec sh job.sh) >job.log 2>&1 & echo "Submitted batch job $!"'
+COUNT = "echo >>submitted; turn=$(wc -l <submitted)"
+ACCEPT = f"{COUNT}; echo $turn"
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(folder, monkeypatch):
+def squeue(state):
+    """It logs the numbers that it is asked for, which come last, and gives each job this state."""
+    return f'for ids; do :; done; echo $ids >>asked; for id in $(echo $ids | tr , " "); do echo $id {state}; done'
+
+
+def lines(path):
+    return path.read_text().splitlines() if path.exists() else []
+
+
+class Enough(Exception):
+    pass
+
+
+def run_until(config, condition):
+    deadline = time.monotonic() + 60
+
+    def watch(progress):
+        assert time.monotonic() < deadline, "waited in vain"
+        if condition(progress):
+            raise Enough
+
+    with pytest.raises(Enough):
+        rissweep.run(config, progress=watch)
+
+
+@pytest.fixture
+def queue(folder, monkeypatch):
+    """A function from the commands' bodies to a config that uses them."""
     monkeypatch.chdir(folder)
-
-
-@pytest.mark.parametrize(
-    ("kind", "lines"),
-    [
-        ("slurm", ["#SBATCH -t 02:00:00", "#SBATCH -A lab", "#SBATCH -p long"]),
-        ("pbs", ["#PBS -l walltime=02:00:00", "#PBS -A lab", "#PBS -q long"]),
-        ("sge", ["#$ -l h_rt=02:00:00", "#$ -P lab", "#$ -q long"]),
-        ("lsf", ["#BSUB -W 120", '#BSUB -P "lab"', "#BSUB -q long"]),
-    ],
-)
-def test_workers_retire_before_the_wall_time(kind, lines):
-    extra = {"use_stdin": True, "lsf_units": "mb"} if kind == "lsf" else {}
-    text = script(kind=kind, cores=4, walltime="2h", account="lab", queue="long", extra=extra)
-    assert set(lines) <= set(text.splitlines())
-    words = shlex.split(text.splitlines()[-1])
-    lifetime, stagger = (
-        int(words[words.index(name) + 1][:-1]) for name in ("--lifetime", "--lifetime-stagger")
-    )
-    assert 6000 < lifetime + stagger < 7200 - 120
-    assert words[words.index("--nthreads") + 1] == "4"
-
-
-def test_text_stays_text_in_a_job_script():
-    odd = "/my files/it's $(here); ok"
-    words = shlex.split(script(kind="slurm", extra={"python": odd, "local_directory": odd}).splitlines()[-1])
-    assert words[0] == words[words.index("--local-directory") + 1] == odd
-    for extra in ({"job_name": "two\nlines"}, {"log_directory": "a b"}, {"death_timeout": "1; ls"}):
-        with pytest.raises(InputError, match="cannot stand in a job script"):
-            script(kind="slurm", extra=extra)
-
-
-def test_one_line_will_do_for_a_list():
-    lone = {"job_script_prologue": "module load python", "worker_extra_args": "--resources GPU=1"}
-    listed = {name: [line] for name, line in lone.items()}
-    assert script(kind="slurm", extra=lone) == script(kind="slurm", extra=listed)
-    with pytest.raises(InputError, match=r"scheduler_options = 'ib0' must be a table"):
-        script(kind="slurm", extra={"scheduler_options": "ib0"})
-
-
-def use_queue(folder, monkeypatch, **commands):
-    """Shell scripts in place of SLURM's commands, and a config that uses them."""
-    for name, body in {"scancel": "true", **commands}.items():
-        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
-        (folder / name).chmod(0o755)
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setattr(jobs, "_QUERY_SECONDS", 0)
-    config = write_config(folder)
-    host = (
-        'extra = { scheduler_options = { host = "127.0.0.1" }, worker_extra_args = ["--host", "127.0.0.1"] }'
-    )
-    config.write_text(f'{config.read_text()}[cluster]\nkind = "slurm"\n{host}\n')
-    return config
+    monkeypatch.setattr(keeper, "_QUERY_SECONDS", 0.1)
+    monkeypatch.setattr(keeper, "_SETTLING_SECONDS", 0)
+
+    def install(settings='kind = "slurm"', methods=("toy:twisted",), **commands):
+        for name, body in {"scancel": 'echo "$@" >>cancelled', **commands}.items():
+            (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+            (folder / name).chmod(0o755)
+        config = write_config(folder, methods)
+        extra = '{ scheduler_options = { host = "127.0.0.1" }, worker_extra_args = ["--host", "127.0.0.1"] }'
+        config.write_text(f"{config.read_text()}[cluster]\n{settings}\nextra = {extra}\n")
+        return config
+
+    return install
 
 
-def test_a_job_waits_in_the_queue_and_then_works(folder, monkeypatch):
-    sbatch = 'cp "$1" job.sh; (sleep 1; exec sh job.sh) >job.log 2>&1 & echo "Submitted batch job $!"'
-    config, seen = use_queue(folder, monkeypatch, sbatch=sbatch, squeue="echo PENDING"), []
-    assert_complete(rissweep.run(config, progress=seen.append))
-    assert "1 job waiting in the queue" in str(seen[0])
+@pytest.mark.slow
+def test_a_job_waits_beyond_the_users_idle_timeout_and_then_works(queue, folder):
+    config, seen = queue(sbatch=RUN, squeue=squeue("PENDING Priority")), []
+    with dask.config.set({"distributed.scheduler.idle-timeout": "1s"}):
+        assert_complete(rissweep.run(config, progress=seen.append))
+    assert "1 job waiting in the queue (Priority)" in "\n".join(map(str, seen))
     assert sys.executable in (folder / "job.sh").read_text()
 
 
+def test_the_queue_is_asked_seldom_and_for_all_jobs_at_once(queue, folder, monkeypatch):
+    monkeypatch.setattr(keeper, "_QUERY_SECONDS", 600)
+    config = queue('kind = "slurm"\njobs = 3', sbatch=ACCEPT, squeue=squeue("PENDING Resources"))
+    run_until(config, lambda progress: "3 jobs waiting in the queue (Resources)" in str(progress))
+    assert lines(folder / "asked") == ["1,2,3"]
+    assert lines(folder / "cancelled") == ["1 2 3"]
+
+
+def test_a_queue_that_is_slow_to_answer_holds_up_neither_the_sweep_nor_its_end(queue, folder):
+    config, ticks = queue(sbatch=ACCEPT, squeue="echo $$ >>asking; exec sleep 600"), []
+
+    def goes_on(progress):
+        ticks.extend(pid for pid in lines(folder / "asking")[:1] if not is_gone(int(pid)))
+        return len(ticks) > 2
+
+    run_until(config, goes_on)
+    wait_until(lambda: is_gone(int(ticks[0])))
+
+
+@pytest.mark.slow
+def test_a_job_is_replaced_though_the_queue_takes_six_seconds(queue, folder):
+    config = queue(sbatch=ACCEPT, squeue=f"sleep 6; {squeue('PREEMPTED None')}")
+    run_until(config, lambda _: len(lines(folder / "submitted")) > 1)
+
+
+def test_a_queue_that_fails_is_warned_of_once(queue, folder):
+    config = queue(
+        sbatch=ACCEPT, squeue="echo >>asked; echo 'Unable to contact slurm controller' >&2; exit 1"
+    )
+    with pytest.warns(RuntimeWarning, match="until the queue answers: Unable to contact") as caught:
+        run_until(config, lambda _: len(caught) and len(lines(folder / "asked")) > 2)
+    assert sum("[cluster]" in str(each.message) for each in caught) == 1
+    assert len(lines(folder / "submitted")) == 1
+
+
+@pytest.mark.slow
+def test_cancelling_three_waiting_jobs_does_not_end_a_sweep_that_has_a_worker(queue, folder):
+    (folder / "wait.py").write_text(
+        "import pathlib, time, toy\n"
+        "def design(channel, snr, initial_reflection, mu):\n"
+        "    (toy.HERE / 'working').touch()\n"
+        "    while not (toy.HERE / 'go').exists(): time.sleep(0.05)\n"
+        "    return toy.twisted(channel, snr, initial_reflection, mu)\n"
+    )
+    config = queue(
+        'kind = "slurm"\njobs = 4',
+        ["wait:design"],
+        sbatch=f"{COUNT}; if [ $turn = 1 ]; then {RUN}; else echo $turn; fi",
+        squeue=squeue("$([ -e working ] && [ $id -le 4 ] && echo CANCELLED || echo PENDING)"),
+    )
+    with pytest.warns(RuntimeWarning, match=r"will be replaced.*job 4 \(CANCELLED\)") as caught:
+        results = rissweep.run(config, progress=lambda _: len(caught) and (folder / "go").touch())
+    assert_complete(results)
+
+
+@pytest.mark.slow
+def test_a_cell_that_outlasts_the_wall_time_ends_the_sweep_with_the_cause(queue, folder):
+    (folder / "endless.py").write_text("import time\ndef design(channel, snr): time.sleep(600)\n")
+    config = queue(
+        'kind = "slurm"\nwalltime = "6s"',
+        ["endless:design"],
+        sbatch=f'{COUNT}; cp "$1" $turn.sh; (sh $turn.sh; touch $turn.ended) >job.log 2>&1 & echo $turn',
+        squeue=squeue("$([ -e $id.ended ] && echo COMPLETED || echo RUNNING)"),
+    )
+    with pytest.raises(InputError, match=r"walltime = '00:00:06' is too short"):
+        run_until(config, lambda _: len(lines(folder / "submitted")) > 4)
+
+
 @pytest.mark.parametrize(
-    ("commands", "message"),
+    ("kind", "commands", "message"),
     [
         (
-            {"sbatch": "echo 'sbatch: error: invalid partition' >&2; exit 1"},
-            "refused a job: sbatch: error: invalid part",
+            "slurm",
+            {"sbatch": "echo 'error: invalid partition' >&2; exit 1"},
+            "refused a job: error: invalid part",
         ),
-        ({"sbatch": "echo 17", "squeue": "echo FAILED"}, "3 jobs in a row ended before their worker joined"),
+        (
+            "lsf",
+            {"bsub": "grep -q BSUB && echo 'No such queue' >&2; exit 255"},
+            "refused a job: No such queue",
+        ),
+        (
+            "slurm",
+            {"sbatch": ACCEPT, "squeue": squeue("DEADLINE DeadLine")},
+            r"3 jobs in a row ended before their worker joined. The last was job 3 \(DEADLINE\)",
+        ),
     ],
 )
-def test_jobs_that_cannot_run_end_the_wait(folder, monkeypatch, commands, message):
+def test_jobs_that_cannot_run_end_the_wait(queue, kind, commands, message):
     with pytest.raises(InputError, match=message):
-        rissweep.run(use_queue(folder, monkeypatch, **commands))
+        run_until(queue(f'kind = "{kind}"', **commands), lambda _: False)
 
 
-def test_a_machine_without_the_queue_says_so(folder, monkeypatch):
+def test_a_machine_without_the_queue_says_so(queue, folder, monkeypatch):
     monkeypatch.setenv("PATH", str(folder))
     with pytest.raises(InputError, match=r"has no `qsub`.*--workers"):
         rissweep.run({"cluster": {"kind": "pbs"}})
+
+
+def test_a_jobqueue_that_has_changed_inside_is_named(queue, monkeypatch):
+    monkeypatch.delattr("dask_jobqueue.core.Job.job_id_regexp")
+    with pytest.raises(InputError, match=r"cannot work with dask-jobqueue .*job_id_regexp"):
+        rissweep.run(queue(sbatch=ACCEPT))

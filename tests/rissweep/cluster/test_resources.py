@@ -1,10 +1,16 @@
 import os
+import resource
+from types import SimpleNamespace
 
+import psutil
 import pytest
 
+import rissweep
 from rissweep import InputError
-from rissweep.cluster import connect
+from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_cores, usable_memory
+from rissweep.tasks.memory_limit import MemoryLimit
+from tests.rissweep.toy_sweeps import assert_complete, calls, write_config
 
 VERSION_2 = {
     "membership": "0::/job/step\n",
@@ -32,6 +38,56 @@ def test_the_tightest_limit_counts(tmp_path, monkeypatch, files, affinity, cores
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(affinity)), raising=False)
     assert usable_cores(tmp_path, tmp_path / "membership") == cores
     assert usable_memory(tmp_path, tmp_path / "membership") == 123456789
+
+
+def test_memory_high_counts(tmp_path):
+    for name, text in {
+        "membership": "0::/",
+        "memory.max": "2000",
+        "memory.high": "1000",
+        "memory.low": "1",
+    }.items():
+        (tmp_path / name).write_text(text)
+    assert usable_memory(tmp_path, tmp_path / "membership") == 1000
+
+
+@pytest.fixture
+def limit_memory():
+    """As `ulimit -m`, which Linux records and does not enforce."""
+    before = resource.getrlimit(resource.RLIMIT_RSS)
+    yield lambda size: resource.setrlimit(resource.RLIMIT_RSS, (size, before[1]))
+    resource.setrlimit(resource.RLIMIT_RSS, before)
+
+
+def test_the_default_workers_give_way_to_a_limit_on_resident_memory(limit_memory, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
+    limit_memory(450_000_000)
+    assert usable_memory() == 450_000_000
+    assert local_workers(None) == 2
+
+
+def test_a_local_cluster_that_is_too_large_for_the_memory_uses_fewer_workers(client, folder, limit_memory):
+    limit_memory(300_000_000)
+    seen = []
+    results = rissweep.run(
+        write_config(folder, ["toy:slow"], 20), folder / "out.zarr", client, progress=seen.append
+    )
+    assert_complete(results)
+    assert {progress.workers for progress in seen} == {1}
+    assert len(set(calls(folder))) == 1
+
+
+def test_only_the_largest_process_answers_for_a_total_above_the_limit(monkeypatch):
+    sizes = {1: 400_000_000, 2: 700_000_000}
+    monkeypatch.setattr(
+        psutil, "Process", lambda pid: SimpleNamespace(memory_info=lambda: SimpleNamespace(rss=sizes[pid]))
+    )
+    limit = MemoryLimit(10**9)
+    assert limit.excess(2) is None
+    assert limit.excess(1) is None
+    assert "held 0.70 GB" in limit.excess(2)
+    limit.forget(1)
+    assert limit.excess(2) is None
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no CPU affinity")

@@ -7,8 +7,9 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rissweep.cluster.dashboard import dashboard_link, require_bokeh
 from rissweep.cluster.local import local_client
-from rissweep.cluster.resources import usable_cores
+from rissweep.cluster.resources import usable_cores, usable_memory
 from rissweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from rissweep.config import ClusterSpec
 
 _MOST_WORKERS = 1024
+_LEAST_BYTES_A_WORKER = 200_000_000
 
 
 @contextmanager
@@ -34,7 +36,7 @@ def connect(
     """
     with _choose(workers, scheduler, scheduler_file, spec, dashboard is not None) as client:
         if dashboard:
-            dashboard(client.dashboard_link)
+            dashboard(dashboard_link(client))
         yield client
 
 
@@ -51,17 +53,19 @@ def _choose(
         from rissweep.cluster.existing import address_in, join
 
         return join(str(scheduler) if scheduler_file is None else address_in(Path(scheduler_file)))
+    if dashboard:
+        require_bokeh()
     if workers is None and spec is not None:
         from rissweep.cluster.jobs import queue_client
 
-        return queue_client(spec)
+        return queue_client(spec, dashboard)
     return local_client(local_workers(workers), dashboard)
 
 
 def local_workers(workers: int | None) -> int:
-    """`workers`, checked; by default, the number of usable cores."""
+    """`workers`, checked; by default, one for each usable core, as far as the memory holds their interpreters."""
     if workers is None:
-        return usable_cores()
+        return max(1, min(usable_cores(), usable_memory() // _LEAST_BYTES_A_WORKER))
     if not isinstance(workers, int) or not 1 <= workers <= _MOST_WORKERS:
         raise InputError(f"workers = {workers!r}: give a whole number from 1 to {_MOST_WORKERS}.")
     return workers

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import json
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from distributed import Client
-from distributed.utils import silence_logging_cmgr
 
-from rissweep.cluster.message_logs import short_message_logs
+from rissweep.cluster.dask_settings import quiet_logs, short_message_logs
 from rissweep.errors import InputError
 from rissweep.typed_path import expand_path
 
@@ -25,8 +23,7 @@ class _Client(Client):
 
 @contextmanager
 def join(address: str) -> Iterator[Client]:
-    # If the scheduler goes, the driver says so in one line; Dask would log a page of tracebacks.
-    with silence_logging_cmgr(logging.CRITICAL), short_message_logs(), _client(address) as client:
+    with quiet_logs(), short_message_logs(), _client(address) as client:
         yield client
 
 

@@ -9,9 +9,10 @@ import shlex
 import sys
 from typing import TYPE_CHECKING, Any
 
+import dask
 from dask.utils import parse_bytes
 
-from rissweep.cluster.local import LOOPBACK
+from rissweep.cluster.dask_settings import ANY_LOOPBACK_PORT, LOOPBACK
 from rissweep.errors import InputError
 from rissweep.typed_path import expand_path
 
@@ -24,15 +25,14 @@ _LISTS = frozenset(
 )
 _VERBATIM = _LISTS | {"shebang"}
 _PATHS = frozenset({"python", "local_directory"})
+_PLACES = frozenset({"host", "interface"})
 _WORD = re.compile(r"\w[\w.,:@=+/-]*|/[\w.,:@=+/-]*|\.[\w./-]*")
 _LONGEST_MARGIN = 300
 _GB_A_CORE = 2
 
 
-def jobqueue_arguments(spec: ClusterSpec) -> dict[str, Any]:
+def jobqueue_arguments(spec: ClusterSpec, dashboard: bool = False) -> dict[str, Any]:
     """One Dask worker a job, with a solver process for each core, that retires before the wall time."""
-    limit = spec.walltime_seconds
-    margin = min(limit // 5, _LONGEST_MARGIN)
     given = {
         "job_name": "rissweep",
         "python": sys.executable,
@@ -43,6 +43,9 @@ def jobqueue_arguments(spec: ClusterSpec) -> dict[str, Any]:
         **spec.extra,
     }
     arguments = {name: _as_text(name, value) for name, value in given.items() if value is not None}
+    if spec.kind == "sge":
+        arguments["job_extra_directives"] = _sge_directives(spec, arguments)
+    seconds, stagger = lifetime(spec)
     return {
         "silence_logs": logging.CRITICAL,
         **arguments,
@@ -50,14 +53,22 @@ def jobqueue_arguments(spec: ClusterSpec) -> dict[str, Any]:
         "memory": _job_memory(spec),
         "processes": 1,
         # LSF counts in minutes.
-        "walltime": str(math.ceil(limit / 60)) if spec.kind == "lsf" else spec.walltime,
-        "scheduler_options": {"dashboard_address": LOOPBACK, **arguments.get("scheduler_options", {})},
+        "walltime": str(math.ceil(spec.walltime_seconds / 60)) if spec.kind == "lsf" else spec.walltime,
+        "scheduler_options": _scheduler_options(spec, arguments.get("scheduler_options", {}), dashboard),
+        # Of two equal options the later counts, and a lifetime in jobqueue.yaml is for another wall time.
         "worker_extra_args": [
-            *("--lifetime", f"{limit - margin}s", "--lifetime-stagger", f"{margin // 4}s"),
-            *("--no-dashboard", "--dashboard-address", LOOPBACK),
+            *_configured(spec, "worker_extra_args", []),
+            *("--lifetime", f"{seconds}s", "--lifetime-stagger", f"{stagger}s", "--no-lifetime-restart"),
+            *("--no-dashboard", "--dashboard-address", ANY_LOOPBACK_PORT),
             *arguments.get("worker_extra_args", ()),
         ],
     }
+
+
+def lifetime(spec: ClusterSpec) -> tuple[int, int]:
+    """The seconds after which a worker retires, and by how many that may vary either way."""
+    margin = min(spec.walltime_seconds // 5, _LONGEST_MARGIN)
+    return spec.walltime_seconds - margin, margin // 4
 
 
 def memory_of_a_core(spec: ClusterSpec) -> int:
@@ -66,6 +77,49 @@ def memory_of_a_core(spec: ClusterSpec) -> int:
 
 def _job_memory(spec: ClusterSpec) -> str:
     return spec.memory or f"{_GB_A_CORE * spec.cores}GB"
+
+
+def _configured(spec: ClusterSpec, name: str, default: Any) -> Any:
+    """An argument from the user's jobqueue.yaml. dask-jobqueue ignores it there once it is also passed."""
+    key = f"jobqueue.{spec.extra.get('config_name', spec.kind)}.{name.replace('_', '-')}"
+    value = dask.config.get(key, None) or default
+    if isinstance(default, list) and isinstance(value, str):
+        return [value]
+    if not isinstance(value, type(default)):
+        shape = {list: "a list", dict: "a mapping", str: "text"}[type(default)]
+        raise InputError(f"Dask's configuration has {key} = {value!r}. Make it {shape}, in jobqueue.yaml.")
+    return value
+
+
+def _scheduler_options(spec: ClusterSpec, given: dict[str, Any], dashboard: bool) -> dict[str, Any]:
+    configured = _configured(spec, "scheduler_options", {})
+    if given.keys() & _PLACES:  # Dask refuses a host together with an interface
+        configured = {name: value for name, value in configured.items() if name not in _PLACES}
+    chosen = {**configured, **given}
+    options = {"dashboard": "dashboard_address" in chosen, "dashboard_address": ANY_LOOPBACK_PORT, **chosen}
+    if dashboard:
+        port = str(options["dashboard_address"]).rpartition(":")[2]
+        options |= {"dashboard": True, "dashboard_address": f"{LOOPBACK}:{port if port.isdigit() else 0}"}
+    return options
+
+
+def _sge_directives(spec: ClusterSpec, arguments: dict[str, Any]) -> list[str]:
+    """The user's directives, and the cores and memory unless the user asks for them in the site's own terms."""
+
+    def setting(name: str, default: Any) -> Any:
+        return arguments[name] if name in arguments else _configured(spec, name, default)
+
+    directives = list(setting("job_extra_directives", []) or setting("job_extra", []))
+    in_prologue = [line for line in setting("job_script_prologue", []) if str(line).startswith("#$")]
+    asked = " ".join(map(str, [*directives, *in_prologue, setting("resource_spec", "")]))
+    requests = []
+    if spec.cores > 1 and not re.search(r"(^|\s)-pe\s", asked):
+        requests.append(f"-pe smp {spec.cores}")
+    if not re.search(r"(mem\w*|rss|h_data|virtual_free|\bvf|ram\w*)=", asked):
+        # For each slot. Not h_vmem, which limits the address space: threads reserve far more than they use.
+        requests.append(f"-l mem_free={math.ceil(memory_of_a_core(spec) / 2**20)}M")
+    skipped = setting("job_directives_skip", [])
+    return [*(line for line in requests if not any(part in line for part in skipped)), *directives]
 
 
 def _as_text(name: str, value: Any) -> Any:

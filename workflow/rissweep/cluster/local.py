@@ -7,28 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from rissweep.cluster.message_logs import short_message_logs
+from rissweep.cluster.dask_settings import (
+    ANY_LOOPBACK_PORT,
+    LOOPBACK,
+    local_settings,
+    scheduler_settings,
+    short_message_logs,
+)
 from rissweep.cluster.resources import usable_memory
+from rissweep.tasks.memory_limit import MEMORY_LIMIT
 from rissweep.tasks.process import close_idle, start_idle
 
 if TYPE_CHECKING:
     from distributed import Client, SpecCluster
-
-LOOPBACK = "127.0.0.1:0"
-# The Dask worker only waits for solver processes: there is nothing to profile, spill or serve.
-_SETTINGS = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.worker.memory.target": False,
-    "distributed.worker.memory.spill": False,
-    "distributed.worker.memory.pause": False,
-    "distributed.worker.http.routes": [],
-    "distributed.scheduler.http.routes": [],
-    "distributed.scheduler.work-stealing": False,
-    "distributed.scheduler.active-memory-manager.start": False,
-    "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
-    "distributed.admin.tick.interval": "2s",
-    "distributed.admin.system-monitor.interval": "5s",
-}
 
 
 @contextmanager
@@ -38,6 +29,7 @@ def local_client(workers: int, dashboard: bool) -> Iterator[Client]:
     They talk in memory, so there is no port through which another user of the machine could run code.
     """
     start_idle(workers)
+    MEMORY_LIMIT.size = usable_memory()
     try:
         from distributed import Client
 
@@ -52,21 +44,17 @@ def local_client(workers: int, dashboard: bool) -> Iterator[Client]:
 
 
 def _cluster(threads: int, dashboard: bool) -> SpecCluster:
-    import dask
     from distributed import Scheduler, SpecCluster, Worker
-    from distributed.comm.inproc import global_manager
 
-    # Only a label. Dask would look up the route to a public address for it, and warn when offline.
-    global_manager._ip = getattr(global_manager, "_ip", None) or "127.0.0.1"
-    shared = {"protocol": "inproc://", "dashboard": False, "dashboard_address": LOOPBACK}
-    with dask.config.set(_SETTINGS):
+    from rissweep.tasks.dask_internals import label_in_process_addresses
+
+    label_in_process_addresses(LOOPBACK)
+    shared = {"protocol": "inproc://", "dashboard_address": ANY_LOOPBACK_PORT}
+    # Dask's memory limit would measure the driver, and takes a cgroup's guaranteed memory for its most.
+    worker = {**shared, "dashboard": False, "nthreads": threads, "memory_limit": 0}
+    with scheduler_settings(dashboard), local_settings():
         return SpecCluster(
             scheduler={"cls": Scheduler, "options": {**shared, "port": 0, "dashboard": dashboard}},
-            workers={
-                0: {
-                    "cls": Worker,
-                    "options": {**shared, "nthreads": threads, "memory_limit": usable_memory()},
-                }
-            },
+            workers={0: {"cls": Worker, "options": worker}},
             silence_logs=logging.CRITICAL,
         )

@@ -15,12 +15,15 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from rissweep.cluster.jobs import keeper_of
-from rissweep.cluster.workers import check_workers, memory_of_a_solver, raise_problem, task_function
+from rissweep.cluster.workers import check_workers, raise_problem, task_function, threads_that_fit
 from rissweep.errors import InputError
 from rissweep.plan.batch import Batch, Training
 from rissweep.plan.memory import Need
+from rissweep.tasks.dask_internals import can_grow, event_loop, is_no_worker_error
 
 _LOOK_SECONDS = 1.0
+# An adaptive cluster asks for a worker for every five seconds of work that it can see.
+_TASKS_THAT_DOUBLE_A_CLUSTER = 10
 _LOST = "Every result so far is saved: run the same command again to go on."
 
 
@@ -35,7 +38,7 @@ class Pool:
             )
         if client.asynchronous or client.status != "running":
             raise InputError("client is closed or asynchronous. Pass an open, ordinary distributed.Client.")
-        self._client, self._need = client, need
+        self._client, self._need, self._loop = client, need, event_loop(client)
         self._keeper = keeper_of(client)
         self._function = task_function()
         self._name = uuid.uuid4().hex
@@ -47,7 +50,9 @@ class Pool:
         self.workers = self.waiting_jobs = 0
         self.waiting_reason = ""
         check_workers(client)
-        need.require(self._keeper.memory_of_a_solver if self._keeper else memory_of_a_solver(client))
+        if self._keeper:
+            need.require(self._keeper.memory_of_a_solver)
+        self._most_at_once = threads_that_fit(client, need)
 
     @property
     def capacity(self) -> int:
@@ -55,7 +60,9 @@ class Pool:
 
         With no worker there is still one. An adaptive cluster starts for it, and a scheduler is not idle.
         """
-        return max(2 * self.workers, 1)
+        if self._most_at_once:
+            return self._most_at_once
+        return max((_TASKS_THAT_DOUBLE_A_CLUSTER if can_grow(self._client) else 2) * self.workers, 1)
 
     def submit(
         self, job: Batch | Training, seconds: float, trained: Mapping[str, Any], then: Callable[[Any], None]
@@ -72,8 +79,7 @@ class Pool:
                 priority=-self._sent,
             )
         # On the client's own loop: fetching from a worker that has just died must not hold up the driver.
-        loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
-        self._collectors[future] = asyncio.run_coroutine_threadsafe(self._collect(future, then), loop)
+        self._collectors[future] = asyncio.run_coroutine_threadsafe(self._collect(future, then), self._loop)
         return future
 
     def deliver(self, seconds: float) -> None:
@@ -85,15 +91,19 @@ class Pool:
                 del self._collectors[future]
                 if isinstance(answer, CancelledError | asyncio.CancelledError | OSError):
                     raise InputError(f"the connection to the Dask scheduler was lost. {_LOST}")
+                if is_no_worker_error(answer):  # as if its worker had closed, it is sent again
+                    answer = None
                 if isinstance(answer, BaseException) and not isinstance(answer, KilledWorker):
                     raise answer
                 raise_problem(answer)
+                if self._keeper and answer is not None and not isinstance(answer, KilledWorker):
+                    self._keeper.note_result()
                 then(answer)
         except queue.Empty:
             return
 
     def look(self) -> None:
-        """Count the workers, check new ones and replace jobs that have ended; at most once a second."""
+        """Count the workers and the jobs that wait, and check new workers; at most once a second."""
         if time.monotonic() < self._next_look:
             return
         try:
@@ -101,12 +111,12 @@ class Pool:
                 raise OSError(self._client.status)
             threads = self._client.nthreads()
             if not set(threads) <= self._addresses:
-                self._need.require(memory_of_a_solver(self._client))
+                self._most_at_once = threads_that_fit(self._client, self._need)
         except OSError:
             raise InputError(f"the connection to the Dask scheduler was lost. {_LOST}") from None
-        self._addresses, self.workers = set(threads), sum(threads.values())
+        self._addresses, self.workers = set(threads), self._most_at_once or sum(threads.values())
         if self._keeper:
-            self.waiting_jobs = self._keeper.tend()
+            self.waiting_jobs, self.waiting_reason = self._keeper.tend()
         self._next_look = time.monotonic() + _LOOK_SECONDS
 
     def cancel(self) -> None:

@@ -11,6 +11,8 @@ import psutil
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
+# Above memory.high a process is not killed, but slowed almost to a halt.
+_MEMORY_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
 
 
 def usable_cores(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
@@ -29,11 +31,20 @@ def usable_cores(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
 
 
 def usable_memory(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
-    """Bytes: the machine's memory, or the tightest cgroup limit."""
-    limits = [psutil.virtual_memory().total]
+    """Bytes: the machine's memory, or the tightest limit of a cgroup or of `ulimit -m`."""
+    limits = [psutil.virtual_memory().total, *_resident_set_limits()]
     for group in _groups("memory", root, membership):
-        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
-    return min(limits)
+        limits += [limit for name in _MEMORY_LIMITS for limit in _numbers(group / name)]
+    return min(limit for limit in limits if limit > 0)
+
+
+def _resident_set_limits() -> tuple[int, ...]:
+    """Linux does not enforce them, but batch systems state a job's memory so. No limit is -1, or huge."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return ()
+    return resource.getrlimit(resource.RLIMIT_RSS)
 
 
 def _groups(controller: str, root: Path, membership: Path) -> Iterator[Path]:

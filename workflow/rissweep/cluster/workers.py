@@ -8,7 +8,9 @@ from typing import Any
 from distributed import Client
 
 from rissweep import __version__
+from rissweep.cluster.resources import usable_memory
 from rissweep.errors import InputError
+from rissweep.plan.memory import Need
 
 
 def task_function() -> Callable[..., Any]:
@@ -50,9 +52,17 @@ def check_workers(client: Client) -> None:
         raise_problem(answer)
 
 
-def memory_of_a_solver(client: Client) -> int | None:
-    """The least memory that any worker has for each of its threads, if they state limits."""
-    workers = client.scheduler_info(n_workers=-1).get("workers", {}).values()
-    return min(
-        (each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]), default=None
-    )
+def threads_that_fit(client: Client, need: Need) -> int | None:
+    """Refuse workers whose memory is too little for their threads. None means that all may be used.
+
+    A lone worker inside this process is refused only if no solve fits: the driver can give it fewer at once.
+    """
+    workers = client.scheduler_info(n_workers=-1).get("workers", {})
+    for address, worker in workers.items():
+        memory, threads = worker["memory_limit"], worker["nthreads"]
+        if len(workers) == 1 and address.startswith("inproc://"):
+            memory = memory or usable_memory()
+            need.require(memory)
+            return memory // need.size if memory // need.size < threads else None
+        need.require(memory // threads if memory else None, "give each worker more memory or fewer threads")
+    return None

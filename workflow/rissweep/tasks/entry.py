@@ -6,12 +6,12 @@ import pickle
 from collections.abc import Mapping
 from typing import Any
 
-from distributed import get_worker
-from distributed.core import Status
-from distributed.worker import thread_state
+from distributed import Status, get_worker
 
 from rissweep.errors import InputError
 from rissweep.plan.batch import Training
+from rissweep.tasks.dask_internals import is_withdrawn, memory_limit
+from rissweep.tasks.memory_limit import MEMORY_LIMIT
 from rissweep.tasks.supervise import Abandoned, run_training, solve_batch
 from rissweep.tasks.table import columns
 
@@ -20,12 +20,13 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
     """Run a pickled Training, or a pickled Batch with its time limit. The result holds no class of ours."""
     if None in trained.values():  # the training was abandoned, so the driver submits both again
         return None
-    worker, key = get_worker(), thread_state.key
+    worker = get_worker()
+    key = worker.get_current_task()
+    MEMORY_LIMIT.size = memory_limit(worker) or MEMORY_LIMIT.size
 
     def check() -> None:
         # Dask cannot stop a running task. Without this, a stuck cell would hold its thread for ever.
-        task = worker.state.tasks.get(key)
-        if worker.status in (Status.closing, Status.closed) or task is None or task.state == "cancelled":
+        if worker.status in (Status.closing, Status.closed) or is_withdrawn(worker, key):
             raise Abandoned
 
     job, seconds = pickle.loads(payload)

@@ -14,6 +14,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from typing import Any
 
+from rissweep.tasks.memory_limit import MEMORY_LIMIT
+
 POLL_SECONDS = 0.2
 _ONE_THREAD = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
 # Not multiprocessing: that would import the user's script again, and Dask's workers may not use it.
@@ -71,23 +73,31 @@ class SolverProcess:
                     note(*message[1])
         except (EOFError, OSError):
             raise Died(self._cause_of_death()) from None
+        finally:
+            MEMORY_LIMIT.forget(self._process.pid)
         if message[0] == "error":
             raise Raised(message[1])
         return message[1]
 
     def close(self) -> None:
+        self._kill()
+        with self._calling:
+            self._pipe.close()
+        os.close(self.table_file)
+
+    def _kill(self) -> None:
         if self.alive:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
-        with self._calling:
-            self._pipe.close()
-        os.close(self.table_file)
 
     def _receive(self, waiting: Callable[[], None]) -> tuple[str, Any]:
         while not self._pipe.poll(POLL_SECONDS):
             if not self.alive and not self._pipe.poll():  # a grandchild may hold the pipe open
                 raise EOFError
+            if excess := MEMORY_LIMIT.excess(self._process.pid):
+                self._kill()
+                raise Died(excess)
             waiting()
         return self._pipe.recv()
 

@@ -1,0 +1,64 @@
+"""All that this package uses of dask-jobqueue beyond its documented interface.
+
+Its `scale` only logs a refusal, drops LSF's reason, and never notices a job that dies before its worker
+joins. So it writes the job scripts and runs the scheduler, and the jobs are submitted from here.
+"""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from rissweep.errors import InputError
+
+
+@dataclass(frozen=True)
+class Commands:
+    """id_pattern: finds the group `job_id` in what `submit` prints."""
+
+    submit: list[str]
+    cancel: list[str]
+    id_pattern: str
+
+
+@dataclass(frozen=True)
+class JobScript:
+    """is_piped: the queue reads it from the command's input, and not from a file."""
+
+    text: str
+    is_piped: bool
+    log_directory: str
+
+
+def commands_of(cluster_class: Any) -> Commands:
+    with _understood():
+        job = cluster_class.job_cls
+        return Commands(shlex.split(job.submit_command), shlex.split(job.cancel_command), job.job_id_regexp)
+
+
+def script_for(cluster: Any, worker_name: str) -> JobScript:
+    with _understood():
+        address = cluster.scheduler.contact_address or cluster.scheduler.address
+        job = cluster.job_cls(address, name=worker_name, **cluster.new_spec["options"])
+        return JobScript(job.job_script(), getattr(job, "use_stdin", False), job.log_directory)
+
+
+def worker_names(cluster: Any) -> set[str]:
+    """The workers that are there now. The cluster keeps this list, so asking costs the scheduler nothing."""
+    with _understood():
+        return {worker["name"] for worker in list(cluster.scheduler_info["workers"].values())}
+
+
+@contextmanager
+def _understood() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, KeyError, TypeError) as error:
+        raise InputError(
+            f"[cluster]: rissweep cannot work with dask-jobqueue {version('dask-jobqueue')} ({error!r}). "
+            "Upgrade rissweep, or install dask-jobqueue 0.9."
+        ) from None
