@@ -102,7 +102,7 @@ def test_a_value_of_mu_that_fails_costs_only_itself(folder):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([], r"say which arrays.*G \(5×4×3\), Hd \(2×4×3\)"),
+        ([], r"say which arrays.*\n  G \(5×4×3\)\n  Hd \(2×4×3\)"),
         ([*FLAGS, "-o", "v7.mat"], "the channel file itself"),
         ([*FLAGS, "-o", "out.csv"], "must end in"),
         ([*FLAGS, "-o", "toy.py/out.mat"], "Cannot write"),

@@ -55,7 +55,7 @@ def design_file(
 
 def _checked_output(output: Path, spec: ChannelSpec) -> Path:
     path = output_path(output, (".mat", ".npz"))
-    if path.is_dir() or (path.exists() and path.samefile(spec.file)):
+    if path.is_dir() or (path.exists() and any(map(path.samefile, spec.paths))):
         what = "a folder" if path.is_dir() else "the channel file itself"
         raise InputError(f"{path} is {what}. Choose another output.")
     return path
@@ -140,7 +140,7 @@ def _scored(
 
 def _in_file_order(results: Mapping[str, np.ndarray], spec: ChannelSpec) -> dict[str, Any]:
     """Draws stand first or last, as in the file, and an axis that the file lacks is left out."""
-    named = [array.axes for array in spec.arrays.values()]
+    named = [array.named_axes for array in spec.arrays.values()]
     with_draws = next((axes for axes in named if "draw" in axes), None)
     surface_axes = spec.truth.get("ris_user", spec.truth.get("cascaded")).axes  # type: ignore[union-attr]
     held = {"precoder": ["antenna", "user"], "phases": ["ris", "element"]}

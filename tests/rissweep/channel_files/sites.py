@@ -1,5 +1,7 @@
 """Small channel files, in each format that users have."""
 
+import itertools
+
 import h5py
 import numpy as np
 from scipy.io import savemat
@@ -32,6 +34,22 @@ def downlink_rates(rows, precoder, snr):
     return np.log2((power.sum(axis=1) + 1 / snr) / (power.sum(axis=1) - power.diagonal() + 1 / snr))
 
 
+def cells(items, shape=(1, -1)):
+    """A MATLAB cell array."""
+    array = np.empty(len(items), object)
+    for index, item in enumerate(items):
+        array[index] = item
+    return array.reshape(shape, order="F")
+
+
+def structs(items):
+    """A MATLAB struct array, from a dict for each item."""
+    array = np.empty((1, len(items)), [(name, object) for name in items[0]])
+    for name in items[0]:
+        array[name] = cells([item[name] for item in items])
+    return array
+
+
 def as_matlab(value):
     """MATLAB's arrays have at least two axes, and no further trailing ones of length 1."""
     if isinstance(value, dict):
@@ -44,24 +62,44 @@ def as_matlab(value):
 
 def save_v73(path, variables):
     """The layout of MATLAB's save -v7.3: HDF5 behind a text header, with every array's axes reversed."""
+    numbers = itertools.count()
 
-    def write(group, fields):
-        for name, value in fields.items():
-            if isinstance(value, dict):
-                write(group.create_group(name), value)
-                group[name].attrs["MATLAB_class"] = np.bytes_("struct")
-                continue
+    def references(group, name, items):
+        held = group.file.require_group("#refs#")
+        stored = [write(held, str(next(numbers)), as_matlab(item)).ref for item in items.T.flat]
+        return group.create_dataset(name, data=np.reshape(stored, items.T.shape), dtype=h5py.ref_dtype)
+
+    def write(group, name, value):
+        if isinstance(value, dict):
+            stored, kind = group.create_group(name), "struct"
+            for field in value:
+                write(stored, field, value[field])
+        elif value.dtype.names:
+            stored, kind = group.create_group(name), "struct"
+            for field in value.dtype.names:
+                references(stored, field, value[field])
+        elif value.dtype.hasobject:
+            stored, kind = references(group, name, value), "cell"
+        else:
             data = np.ascontiguousarray(value.T)
             part = data.real.dtype
             if np.iscomplexobj(data):
                 data = data.view([("real", part), ("imag", part)])
-            dataset = group.create_dataset(name, data=data, compression="gzip")
-            dataset.attrs["MATLAB_class"] = np.bytes_("single" if part == np.float32 else "double")
+            stored = group.create_dataset(name, data=data, compression="gzip")
+            kind = "single" if part == np.float32 else "double"
+        stored.attrs["MATLAB_class"] = np.bytes_(kind)
+        return stored
 
     with h5py.File(path, "w", userblock_size=512) as file:
-        write(file, as_matlab(variables))
+        for name, value in as_matlab(variables).items():
+            write(file, name, value)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def save_hdf5(path, variables):
+    with h5py.File(path, "w") as file:
+        file.update(variables)
 
 
 SAVERS = {
@@ -70,6 +108,7 @@ SAVERS = {
     "v73.mat": save_v73,
     "plain.npz": lambda path, variables: np.savez(path, **variables),
     "packed.npz": lambda path, variables: np.savez_compressed(path, **variables),
+    "plain.h5": save_hdf5,
 }
 
 

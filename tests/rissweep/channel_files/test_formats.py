@@ -1,5 +1,6 @@
 """The readers against files that MATLAB wrote, and against damaged, foreign and oversized ones."""
 
+import gzip
 import io
 import pickle
 import struct
@@ -19,7 +20,8 @@ from hypothesis.extra import numpy as arrays
 
 from rissweep import InputError
 from rissweep.channel_files import ArraySpec, ChannelSpec, load_channels
-from rissweep.channel_files.formats import list_variables, read_variables
+from rissweep.channel_files.listing import list_variables
+from rissweep.channel_files.reading import read_variables
 from tests.rissweep.channel_files.sites import LINKS, SAVERS, save, site
 
 MATLAB_FILES = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
@@ -27,12 +29,12 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=6
 
 
 def read(path, name="G"):
-    return read_variables(path, {name: 0})[name]
+    return read_variables([path], [name])[name].values
 
 
 def load(path):
     return load_channels(
-        ChannelSpec(path, {key: ArraySpec(a["name"], tuple(a["axes"])) for key, a in LINKS.items()})
+        ChannelSpec((path,), {key: ArraySpec(a["name"], tuple(a["axes"])) for key, a in LINKS.items()})
     )
 
 
@@ -106,16 +108,33 @@ def test_damage_gives_a_result_or_a_clear_error(scratch, form, damage):
             assert channels.content_hash == load(sound).content_hash
 
 
+def zipped(member):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr(member, b"")
+    return content.getvalue()
+
+
+def mat4():
+    scipy.io.savemat(content := io.BytesIO(), {"G": np.eye(2)}, format="4")
+    return content.getvalue()
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"1,2,3\n4,5,6\n", "not a MAT"),
+        (b"1,2,3\n4,5,6\n", "numbers in text.*ray tracer's list of paths.*numpy.loadtxt"),
+        (b"Dear reader", "not a MAT"),
         (b"# Created by Octave 8.4.0\n# name: G\n", r"save\('-v7'"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
-        (pickle.dumps(site()), "not a MAT"),
-        (b"\x93NUMPY\x01\x00", "numpy.savez"),
+        (pickle.dumps(site()), "a Python pickle.*numpy.savez"),
+        (zipped("tensor/data.pkl"), r"a PyTorch archive.*torch.load\('site.mat'\)"),
+        (zipped("G.mat"), "Unpack it"),
+        (zipped("[Content_Types].xml"), "a spreadsheet"),
+        (gzip.compress(b"MATLAB"), "gzip -dc"),
+        (mat4(), "MAT v4"),
+        (b"<!DOCTYPE html>", "a web page"),
     ],
-    ids=["csv", "octave", "lfs", "pickle", "npy"],
+    ids=lambda value: "" if isinstance(value, bytes) else None,
 )
 def test_foreign_files(tmp_path, content, message):
     (tmp_path / "site.mat").write_bytes(content)
@@ -136,8 +155,8 @@ def test_paths_that_are_no_file(tmp_path):
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        (np.array([np.eye(2), np.eye(3)], object), r"cat\(3, G\{:\}\)"),
-        (np.zeros(2, [("H", object)]), "struct array"),
+        (np.array([np.eye(2), np.eye(3)], object), r"differ in size: G\{1\} is 2×2.* G\{2\} is 3×3"),
+        (np.zeros(2, [("H", object)]), r"G\(1\) is of type struct.*FIELD"),
         (scipy.sparse.csc_array(np.eye(2)), r"full\(G\)"),
         ("text", "of type char"),
         (np.zeros((0, 0)), "is empty"),
@@ -208,18 +227,21 @@ def test_v73_as_other_writers_store_it(tmp_path, storage):
     assert np.array_equal(read(path), site()["G"])
 
 
-def test_plain_hdf5_is_refused_as_its_axis_order_is_unknown(tmp_path):
-    with h5py.File(tmp_path / "site.h5", "w") as file:
-        file["G"] = np.ones((2, 3))
-    with pytest.raises(InputError, match="order of its axes"):
-        read(tmp_path / "site.h5")
+def test_chunks_that_were_never_written_are_zeros(tmp_path):
+    expected = site()["G"].real * [1, 0, 1]
+    with h5py.File(save(tmp_path, {}, "v73.mat"), "r+") as file:
+        dataset = file.create_dataset("G", (3, 4, 5), float, chunks=(1, 3, 5), compression="gzip")
+        dataset[0], dataset[2] = expected.T[0], expected.T[2]
+        assert dataset.id.get_num_chunks() == 4
+    assert np.array_equal(read(tmp_path / "v73.mat"), expected)
+
+
+HUGE_HEADER = {"descr": "|u1", "fortran_order": False, "shape": (2**15,) * 2}
 
 
 def huge_npz(path, compression=zipfile.ZIP_DEFLATED):
     header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(
-        header, {"descr": "|u1", "fortran_order": False, "shape": (2**15,) * 2}
-    )
+    np.lib.format.write_array_header_1_0(header, HUGE_HEADER)
     with zipfile.ZipFile(path, "w", compression) as archive:
         archive.writestr("G.npy", header.getvalue() + bytes(1 << 22))
 
@@ -233,11 +255,25 @@ def huge_v7(path, side=2**15):
     path.write_bytes(content[:128] + struct.pack("=II", 15, len(packed)) + packed)
 
 
-def huge_v73(path, shape=(2**15, 2**15), chunks=(64, 64)):
+def huge_v73(path, shape=(2**15, 2**15), chunks=(64, 64), from_matlab=True):
     with h5py.File(path, "w") as file:
-        file.create_dataset("G", shape, "u1", chunks=chunks, maxshape=(None, None)).attrs["MATLAB_class"] = (
-            "uint8"
-        )
+        dataset = file.create_dataset("G", shape, "u1", chunks=chunks, maxshape=(None, None))
+        if from_matlab:
+            dataset.attrs["MATLAB_class"] = "uint8"
+
+
+def huge_npy(path):
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, HUGE_HEADER)
+
+
+def huge_cells(path, count=2**10):
+    """Each cell is small, and all are the same array."""
+    with h5py.File(path, "w") as file:
+        item = file.create_dataset("#refs#/a", (2**10, 2**10), "u1", chunks=True)
+        cells = file.create_dataset("G", (count, 1), h5py.ref_dtype, chunks=(2**10, 1))
+        cells[: 2**10] = np.full((2**10, 1), item.ref)
+        cells.attrs["MATLAB_class"] = "cell"
 
 
 def huge_chunk(path):
@@ -254,18 +290,21 @@ def huge_chunk(path):
         (huge_v7, "16.0 GiB"),
         (huge_v73, "16.0 GiB"),
         (huge_chunk, "does not unpack to its share"),
-        (lambda path: huge_v73(path, (2**13, 2**13), (1, 1)), "never written"),
+        (huge_npy, "16.0 GiB"),
+        (lambda path: huge_v73(path, from_matlab=False), "16.0 GiB"),
+        (huge_cells, r"16.0 GiB \(G is 1024×1024×1024\)"),
+        (lambda path: huge_cells(path, 2**21), "past the limit of 1,000,000"),
         (lambda path: huge_v7(path, side=2), "longer than its array"),
         (lambda path: huge_npz(path, zipfile.ZIP_BZIP2), "not packed as NumPy"),
         (lambda path: huge_v73(path, (2, 2), (2**15, 2**15)), "not packed as MATLAB"),
     ],
 )
 def test_oversized_files_are_refused_before_they_are_unpacked(tmp_path, write, message):
-    write(tmp_path / "site")
+    write(tmp_path / "G")
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match=message):
-            read(tmp_path / "site")
+            read(tmp_path / "G")
         assert tracemalloc.get_traced_memory()[1] < 1 << 21
     finally:
         tracemalloc.stop()
@@ -274,4 +313,4 @@ def test_oversized_files_are_refused_before_they_are_unpacked(tmp_path, write, m
 @pytest.mark.parametrize("form", ["v7.mat", "v73.mat"])
 def test_listing_gives_sizes_and_fields(tmp_path, form):
     path = save(tmp_path, {"G": site()["G"], "s": {"Hr": site()["Hr"]}}, form)
-    assert list_variables(path) == ["G (5×4×3)", "s.Hr (2×5×3)"]
+    assert list_variables([path]) == ["G (5×4×3)", "s.Hr (2×5×3)"]

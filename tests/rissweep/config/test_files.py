@@ -63,9 +63,9 @@ def test_paths_with_spaces_accents_and_a_tilde(tmp_path, monkeypatch, typed, enc
     text = (shipped_configs() / "own_channels.toml").read_text("utf-8")
     (tmp_path / "é a.toml").write_text(text.replace('"site.mat"', typed), encoding)
     config = load_config("~/é a.toml")
-    assert config.name == "é a" and config.channels.file.samefile(path)
+    assert config.name == "é a" and config.channels.paths[0].samefile(path)
     monkeypatch.chdir(path.parent)
-    assert load_config(config, ["file=l’été.mat"]).channels.file.samefile(path)
+    assert load_config(config, ["file=l’été.mat"]).channels.paths[0].samefile(path)
 
 
 FAULTS = [

@@ -1,86 +1,70 @@
-"""Read the arrays that a ChannelSpec names, and check that they fit together."""
+"""Read the arrays that a ChannelSpec names, and check their values."""
 
 import hashlib
 
 import numpy as np
 
+from rissweep.channel_files.axes import laid_out, title
 from rissweep.channel_files.draws import ChannelSet
-from rissweep.channel_files.formats import read_variables
-from rissweep.channel_files.spec import AXES, LAYOUTS, ArraySpec, ChannelSpec, role_of
-from rissweep.channel_files.variables import size_text
+from rissweep.channel_files.reading import read_variables
+from rissweep.channel_files.spec import AXES, ESTIMATE, ArraySpec, ChannelSpec, layout_of
 from rissweep.errors import InputError
+from rissweep.printable import printable
 
 # Gains are squared and multiplied, and must stay finite.
 LARGEST_GAIN = 1e30
+# The arrays that are real and not negative, and what one of their values is called.
+_REAL = {"error_variance": "variance", "weights": "weight"}
 
 
 def load_channels(spec: ChannelSpec) -> ChannelSet:
-    """The draws of a MAT or NPZ file. Raises InputError for a file that does not match `spec`."""
+    """The draws of a user's files. Raises InputError for files that do not match `spec`."""
+    specs = spec.arrays
+    stored = read_variables(spec.sources, [array.variable for array in specs.values()])
     try:
-        by_rank = sorted(spec.arrays.values(), key=lambda array: len(array.axes))
-        stored = read_variables(spec.file, {array.name: len(array.axes) for array in by_rank})
-        arrays = {key: _lay_out(key, array, stored[array.name]) for key, array in spec.arrays.items()}
-        sizes = _sizes(spec, arrays)
-        for key, array in arrays.items():
-            _check_values(key, spec.arrays[key], array)
+        views = laid_out(specs, {key: stored[array.variable] for key, array in specs.items()})
+        arrays = {key: _checked(key, specs[key], view) for key, view in views.items()}
+        if spec.direct_last:
+            _split_off_direct(arrays, spec)
     except InputError as error:
-        raise InputError(f"{spec.file}: {error}") from None
+        raise InputError(f"{spec.file}: {printable(str(error))}") from None
+    weights = tuple(arrays.pop("weights").tolist()) if spec.weights else None
     if not isinstance(spec.error_variance, ArraySpec) and spec.error_variance > 0:
         arrays["error_variance"] = np.full((1, 1, 1), spec.error_variance)
-    shape = (sizes["user"], sizes["ris"], sizes["antenna"], sizes["element"])
-    return ChannelSet(arrays, range(sizes["draw"]), sizes["draw"], shape, _content_hash(arrays))
-
-
-def _title(key: str, spec: ArraySpec) -> str:
-    return f"{spec.name} ({key})"
-
-
-def _lay_out(key: str, spec: ArraySpec, stored: np.ndarray) -> np.ndarray:
-    """The array in double precision, with the axes of LAYOUTS; one that it lacks has length 1."""
-    size = size_text(stored.shape)
-    if stored.size == 0:
-        raise InputError(f"{_title(key, spec)} is empty ({size}). Save it with its values.")
-    # MATLAB makes a vector a matrix of one row or column.
-    shape = (*(n for n in stored.shape if n > 1), 1) if len(spec.axes) <= 1 else stored.shape
-    if len(shape) < len(spec.axes) or any(length > 1 for length in shape[len(spec.axes) :]):
-        raise InputError(
-            f"{_title(key, spec)} is {size}, but its axes are given as [{', '.join(spec.axes)}]. "
-            "Name each axis of the array, in the order of its size."
-        )
-    layout = LAYOUTS[role_of(key)]
-    axes = [*spec.axes, *(axis for axis in layout if axis not in spec.axes)]
-    array = stored.reshape((shape + (1,) * len(axes))[: len(axes)]).transpose([axes.index(a) for a in layout])
-    is_variance = key == "error_variance"
-    if is_variance and np.iscomplexobj(array) and array.imag.any():
-        raise InputError(f"{_title(key, spec)} is complex. A variance is real: save abs(error).^2, averaged.")
-    with np.errstate(all="ignore"):
-        return np.ascontiguousarray(array.real if is_variance else array, float if is_variance else complex)
-
-
-def _sizes(spec: ChannelSpec, arrays: dict[str, np.ndarray]) -> dict[str, int]:
-    """The length of each axis. Only an array that does not name `draw` is shared among the draws."""
     sizes = dict.fromkeys(AXES, 1)
-    first: dict[str, str] = {}
     for key, array in arrays.items():
-        named = spec.arrays[key].axes
-        for axis, length in zip(LAYOUTS[role_of(key)], array.shape, strict=True):
-            if axis not in named and (axis == "draw" or key == "error_variance"):
-                continue
-            other = first.setdefault(axis, key)
-            if other != key and length != sizes[axis]:
-                raise InputError(
-                    f"along the axis {axis}, {_describe(other, spec, arrays, axis)} but "
-                    f"{_describe(key, spec, arrays, axis)}. List each array's axes in the order of its size"
-                    + ('; leave "draw" out for an array that all draws share.' if axis == "draw" else ".")
-                )
-            sizes[axis] = length
-    return sizes
+        sizes |= {
+            axis: length for axis, length in zip(layout_of(key), array.shape, strict=True) if length > 1
+        }
+    shape = (sizes["user"], sizes["ris"], sizes["antenna"], sizes["element"])
+    return ChannelSet(arrays, range(sizes["draw"]), sizes["draw"], shape, _content_hash(arrays), weights)
 
 
-def _describe(key: str, spec: ChannelSpec, arrays: dict[str, np.ndarray], axis: str) -> str:
-    lengths = dict(zip(LAYOUTS[role_of(key)], arrays[key].shape, strict=True))
-    size = " × ".join(f"{lengths[name]} {name}" for name in spec.arrays[key].axes)
-    return f"{spec.arrays[key].name} ({key}: {size}) has {lengths[axis]}"
+def _checked(key: str, spec: ArraySpec, view: np.ndarray) -> np.ndarray:
+    """In double precision, conjugated if that is asked for."""
+    if key in _REAL and np.iscomplexobj(view) and view.imag.any():
+        raise InputError(f"{title(key, spec)} is complex, but a {_REAL[key]} is real. Name another array.")
+    with np.errstate(all="ignore"):
+        array = (
+            np.ascontiguousarray(view.real, float) if key in _REAL else np.ascontiguousarray(view, complex)
+        )
+    _check_values(key, spec, array)
+    if key == "weights" and not array.any():
+        raise InputError(f"{title(key, spec)} is all 0. At least one user needs a weight above 0.")
+    return array.conj() if spec.is_conjugated else array
+
+
+def _split_off_direct(arrays: dict[str, np.ndarray], spec: ChannelSpec) -> None:
+    _, _, surfaces, elements, _ = arrays["cascaded"].shape
+    if surfaces > 1 or elements < 2:
+        raise InputError(
+            f'direct = "last" needs one surface, and an element before the last, but {spec.truth["cascaded"].name} '
+            f"has {surfaces} of {elements}. Name the direct link's own array."
+        )
+    for prefix in ("", ESTIMATE):
+        if (whole := arrays.get(f"{prefix}cascaded")) is not None:
+            arrays[f"{prefix}cascaded"] = np.ascontiguousarray(whole[:, :, :, :-1])
+            arrays.setdefault(f"{prefix}direct", np.ascontiguousarray(whole[:, :, 0, -1]))
 
 
 def _check_values(key: str, spec: ArraySpec, array: np.ndarray) -> None:
@@ -90,7 +74,7 @@ def _check_values(key: str, spec: ArraySpec, array: np.ndarray) -> None:
         (np.isnan(highest), "NaN"),
         (np.isinf(lowest) | np.isinf(highest), "an infinite value"),
         (np.maximum(highest, -lowest) > LARGEST_GAIN, f"a value past the limit of {LARGEST_GAIN:g}"),
-        ((lowest < 0) & (key == "error_variance"), "a negative variance"),
+        ((lowest < 0) & (key in _REAL), f"a negative {_REAL.get(key)}"),
     ]
     for is_bad, what in faults:
         if (bad := np.flatnonzero(is_bad)).size:
@@ -99,7 +83,7 @@ def _check_values(key: str, spec: ArraySpec, array: np.ndarray) -> None:
                 "draw" in spec.axes
             )
             raise InputError(
-                f"{_title(key, spec)} has {what}{where}. Mend or remove it, and save the file again."
+                f"{title(key, spec)} has {what}{where}. Mend or remove it, and save the file again."
             )
 
 

@@ -1,9 +1,11 @@
-"""Which variables of a file hold which channels, and along which axes."""
+"""Which variables of which files hold which channels, and along which axes."""
 
 import dataclasses
+import re
 from pathlib import Path
 from typing import Any
 
+from rissweep.channel_files.readers.formats import Source, title_of
 from rissweep.errors import InputError
 
 AXES = ("draw", "ris", "user", "antenna", "element")
@@ -15,15 +17,40 @@ LAYOUTS = {
     "direct": ("draw", "user", "antenna"),
     "error_variance": ("draw", "user", "ris"),
 }
-_ESTIMATE = "estimate."
+ESTIMATE = "estimate."
+ONE_ANTENNA = (
+    "Users with several antennas are not modelled. Pick one of a user's antennas by its index, counted from 0, "
+    "as in Hr:0,element,user."
+)
+_CONJUGATE = re.compile(r"conj\s*\((.+)\)", re.IGNORECASE)
+_PRIME = re.compile(r"(.+?)\s*(\.?)['’′]")
 
 
 @dataclasses.dataclass(frozen=True)
 class ArraySpec:
-    """A variable ("G", or "site.G" for a struct's field), and its axes in the order of its size."""
+    """name: as typed, such as "G", "site.G{2}" or "conj(Hr)".
+
+    axes: in the order of its size. A number picks that index, counted from 0.
+    """
 
     name: str
-    axes: tuple[str, ...]
+    axes: tuple[str | int, ...]
+
+    @property
+    def variable(self) -> str:
+        return match[1].strip() if (match := _CONJUGATE.fullmatch(self.name)) else self.name
+
+    @property
+    def is_conjugated(self) -> bool:
+        return self.variable != self.name
+
+    @property
+    def named_axes(self) -> tuple[str, ...]:
+        return tuple(axis for axis in self.axes if isinstance(axis, str))
+
+    def stores(self, first: str, before: str) -> bool:
+        """Whether it has both axes, in this order."""
+        return {first, before} <= set(self.axes) and self.axes.index(first) < self.axes.index(before)
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "axes": list(self.axes)}
@@ -31,42 +58,68 @@ class ArraySpec:
 
 @dataclasses.dataclass(frozen=True)
 class ChannelSpec:
-    """A config's [channels]. The keys of `truth` and `estimate` are those of LAYOUTS."""
+    """A config's [channels]. The keys of `truth` and `estimate` are those of LAYOUTS.
 
-    file: Path
+    direct_last: whether the last element of `cascaded` is the direct link. weights: the array that holds them.
+    """
+
+    sources: tuple[Source, ...] = dataclasses.field(compare=False, repr=False)
     truth: dict[str, ArraySpec]
     estimate: dict[str, ArraySpec] = dataclasses.field(default_factory=dict)
     error_variance: float | ArraySpec = 0.0
     noise_dbm: float = 0.0
+    direct_last: bool = False
+    weights: ArraySpec | None = None
 
     def __post_init__(self) -> None:
         _check_links(set(self.truth), "[channels]")
         if self.estimate:
             _check_links(set(merged_links(self.truth, self.estimate)), "[channels.estimate]")
+        if self.direct_last and {"bs_ris", "ris_user"} & {*self.truth, *self.estimate}:
+            raise InputError(
+                '[channels] direct = "last" is the last element of cascaded. With bs_ris and ris_user, '
+                "name the direct link's own array."
+            )
         for key, array in self.arrays.items():
-            _check_axes(key, array.axes)
+            _check_name(key, array)
+            _check_axes(key, array.named_axes)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [source for source in self.sources if isinstance(source, Path)]
+
+    @property
+    def file(self) -> str:
+        """The sources, as a message names them."""
+        return ", ".join(map(title_of, self.sources))
 
     @property
     def arrays(self) -> dict[str, ArraySpec]:
         """Every array to read, under its key in the config: "bs_ris", "estimate.bs_ris", ..."""
-        arrays = self.truth | {_ESTIMATE + role: array for role, array in self.estimate.items()}
-        if isinstance(self.error_variance, ArraySpec):
-            arrays["error_variance"] = self.error_variance
-        return arrays
+        arrays = self.truth | {ESTIMATE + role: array for role, array in self.estimate.items()}
+        others = {"error_variance": self.error_variance, "weights": self.weights}
+        return arrays | {key: array for key, array in others.items() if isinstance(array, ArraySpec)}
 
     def to_dict(self) -> dict[str, Any]:
+        """As JSON data."""
+        files = [str(source) if isinstance(source, Path) else source for source in self.sources]
         variance = self.error_variance
         return {
-            "file": str(self.file),
+            "file": files if len(files) > 1 else files[0],
             "noise_dbm": self.noise_dbm,
             **{role: array.to_dict() for role, array in self.truth.items()},
+            **({"direct": "last"} if self.direct_last else {}),
             "estimate": {role: array.to_dict() for role, array in self.estimate.items()},
             "error_variance": variance.to_dict() if isinstance(variance, ArraySpec) else variance,
         }
 
 
 def role_of(key: str) -> str:
-    return key.removeprefix(_ESTIMATE)
+    return key.removeprefix(ESTIMATE)
+
+
+def layout_of(key: str) -> tuple[str, ...]:
+    return ("user",) if key == "weights" else LAYOUTS[role_of(key)]
 
 
 def merged_links(truth: dict[str, Any], estimate: dict[str, Any]) -> dict[str, Any]:
@@ -90,15 +143,25 @@ def _check_links(roles: set[str], place: str) -> None:
         raise InputError(f"{place} lacks {missing}. Give bs_ris and ris_user, or cascaded.")
 
 
+def _check_name(key: str, array: ArraySpec) -> None:
+    if match := _PRIME.fullmatch(array.variable):
+        name, is_plain = match.groups()
+        raise InputError(
+            f"[channels] {key}: {array.name} leaves it open whether the axes are those before the transpose or "
+            f"after it. Write {name if bool(is_plain) != array.is_conjugated else f'conj({name})'}, "
+            f"with the axes in the order in which {name} is stored."
+        )
+
+
 def _check_axes(key: str, axes: tuple[str, ...]) -> None:
-    layout = LAYOUTS[role_of(key)]
-    needed = [] if key == "error_variance" else [axis for axis in layout if axis not in ("draw", "ris")]
-    optional = [axis for axis in layout if axis not in needed]
+    layout = layout_of(key)
+    if "user" in layout and axes.count("antenna") > layout.count("antenna") and key != "error_variance":
+        raise InputError(f"[channels] {key} has an axis for a user's own antennas. {ONE_ANTENNA}")
     faults = [f'has no use for "{axis}"' for axis in axes if axis not in layout]
     faults += [f'names "{axis}" twice' for axis in layout if axes.count(axis) > 1]
-    faults += [f'lacks "{axis}"' for axis in needed if axis not in axes]
+    faults += ['lacks "element"'] * ("element" in layout and "element" not in axes)
     if faults:
-        wanted = f"{', '.join(needed)} and, if it has them, " if needed else "any of "
         raise InputError(
-            f"[channels] {key}: axes {faults[0]}. List {wanted}{', '.join(optional)}, in the array's order."
+            f"[channels] {key}: axes {faults[0]}. List those of {', '.join(layout)} that the array has, "
+            "in its order."
         )

@@ -23,9 +23,11 @@ def _array_option(holds: str) -> Any:
 
 
 def command(
-    file: Annotated[
-        Path,
-        typer.Argument(metavar="FILE", help="A MAT or NPZ file of channels, or a config with [channels]."),
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="MAT, NumPy or HDF5 files of channels, or a config with [channels]."
+        ),
     ],
     output: Annotated[
         Path | None,
@@ -76,42 +78,44 @@ def command(
         "realizations": realizations,
     }
     changes = [f"{key}={value}" for key, value in flags.items() if value is not None] + (overrides or [])
-    _solve(_load(file, config, changes), output)
+    _solve(_load(files, config, changes), output)
 
 
-def _load(file: Path, config: Path | None, changes: list[str]) -> Config:
-    from rissweep.channel_files.formats import list_variables
+def _load(files: list[Path], config: Path | None, changes: list[str]) -> Config:
+    from rissweep.channel_files.listing import list_variables
     from rissweep.config import load_config
     from rissweep.typed_path import expand_path
 
-    if ".toml" in map(str.lower, file.suffixes):
-        if config is not None:
-            raise InputError(f"{file} and {config} are both configs. With --config, FILE is a channel file.")
-        return load_config(file, changes)
-    path = expand_path(file).absolute()
-    if config is None and not any(
-        link in change for change in changes for link in ("bs_ris", "ris_user", "cascaded")
-    ):
-        try:
-            variables = ", ".join(list_variables(path)) or "nothing"
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from None
+    configs = [file for file in files if ".toml" in map(str.lower, file.suffixes)]
+    paths = [expand_path(file).absolute() for file in files if file not in configs]
+    configs += [config] if config else []
+    if len(configs) > 1:
+        raise InputError(f"{configs[0]} and {configs[1]} are both configs. Give one, and your channel files.")
+    if configs:
+        return load_config(configs[0], [*(f"channels.file={path}" for path in paths), *changes])
+    if not any(link in change for change in changes for link in ("bs_ris", "ris_user", "cascaded")):
+        variables = "".join(f"\n  {each}" for each in list_variables(paths)) or " nothing."
         raise InputError(
-            f"{file}: say which arrays hold the channels, as in --bs-ris G:element,antenna,draw "
-            f"--ris-user Hr:user,element,draw, or give --config. The file has: {variables}."
+            f"{', '.join(map(str, files))}: say which arrays hold the channels, as in --bs-ris "
+            f"G:element,antenna,draw --ris-user Hr:user,element,draw, or give --config. There are:{variables}"
         )
-    return load_config(config or {"methods": _RECOMMENDED}, [f"channels.file={path}", *changes])
+    return load_config({"methods": _RECOMMENDED, "channels": {"file": paths}}, changes)
 
 
 def _solve(config: Config, output: Path | None) -> None:
     import numpy as np
 
+    from rissweep.channel_files import describe
     from rissweep.design_file import design_file
     from rissweep.driver.progress import Progress, counted
     from rissweep.driver.progress_bar import progress_bar
 
-    source = config.channels.file if config.channels else Path(config.name)
-    output = output or Path("outputs", f"{source.stem}_design{'.npz' if source.suffix == '.npz' else '.mat'}")
+    source = config.channels.paths[0] if config.channels else Path(config.name)
+    is_numpy = source.suffix.lower() in (".npz", ".npy")
+    output = output or Path("outputs", f"{source.stem}_design{'.npz' if is_numpy else '.mat'}")
+    if config.channels and config.channel_set:
+        for line in describe(config.channels, config.channel_set, config.axes["power_dbm"]).lines():
+            typer.echo(line, err=True)
     total, times = config.realizations, []
     with progress_bar(source.name) as bar:
 

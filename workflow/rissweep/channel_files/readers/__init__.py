@@ -1,0 +1,1 @@
+"""Each file format as a tree of `Node`s, whose numbers stay on disk until they are asked for."""
