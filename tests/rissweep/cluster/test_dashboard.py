@@ -10,6 +10,9 @@ from rissweep.cluster import connect
 from rissweep.config import load_config
 from tests.rissweep.toy_sweeps import finish, start, write_config
 
+# Without bokeh, Dask serves a page too, but not one that draws.
+PLOTS = "Bokeh.safely"
+
 
 def page(link):
     assert urlsplit(link).hostname == "127.0.0.1"
@@ -27,7 +30,7 @@ def test_the_command_prints_a_link_that_is_served_on_loopback_during_the_sweep(f
     (folder / "slow").touch()
     sweep = start(folder, "run", write_config(folder, ["toy:slow"], 1000), "--workers", 1, "--dashboard")
     try:
-        assert "Dask: Status" in page(sweep.stderr.readline().removeprefix("Dashboard: ").strip())
+        assert PLOTS in page(sweep.stderr.readline().removeprefix("Dashboard: ").strip())
         assert {address.ip for address in listening(psutil.Process(sweep.pid))} == {"127.0.0.1"}
     finally:
         sweep.terminate()
@@ -47,7 +50,7 @@ def test_a_queues_dashboard_is_on_loopback_wherever_its_scheduler_is(folder, mon
     with connect(
         spec=load_config({"cluster": {"kind": "slurm", "extra": extra}}).cluster, dashboard=links.append
     ):
-        assert "Dask: Status" in page(links[0])
+        assert PLOTS in page(links[0])
 
 
 def test_without_bokeh_the_dashboard_is_refused(monkeypatch):
