@@ -63,3 +63,12 @@ def fill(writer, realizations):
     score = 100.0 * cells[:, 0] + 10 * cells[:, 2] + cells[:, -1]
     writer.add(cells, dict.fromkeys(SCORES, score) | {"status": np.ones(len(cells), np.int8)}, None)
     writer.flush()
+
+
+def with_powers(cube):
+    """A min-power sweep: 1, 2, 3, ... mW along the draws, of which gpi-mo cannot serve the last three."""
+    number = cube["realization"] + xr.zeros_like(cube["sum_se"])
+    served = (cube["method"] != "gpi-mo") | (number < cube.sizes["realization"] - 3)
+    cube["transmit_power"] = (number + 1).where(served, 1000).assign_attrs(long_name="power", units="mW")
+    cube["feasible"] = served.astype(float)
+    return cube.assign_attrs(settings='{"solver.objective": "min-power"}')

@@ -1,14 +1,16 @@
+import re
 import sys
 
-import matplotlib
+import matplotlib.figure
 import numpy as np
 import pytest
+import scipy.stats
 
 from risbeam.methods import METHODS
 from rissweep import InputError, plot, summarize
 from rissweep.figures.style import looks_for
 from rissweep.status import Status
-from tests.rissweep.cubes import make_cube, mark
+from tests.rissweep.cubes import make_cube, mark, with_powers
 
 
 def curves(panel):
@@ -20,7 +22,7 @@ def test_curves_and_bars_are_the_summary():
     (panel,) = plot(cube).axes
     expected = summarize(cube).sel({"method": "gpi-pris"}).squeeze()
     np.testing.assert_array_equal(curves(panel)["GPI-PRIS"].get_xydata().T, [[0, 20], expected["mean"]])
-    bars = np.array(panel.collections[0].get_segments())[:, :, 1]
+    bars = np.array(panel.collections[1].get_segments())[:, :, 1]
     np.testing.assert_allclose(np.ptp(bars, axis=1), 2 * expected.ci95)
     assert panel.get_xlabel().endswith("(dBm)")
     assert panel.get_ylabel().endswith("(bit/s/Hz)")
@@ -99,3 +101,55 @@ def test_matplotlib_is_left_alone(monkeypatch):
 def test_bad_requests_name_the_remedy(options, message):
     with pytest.raises(InputError, match=message):
         plot(make_cube(users=range(1, 41)), **options)
+
+
+def test_a_cdf_pools_the_users_that_each_point_has():
+    cube = make_cube(["gpi-mo"], per_user=True, users=[2, 3], power_dbm=[0.0])
+    drawn = curves(plot(cube, "user_se", cdf=True).axes[0])
+    for users in (2, 3):
+        values = cube.user_se.sel(users=users).isel(mu=0).values
+        expected = scipy.stats.ecdf(values[~np.isnan(values)]).cdf
+        assert len(expected.quantiles) == 12 * users
+        np.testing.assert_allclose(
+            drawn[str(users)].get_xydata()[1:].T, [expected.quantiles, expected.probabilities]
+        )
+
+
+def test_draws_that_cannot_be_served_show_in_both_figures_of_power():
+    cube = with_powers(make_cube())
+    panel, strip = plot(cube).axes
+    np.testing.assert_allclose(curves(panel)["Alg1-MO"].get_ydata(), 10 * np.log10(5))
+    np.testing.assert_allclose(curves(strip)["Alg1-MO"].get_ydata(), 75)
+    ends = [line.get_xydata()[-1] for line in curves(plot(cube, cdf=True).axes[0]).values()]
+    np.testing.assert_allclose(ends, [[10 * np.log10(9), 0.75], [10 * np.log10(12), 1]])
+
+
+@pytest.mark.parametrize(
+    ("axis", "values", "positions"),
+    [
+        ("users", [8, 2, 4], [2, 4, 8]),
+        ("ris_elements", ["8x8", "10x10", "4x4"], [16, 64, 100]),
+        ("user_center", ["(100, 0)", "(20, 0)", "(-5, 0)"], [-5, 20, 100]),
+    ],
+)
+def test_an_axis_of_numbers_is_sorted_with_its_values(axis, values, positions):
+    cube = make_cube(["gpi-mo"], power_dbm=[0.0], **{axis: values})
+    line = curves(plot(cube).axes[0])["Alg1-MO"]
+    means = cube.sum_se.isel(mu=0).mean("realization").values.ravel()
+    order = [1, 2, 0] if axis == "users" else [2, 0, 1] if axis == "ris_elements" else [2, 1, 0]
+    np.testing.assert_allclose(line.get_xydata().T, [positions, means[order]])
+
+
+def test_own_axes_are_drawn_on_with_labels_in_their_order():
+    panel = matplotlib.figure.Figure().subplots()
+    figure = plot(make_cube(), ax=panel, labels={"GPI-PRIS": "Proposed", "gpi-mo": "Baseline"})
+    assert figure is panel.figure
+    assert [text.get_text() for text in panel.get_legend().get_texts()] == ["Proposed", "Baseline"]
+
+
+@pytest.mark.slow
+def test_eps_is_as_wide_as_two_columns_and_has_no_transparency(tmp_path, caplog):
+    plot(make_cube(power_dbm=range(20), realizations=2), width=2, output=tmp_path / "a.eps")
+    box = re.search(r"%%BoundingBox: (\d+) \d+ (\d+)", (tmp_path / "a.eps").read_text("latin-1"))
+    assert int(box[2]) - int(box[1]) == 516
+    assert "transparency" not in caplog.text

@@ -9,6 +9,8 @@ import typer
 from rissweep.errors import InputError
 from rissweep.typed_path import expand_path
 
+_TIGHT_EQUALS = re.compile(r"(?<! )=|=(?! )")
+
 Store = Annotated[
     Path, typer.Argument(metavar="STORE", help="A store that `rissweep run` wrote or is writing.")
 ]
@@ -18,8 +20,8 @@ Variable = Annotated[
         "--variable",
         "-y",
         metavar="NAME",
-        help="sum_se (the default), sum_se_bound, min_user_se, iterations, modulus_nmse, seconds, "
-        "best_mu or trace.",
+        help="Any stored variable, such as sum_se, min_user_se, seconds or a metric of your own; or best_mu. "
+        "By default what the sweep optimises.",
     ),
 ]
 Against = Annotated[
@@ -35,13 +37,33 @@ Select = Annotated[
     ),
 ]
 ByMu = Annotated[bool, typer.Option("--by-mu", help="Keep each μ apart instead of taking the best.")]
+Label = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--label",
+        metavar="METHOD=TEXT",
+        help="What to call a method, as in mine:design=Proposed. May be repeated.",
+    ),
+]
+
+
+def parse_labels(items: list[str] | None) -> dict[str, str]:
+    labels = {}
+    for item in items or []:
+        # A labelled entry's own name may hold " = ", as in "μ = 0".
+        name, *label = re.split(_TIGHT_EQUALS if _TIGHT_EQUALS.search(item) else "=", item, maxsplit=1)
+        if not (name.strip() and label and label[0].strip()):
+            raise InputError(f"--label {item}: write a method and its label, as in mine:design=Proposed.")
+        labels[name.strip()] = label[0].strip()
+    return labels
 
 
 def parse_selection(items: list[str] | None) -> dict[str, list[str]]:
     selection: dict[str, list[str]] = {}
     for item in items or []:
         axis, _, text = item.partition("=")
-        parts = re.split(r",(?![^()]*\))", text.strip(" []"))  # a position, (40, 0), is one value
+        # A position, (40, 0), is one value, and so is a label in quotes.
+        parts = re.findall(r"""\s*(?:"[^"]*"|'[^']*'|(?:\([^()]*\)|[^,])+)""", text.strip(" []"))
         values = [value for part in parts if (value := part.strip(" '\""))]
         if not values:
             raise InputError(f"--select {item}: write an axis and its values, as in power_dbm=0,20.")

@@ -1,5 +1,8 @@
 """`rissweep summary`."""
 
+import shutil
+import sys
+
 import typer
 
 from rissweep.cli.analysis_options import Against, ByMu, Select, Store, Variable, parse_selection
@@ -12,12 +15,26 @@ def command(
     select: Select = None,
     by_mu: ByMu = False,
 ) -> None:
-    """Print means with 95% intervals, after the line search over μ."""
-    from rissweep.reduce import summarize
-    from rissweep.reduce.text import summary_table
+    """Print means with 95% intervals, after the line search over μ.
 
-    selection = parse_selection(select)
-    summary = summarize(store, variable or "sum_se", against=against, select=selection, by_mu=by_mu)
-    typer.echo(summary_table(summary))
+    A terminal gets the methods side by side, and a pipe a row for each method and point.
+    """
+    from rissweep.reduce import summarize
+    from rissweep.reduce.cube import as_cube
+    from rissweep.reduce.names import labelled
+    from rissweep.reduce.notes import lacking_note, limit_note, missing_note
+    from rissweep.reduce.text import side_by_side, summary_table
+
+    selection, cube = parse_selection(select), as_cube(store)
+    summary = summarize(cube, variable, against=against, select=selection, by_mu=by_mu)
+    on_terminal = sys.stdout.isatty()
+    if on_terminal:
+        typer.echo(side_by_side(labelled(summary, cube), shutil.get_terminal_size().columns))
+    else:
+        typer.echo(summary_table(summary))
     if not by_mu and ((summary["count"] == 0) & (summary["pending"] > 0)).any():
         typer.echo("A realization counts once every μ of it is done. --by-mu shows what is there so far.")
+    as_in_table = labelled(summary, cube, {name: name for name in summary["method"].values})
+    for note in (lacking_note, missing_note, limit_note):
+        if text := note(as_in_table):
+            typer.echo(text, err=not on_terminal)

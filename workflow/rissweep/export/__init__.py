@@ -1,4 +1,4 @@
-"""Results as CSV or MAT files."""
+"""Results as CSV, LaTeX or MAT files."""
 
 from os import PathLike
 from pathlib import Path
@@ -6,11 +6,22 @@ from pathlib import Path
 from rissweep.errors import InputError
 from rissweep.export.csv_file import cube_rows, summary_rows, write_csv
 from rissweep.export.mat_file import write_mat
+from rissweep.export.tex_file import write_tex
+from rissweep.export.wide_csv import wide_rows
 from rissweep.output_file import output_path
 from rissweep.reduce import best_over_mu, summarize
-from rissweep.reduce.cube import Results, Selection, as_cube, select_values
+from rissweep.reduce.axes import swept_axes
+from rissweep.reduce.cube import Results, Selection, as_cube, known_name, select_values
+from rissweep.reduce.names import Labels, labelled
 
 __all__ = ["export_results"]
+
+_FORMATS = {
+    "summary": (".csv", ".mat", ".tex"),
+    "best": (".csv", ".mat"),
+    "cells": (".csv", ".mat"),
+    "wide": (".csv",),
+}
 
 
 def export_results(
@@ -22,23 +33,51 @@ def export_results(
     against: str | None = None,
     select: Selection | None = None,
     by_mu: bool = False,
+    x: str | None = None,
+    labels: Labels | None = None,
 ) -> Path:
-    """Write a .csv or .mat file, and return its path.
+    """Write a .csv, .tex or .mat file, and return its path.
 
-    table: "summary" (of `summarize`, with its arguments; the variable defaults to "sum_se"), "best" (every
-    realization, from `best_over_mu`) or "cells" (the whole cube). `select` applies to all three.
+    table: "summary" (of `summarize`, with its arguments), "wide" (the same with a column for each curve, as
+        pgfplots reads it), "best" (every realization, from `best_over_mu`) or "cells" (the whole cube).
+        `select` applies to all four.
+    variable: by default what the sweep's objective optimises.
+    x: the axis that runs down a wide CSV, or across a LaTeX table.
+    labels: what to call methods in those two, such as `{"mine:design": "Proposed"}`.
     """
-    path = output_path(output, (".csv", ".mat"))
-    if table == "summary":
-        data = summarize(results, variable or "sum_se", against=against, select=select, by_mu=by_mu)
-    elif table not in ("best", "cells"):
-        raise InputError(f"There is no table {table!r}. Use one of summary, best, cells.")
-    elif variable or against or by_mu:
+    if table not in _FORMATS:
+        raise InputError(f"There is no table {table!r}. Use one of {', '.join(_FORMATS)}.")
+    path = output_path(output, _FORMATS[table])
+    suffix, cube = path.suffix.lower(), as_cube(results)
+    if table in ("best", "cells") and (variable or against or by_mu):
         raise InputError(f"variable, against and by_mu shape a summary. Leave them out for table {table!r}.")
+    if table == "wide" or suffix == ".tex":
+        x = (
+            None
+            if x is None
+            else known_name("axis", x, [str(axis) for axis in cube.dims if axis != "realization"])
+        )
+        variable = variable or ("trace" if x == "iteration" else None)
+        summary = summarize(cube, variable, against=against, select=select, by_mu=by_mu or x == "mu")
+        summary = labelled(summary, cube, labels)
+        if x is not None and x not in summary.dims:
+            raise InputError(
+                f"{summary.variable} has no axis {x}. Use one of {', '.join(swept_axes(summary))}."
+            )
+        if suffix == ".tex":
+            write_tex(path, summary, x)
+        else:
+            write_csv(path, wide_rows(summary, x))
+        return path
+    if x or labels:
+        raise InputError(
+            "x and labels shape a LaTeX table or a wide CSV. Write a .tex file, or ask for table 'wide'."
+        )
+    if table == "summary":
+        data = summarize(cube, variable, against=against, select=select, by_mu=by_mu)
     else:
-        cube = select_values(as_cube(results), select)
-        data = best_over_mu(cube) if table == "best" else cube
-    if path.suffix.lower() == ".mat":
+        data = best_over_mu(select_values(cube, select)) if table == "best" else select_values(cube, select)
+    if suffix == ".mat":
         write_mat(path, data)
     else:
         write_csv(path, summary_rows(data) if table == "summary" else cube_rows(data))

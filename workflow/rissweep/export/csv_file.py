@@ -5,10 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from rissweep.output_file import replacing
 from rissweep.reduce.blocks import read_blocks
+from rissweep.reduce.cube import own_axes
+from rissweep.reduce.notes import rests_on_fewer
 from rissweep.reduce.samples import LEFT_OUT
 from rissweep.status import Status
 
@@ -31,6 +34,7 @@ def summary_rows(summary: xr.Dataset) -> Iterator[Row]:
     labels = {**summary.attrs, "units": summary["mean"].attrs["units"]}
     (full,) = xr.broadcast(summary)
     names = ["mean", "ci95", "count", *LEFT_OUT]
+    names += ["missing"] * bool(rests_on_fewer(summary).any()) + ["served"] * ("served" in summary)
     columns = [full[name].transpose(*axes).values.ravel().tolist() for name in names]
     yield [*axes, *labels, *names]
     for point, values in zip(_points(summary, axes), zip(*columns, strict=True), strict=True):
@@ -38,20 +42,30 @@ def summary_rows(summary: xr.Dataset) -> Iterator[Row]:
 
 
 def cube_rows(cube: xr.Dataset) -> Iterator[Row]:
-    """The header, then each cell. A trace takes the columns trace_0, trace_1, ..."""
+    """The header, then each cell. A variable with axes of its own takes columns such as trace_0, trace_1, ..."""
     axes = [str(axis) for axis in cube["status"].dims]
-    names = [name for name in cube.data_vars if name not in ("status", "trace")]
-    steps = range(cube.sizes["iteration"] if "trace" in cube else 0)
-    yield [*axes, "status", *names, *(f"trace_{step}" for step in steps)]
+    names = sorted((name for name in cube.data_vars if name != "status"), key=lambda name: cube[name].ndim)
+    yield [*axes, "status", *(column for name in names for column in _column_names(cube, name))]
     for _, block in read_blocks(cube, in_order=True):
-        columns = [block[name].values.ravel() for name in ["status", *names]]
-        if steps:
-            columns.extend(block["trace"].values.reshape(-1, len(steps)).T)
+        cells = block["status"].size
+        columns = [column for name in ["status", *names] for column in _columns(block[name].values, cells)]
         points = _points(block, axes)
-        for start in range(0, block["status"].size, _ROWS_AT_ONCE):
+        for start in range(0, cells, _ROWS_AT_ONCE):
             parts = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
             for status, *values in zip(*parts, strict=True):
                 yield [*next(points), _STATUS_WORDS[status], *values]
+
+
+def _column_names(cube: xr.Dataset, name: object) -> list[str]:
+    places = [cube[axis].values.tolist() for axis in own_axes(cube, name)]
+    parts = [["real", "imag"]] if cube[name].dtype.kind == "c" else []
+    return ["_".join(map(str, column)) for column in product([name], *places, *parts)]
+
+
+def _columns(values: np.ndarray, cells: int) -> np.ndarray:
+    if values.dtype.kind == "c":
+        values = np.stack([values.real, np.where(np.isnan(values), np.nan, values.imag)], axis=-1)
+    return values.reshape(cells, -1).T
 
 
 def _points(data: xr.Dataset, axes: list[str]) -> Iterator[Row]:

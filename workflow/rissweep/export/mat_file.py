@@ -1,6 +1,7 @@
 """MATLAB files: an array for each variable, a vector for each axis."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,37 +9,59 @@ import xarray as xr
 from scipy.io import savemat
 
 from rissweep.errors import InputError
+from rissweep.export.unique import distinct
 from rissweep.output_file import replacing
-from rissweep.reduce.cube import is_numeric
 
 _LARGEST_ARRAY_BYTES = 2**31
+_LONGEST_NAME = 60
 # A variable of these names would hide MATLAB's own function after `load`.
-_RENAMED = {"mean": "average", "count": "samples", "trace": "traces", "seconds": "solve_seconds"}
+_RENAMED = {
+    "mean": "average",
+    "count": "samples",
+    "trace": "traces",
+    "seconds": "solve_seconds",
+    "missing": "missing_samples",
+}
+_HEADER = ("dimensions", "dimensions_of", "units", "attributes")
 
 
 def write_mat(path: Path, data: xr.Dataset) -> None:
-    """Write version 5, with one variable in memory at a time. `dimensions` names the arrays' axes."""
-    widest = max(data.data_vars.values(), key=lambda variable: variable.ndim)
-    if 8 * widest.size >= _LARGEST_ARRAY_BYTES:
-        raise InputError(
-            f"{path}: {widest.name} has {widest.size:,} values, and a MAT file holds under 2 GB a variable. "
-            "Select fewer values, or write CSV."
-        )
+    """Write version 5, with one variable in memory at a time."""
+    for name, array in data.data_vars.items():
+        if max(array.dtype.itemsize, 8) * array.size >= _LARGEST_ARRAY_BYTES:
+            raise InputError(
+                f"{path}: {name} has {array.size:,} values, and a MAT file holds under 2 GB a variable. "
+                "Select fewer values, or write CSV."
+            )
     # A running sweep writes status last, so values read after it are at least as new.
-    names = sorted(map(str, data.data_vars), key=lambda name: name != "status")
+    variables = sorted(data.data_vars, key=lambda name: name != "status")
+    every = [*data.dims, *variables]
+    names = dict(zip(every, distinct(map(_identifier, every), taken=_HEADER), strict=True))
+
+    def dimensions(variable: object) -> np.ndarray:
+        return _vector(np.array([names[axis] for axis in data[variable].dims]))
+
     header = {
-        "dimensions": _vector(np.array(widest.dims)),
-        **{str(axis): _vector(data[axis].values) for axis in widest.dims},
-        "units": {_RENAMED.get(name, name): data[name].attrs.get("units", "1") for name in names},
+        "dimensions": dimensions(next(name for name in ("mean", "trace", "status") if name in data)),
+        "dimensions_of": {names[name]: dimensions(name) for name in variables},
+        **{names[axis]: _vector(data[axis].values) for axis in data.dims},
+        "units": {names[name]: data[name].attrs.get("units", "1") for name in variables},
         "attributes": json.dumps(data.attrs, default=str),
     }
     with replacing(path) as draft, draft.open("wb") as file:
-        savemat(file, header, oned_as="column")
-        for name in names:
-            values = data[name].compute(scheduler="synchronous").values.astype(float, copy=False)
-            savemat(file, {_RENAMED.get(name, name): values}, do_compression=True, oned_as="column")
+        savemat(file, header, oned_as="column", long_field_names=True)
+        for name in variables:
+            values = data[name].compute(scheduler="synchronous").values
+            values = values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+            savemat(file, {names[name]: values}, do_compression=True, oned_as="column")
+
+
+def _identifier(name: object) -> str:
+    """A name that MATLAB loads."""
+    plain = re.sub(r"\W", "_", _RENAMED.get(str(name), str(name)), flags=re.ASCII)
+    return (plain if plain[:1].isalpha() else f"x{plain}")[:_LONGEST_NAME]
 
 
 def _vector(values: np.ndarray) -> np.ndarray:
     """Doubles, as MATLAB's integer arithmetic rounds; or a cell array of text."""
-    return values.astype(float) if is_numeric(values) else np.array(values.tolist(), dtype=object)
+    return values.astype(float) if values.dtype.kind in "biuf" else np.array(values.tolist(), dtype=object)

@@ -1,16 +1,26 @@
 """Figures that need no pyplot: making them, giving them a legend, and saving them."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from io import BytesIO
 from pathlib import Path
 
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from rissweep.figures.style import COLUMN_INCHES, house_style
 from rissweep.output_file import replacing
 
 # Without dates, the same results give the same file.
-_METADATA: dict[str, dict[str, None]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+_METADATA: dict[str, dict[str, None]] = {
+    ".png": {},
+    ".pdf": {"CreationDate": None},
+    ".svg": {"Date": None},
+    ".eps": {},
+}
 SUFFIXES = tuple(_METADATA)
 _MOST_LEGEND_COLUMNS = 6
 
@@ -24,37 +34,66 @@ class NotebookFigure(Figure):
         return image.getvalue()
 
 
-def new_figure(rows: int = 1, columns: int = 1, panel_height: float = 2.4) -> tuple[Figure, list[Axes]]:
-    """A figure that is a journal's column wide for one column of panels. Call it within `house_style`."""
-    width = COLUMN_INCHES + 2.6 * (columns - 1)
-    figure = NotebookFigure(figsize=(width, panel_height * rows), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+def new_figure(
+    rows: int = 1,
+    columns: int = 1,
+    panel_height: float = 2.4,
+    inches: float | None = None,
+    heights: Sequence[float] | None = None,
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its panels. Call it within `house_style`.
+
+    inches: its width, by default a journal's column for one column of panels. heights: each row's, in panels.
+    """
+    heights = heights or [1] * rows
+    size = inches or COLUMN_INCHES + 2.6 * (columns - 1), panel_height * sum(heights)
+    figure = NotebookFigure(figsize=size, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, height_ratios=heights).flat)
+
+
+def legend_entries(panels: Iterable[Axes]) -> tuple[list[Artist], list[str]]:
+    """The panels' labelled curves and patches, each label once."""
+    entries: dict[str, Artist] = {
+        str(artist.get_label()): artist
+        for panel in panels
+        for artist in [*panel.lines, *panel.patches]
+        if artist.get_gid() == "legend" or not str(artist.get_label()).startswith("_")
+    }
+    # Some versions of Matplotlib drop a label that starts with an underscore.
+    return list(entries.values()), [f" {label}" if label.startswith("_") else label for label in entries]
 
 
 def add_legend(figure: Figure, title: str | None = None) -> None:
     """One legend for all panels, above them, in as many columns as fit. The figure grows to hold it."""
-    entries = {
-        str(artist.get_label()): artist
-        for panel in figure.axes
-        for artist in [*panel.lines, *panel.patches]
-        if artist.get_gid() == "legend" or not str(artist.get_label()).startswith("_")
-    }
+    entries, labels = legend_entries(figure.axes)
     if not entries:
         return
-    # Some versions of Matplotlib drop a label that starts with an underscore.
-    labels = [f" {label}" if label.startswith("_") else label for label in entries]
     for columns in range(min(len(entries), _MOST_LEGEND_COLUMNS), 0, -1):
-        legend = figure.legend(
-            entries.values(), labels, loc="outside upper center", ncols=columns, title=title
-        )
+        legend = figure.legend(entries, labels, loc="outside upper center", ncols=columns, title=title)
         width, height = (pixels / figure.dpi for pixels in legend.get_window_extent().size)
         if width < figure.get_figwidth() - 0.05 or columns == 1:
             break
         legend.remove()
-    figure.set_size_inches(max(figure.get_figwidth(), width + 0.1), figure.get_figheight() + height)
+    figure.set_size_inches(max(figure.get_figwidth(), width + 0.05), figure.get_figheight() + height)
 
 
 def save_figure(figure: Figure, path: Path) -> None:
     suffix = path.suffix.lower()
-    with house_style(), replacing(path) as draft:
-        figure.savefig(draft, format=suffix[1:], metadata=_METADATA[suffix])
+    opaque = _opaque_bands(figure) if suffix == ".eps" else nullcontext()
+    with house_style(), opaque, replacing(path) as draft, draft.open("wb") as file:
+        figure.savefig(file, format=suffix[1:], metadata=_METADATA[suffix])
+
+
+@contextmanager
+def _opaque_bands(figure: Figure) -> Iterator[None]:
+    """PostScript has no transparency, so each band takes the tint that it has on white."""
+    bands = {
+        band: (band.get_alpha(), np.array(band.get_facecolor())) for band in figure.findobj(PolyCollection)
+    }
+    for band, (_, colors) in bands.items():
+        band.set(alpha=None, facecolor=1 - colors[:, 3:] * (1 - colors[:, :3]))
+    try:
+        yield
+    finally:
+        for band, (alpha, colors) in bands.items():
+            band.set(alpha=alpha, facecolor=colors)

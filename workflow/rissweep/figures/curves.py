@@ -5,34 +5,40 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from rissweep.figures.style import Look, looks_for
+from risbeam.methods.record import Look
+from rissweep.figures.style import Looks, line_style, looks_for
 from rissweep.printable import value_text
-from rissweep.reduce.cube import is_numeric, method_label
-from rissweep.reduce.text import name_of, units_of, with_units
+from rissweep.reduce.axes import as_numbers
+from rissweep.reduce.names import name_of, units_of, value_name, with_units
 
 # Beyond this many points, a band is easier to read than error bars.
 _MOST_ERROR_BARS = 16
 _MOST_TICKS = 9
 
 
-def draw_curves(panel: Axes, summary: xr.Dataset, x: str, hue: str) -> None:
+def draw_curves(panel: Axes, summary: xr.Dataset, x: str, hue: str, looks: Looks | None = None) -> None:
     """A curve along `x` for each value of `hue`. Any other axis of the summary has length 1."""
     summary = summary.squeeze([axis for axis in summary.dims if axis not in (x, hue)])
-    numeric = is_numeric(summary[x].values)
-    positions = summary[x].values if numeric else np.arange(summary.sizes[x])
-    looks = looks_for(hue, summary[hue].values.tolist())
+    looks = looks or looks_for(hue, summary[hue].values.tolist())
+    numbers = as_numbers(summary[x])
+    joined = numbers is not None
+    if numbers is not None and np.isfinite(numbers).all():
+        positions = numbers.values
+        _mark_numbers(panel, positions)
+    else:
+        positions = np.arange(summary.sizes[x])
+        _mark_names(panel, summary[x])
+    panel.set_xlabel(axis_label(summary[x] if numbers is None else numbers))
     for rank, (value, look) in enumerate(looks.items()):
         curve = summary.where(summary[hue] == value) if hue == x else summary.sel({hue: value})
         # Names have no order to join by a line, so their points stand side by side.
-        offset = 0 if numeric or hue == x else 0.6 * ((rank + 0.5) / len(looks) - 0.5)
-        _draw_curve(panel, positions + offset, curve, look, value_label(summary[hue], value), joined=numeric)
-    _mark_x_axis(panel, summary[x])
-    panel.set_xlabel(axis_label(summary[x]))
+        offset = 0 if joined or hue == x else 0.6 * ((rank + 0.5) / len(looks) - 0.5)
+        _draw_curve(panel, positions + offset, curve, look, value_label(summary[hue], value), joined=joined)
 
 
 def use_log_y(panel: Axes, means: xr.DataArray) -> None:
     """Over a narrow range, plain numbers at 1, 2 and 5 read better than powers of ten."""
-    positive = means.values[means.values > 0]
+    positive = means.values[(means.values > 0) & np.isfinite(means.values)]
     if not positive.size:
         return
     panel.set_yscale("log")
@@ -43,15 +49,16 @@ def use_log_y(panel: Axes, means: xr.DataArray) -> None:
 
 
 def axis_label(array: xr.DataArray) -> str:
-    return _literal(with_units(name_of(array), array))
+    return literal(with_units(name_of(array), array))
 
 
 def value_label(axis: xr.DataArray, value: object) -> str:
-    text = method_label(str(value)) if axis.name == "method" else value
-    return _literal(f"{value_text(text)} {units_of(axis)}".rstrip())
+    text = value_name(axis, value)
+    units = "" if text == "∞" else units_of(axis)
+    return literal(f"{_signed(text) if isinstance(value, int | float) else text} {units}".rstrip())
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Keep Matplotlib from reading a name as mathematics."""
     return text.replace("$", r"\$")
 
@@ -79,34 +86,33 @@ def _draw_curve(
     panel.plot(
         positions,
         mean,
-        color=look.color,
-        linestyle=look.dash if joined else "none",
-        marker=look.marker,
-        markerfacecolor=look.color if look.filled else "none",
         markevery=len(positions) // 8 if dense else 1,
         label=label,
-        gid="legend",
-        zorder=3 if look.filled else 2.5,
+        **line_style(look) | ({} if joined else {"linestyle": "none"}),
     )
 
 
-def _mark_x_axis(panel: Axes, axis: xr.DataArray) -> None:
-    values = axis.values
-    if not is_numeric(values):
-        labels = [value_label(axis, value) for value in values.tolist()]
-        panel.set_xticks(range(len(values)), labels)
-        if sum(map(len, labels)) > 30:
-            for label in panel.get_xticklabels():
-                label.set(rotation=35, ha="right", rotation_mode="anchor")
-        panel.set_xlim(-0.5, len(values) - 0.5)
-        return
+def _mark_names(panel: Axes, axis: xr.DataArray) -> None:
+    labels = [literal(value_name(axis, value)) for value in axis.values.tolist()]
+    panel.set_xticks(range(len(labels)), labels)
+    if sum(map(len, labels)) > 30:
+        for label in panel.get_xticklabels():
+            label.set(rotation=35, ha="right", rotation_mode="anchor")
+    panel.set_xlim(-0.5, len(labels) - 0.5)
+
+
+def _mark_numbers(panel: Axes, values: np.ndarray) -> None:
     if _is_geometric(values):
         panel.set_xscale("log")
     if len(values) <= _MOST_TICKS and (_is_geometric(values) or _is_well_spread(values)):
-        panel.set_xticks(values, [value_text(value).replace("-", "−") for value in values.tolist()])
+        panel.set_xticks(values, [_signed(value_text(value)) for value in values.tolist()])
         panel.set_xticks([], minor=True)
     elif values.dtype.kind in "iu" and not _is_geometric(values):
         panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+
+def _signed(number: str) -> str:
+    return number.replace("-", "−")
 
 
 def _is_geometric(values: np.ndarray) -> bool:

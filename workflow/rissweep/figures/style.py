@@ -1,15 +1,20 @@
 """How figures look: sizes, fonts, and one colour, marker and dash for each method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from itertools import cycle
+from typing import Any
+from zlib import crc32
 
 import matplotlib.style
 
-COLUMN_INCHES = 3.5
+from risbeam.methods import METHODS
+from risbeam.methods.record import Look
 
-Dash = str | tuple[int, tuple[float, ...]]
+COLUMN_INCHES = 3.5
+PAGE_INCHES = 7.16
+
+Looks = Mapping[Any, Look]
 
 _RC = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # Both come with Matplotlib.
@@ -39,39 +44,13 @@ _RC = {
     "lines.markeredgewidth": 0.8,
     "savefig.dpi": 300,
     "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "ps.fonttype": 42,
     "svg.hashsalt": "rissweep",
-}
-
-
-@dataclass(frozen=True)
-class Look:
-    """Marker and dash differ between any two curves, so that colour is never needed."""
-
-    color: str
-    marker: str
-    dash: Dash
-    filled: bool = False
-
-
-_DASH_DOT_DOT = (0, (4, 1.2, 1, 1.2, 1, 1.2))
-_LONG_DASH = (0, (7, 2))
-_METHOD_LOOKS = {
-    "gpi-pris": Look("#D55E00", "o", "-", filled=True),
-    "r-gpi-pris": Look("#E69F00", "s", "--"),
-    "coupled-gpi-pris": Look("#882255", "P", _LONG_DASH, filled=True),
-    "joint-lbfgs": Look("#000000", "*", "-", filled=True),
-    "robust-gpi-mo": Look("#332288", "D", "-.", filled=True),
-    "gpi-mo": Look("#0072B2", "^", "-."),
-    "wmmse-mo": Look("#009E73", "v", "--"),
-    "wmmse-pinet": Look("#56B4E9", "d", _DASH_DOT_DOT),
-    "rzf-mo": Look("#CC79A7", "x", ":"),
-    "fp-se": Look("#999933", "+", _LONG_DASH),
-    "gpi-random": Look("#666666", "<", ":"),
 }
 _SPARE_COLORS = ("#004488", "#BB5566", "#117733", "#AA4499", "#997700", "#44AAAA", "#663300")
 _SPARE_MARKERS = ("h", ">", "X", "p", "1", "H", "2", "8")
 _PLAIN_MARKERS = ("o", "s", "^", "D", "v", "x", "+", "*")
-_SPARE_DASHES: tuple[Dash, ...] = ("-", "--", "-.", ":", _DASH_DOT_DOT)
+_DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 
 
 def house_style() -> AbstractContextManager:
@@ -79,12 +58,39 @@ def house_style() -> AbstractContextManager:
     return matplotlib.style.context(["default", _RC])
 
 
-def looks_for(axis: str, values: Sequence[object]) -> dict[object, Look]:
-    """A look for each value, in the legend's order: built-in methods first, each always the same."""
-    looks: dict[object, Look] = {
-        name: look for name, look in _METHOD_LOOKS.items() if axis == "method" and name in values
+def looks_for(axis: str, values: Sequence[Any]) -> Looks:
+    """A look for each value. A built-in method has its own, and comes first."""
+    if axis != "method":
+        plain = map(Look, cycle(_SPARE_COLORS), cycle(_PLAIN_MARKERS), cycle(_DASHES))
+        return dict(zip(values, plain, strict=False))
+    looks = {name: method.look for name, method in METHODS.items() if name in values and method.look}
+    for name in sorted(value for value in values if value not in looks):
+        looks[name] = _look_by_name(str(name), list(looks.values()))
+    return looks
+
+
+def line_style(look: Look) -> dict[str, Any]:
+    """A look as the arguments of Matplotlib's `plot`, for a curve that the legend lists."""
+    return {
+        "color": look.color,
+        "linestyle": look.dash,
+        "marker": look.marker,
+        "markerfacecolor": look.color if look.filled else "none",
+        "zorder": 3 if look.filled else 2.5,
+        "gid": "legend",
     }
-    others = [value for value in values if value not in looks]
-    markers = _SPARE_MARKERS if axis == "method" else _PLAIN_MARKERS
-    spares = map(Look, cycle(_SPARE_COLORS), cycle(markers), cycle(_SPARE_DASHES))
-    return looks | dict(zip(others, spares, strict=False))
+
+
+def _look_by_name(name: str, taken: list[Look]) -> Look:
+    """The same look in every figure, unless another curve has its colour or its marker already."""
+    start = crc32(name.encode(errors="replace"))
+
+    def least_used(choices: tuple[Any, ...], used: list[Any]) -> Any:
+        first = start % len(choices)
+        return min(choices[first:] + choices[:first], key=used.count)
+
+    return Look(
+        least_used(_SPARE_COLORS, [look.color for look in taken]),
+        least_used(_SPARE_MARKERS, [look.marker for look in taken]),
+        _DASHES[start % len(_DASHES)],
+    )

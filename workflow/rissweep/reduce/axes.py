@@ -54,6 +54,20 @@ def swept_axes(summary: xr.Dataset, *taken: str | None) -> list[str]:
     return [str(axis) for axis, size in summary["mean"].sizes.items() if size > 1 and axis not in taken]
 
 
+def row_axes(summary: xr.Dataset, *taken: str) -> list[str]:
+    """The axes that tell a table's entries apart: the swept ones and `method`, but for those `taken`."""
+    named = ("method", *swept_axes(summary))
+    return [str(axis) for axis in summary["mean"].dims if axis in named and axis not in taken]
+
+
+def fixed_axes(summary: xr.Dataset, *among: str) -> list[str]:
+    """The axes with one value, but for `method`; only those `among` some, if any are given."""
+    single = [str(axis) for axis, size in summary["mean"].sizes.items() if size == 1 and axis != "method"]
+    # An own generator chooses its surfaces itself, and its cube has a `ris_count` of 0.
+    single = [axis for axis in single if axis != "ris_count" or summary[axis].item()]
+    return [axis for axis in single if axis in among or not among]
+
+
 def default_x(summary: xr.Dataset, *taken: str | None) -> str:
     """The iteration, else the power, else the longest axis of numbers, else any."""
     swept = swept_axes(summary, "method", *taken)

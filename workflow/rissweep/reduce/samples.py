@@ -1,6 +1,5 @@
 """One variable's value in each realization: what a mean or a distribution is made of."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +9,7 @@ from rissweep.errors import InputError
 from rissweep.line_search import SCORE
 from rissweep.reduce.blocks import Region, gather, read_blocks
 from rissweep.reduce.cube import Results, Selection, as_cube, find_values, known_name, own_axes, select_values
+from rissweep.reduce.objective import POWER, SERVED, decibels, default_variable, has_weights
 from rissweep.reduce.search import BEST_MU_ATTRS, is_solved, search_block
 from rissweep.reduce.searched_mu import has_mu, is_asked, with_searched_mu
 from rissweep.status import Status
@@ -29,37 +29,44 @@ class Samples:
     """The arguments of `summarize`, checked, and the values that they pick. Nothing is read until asked for.
 
     points: the axes of a cell that remain. own_axes: the variable's own, such as `user`.
+    coords: the selected values of both, and of `realization`.
     """
 
     def __init__(
         self,
         results: Results,
-        variable: str,
+        variable: str | None,
         against: str | None = None,
         select: Selection | None = None,
         by_mu: bool = False,
     ) -> None:
-        cube = with_searched_mu(as_cube(results))
-        self.search = "mu" in cube.dims and not by_mu
-        self.variable = _known_variable(cube, variable, self.search)
+        whole = with_searched_mu(as_cube(results))
         self.baseline = None
         if against is not None:
-            self.baseline = str(cube["method"].values[find_values(cube, "method", against)[0]])
-        needed = {self.variable, "status", *([SCORE] if self.search else [])}
-        cube = cube[[name for name in cube.data_vars if name in needed]]
-        self.cube = _selected(cube, select, self.baseline)
+            self.baseline = str(whole["method"].values[find_values(whole, "method", against)[0]])
+        cube = _selected(whole, select, self.baseline)
+        self.search = "mu" in cube.dims and not by_mu
+        self.variable = _known_variable(cube, variable or default_variable(cube), self.search)
+        self.is_power = self.variable == POWER and SERVED in cube
         self._reduced = ["mu", "realization"] if self.search else ["realization"]
         self.points = [str(axis) for axis in cube["status"].dims if axis not in self._reduced]
         self.own_axes = own_axes(cube, self.variable) if self.variable in cube else []
+        self.coords = {axis: cube[axis].variable for axis in [*self.points, "realization", *self.own_axes]}
+        if "iteration" in self.own_axes:  # A solve may have stopped before the selected iterations.
+            cube = _selected(whole, select, self.baseline, but="iteration")
+        needed = [self.variable, "status", self.search and SCORE, self.is_power and SERVED]
+        self.cube = cube[[name for name in cube.data_vars if name in needed]]
 
     @property
     def description(self) -> dict[str, str]:
         """The variable's `long_name` and `units`."""
         attrs = self.cube[self.variable].attrs if self.variable in self.cube else BEST_MU_ATTRS
-        name = attrs.get("long_name", self.variable)
-        if self.variable in _WEIGHTED_SUMS and "weighted" not in name and _has_weights(self.cube):
+        name, units = attrs.get("long_name", self.variable), attrs.get("units", "1")
+        if self.variable in _WEIGHTED_SUMS and "weighted" not in name and has_weights(self.cube):
             name = name.replace("sum ", "weighted sum ")
-        return {"long_name": name, "units": attrs.get("units", "1")}
+        if self.is_power:
+            units = "dB" if self.baseline else "dBm"
+        return {"long_name": name, "units": units}
 
     @property
     def has_choice_of_mu(self) -> bool:
@@ -67,33 +74,46 @@ class Samples:
         return self.search and bool(((is_asked(self.cube) & has_mu(self.cube)).sum("mu") > 1).any())
 
     def blocks(self) -> Iterator[tuple[Region, xr.Dataset]]:
-        """Blocks with the realizations' `value` and `status`, and each point's counts of cells left out.
+        """Blocks of `value` (NaN where there is none), and of what is to be counted at each point.
 
-        `expected` is where a value should be: the realization has a result, and so has the baseline's.
+        The counts are of cells that are `pending`, `failed` or `skipped`; and of realizations that have a
+        `result` (the baseline's too), that stopped `at_limit`, or whose targets were `unserved`.
         """
         whole = [*self._reduced[:-1], *(["method"] if self.baseline else [])]
         for region, block in read_blocks(self.cube, whole):
             results = search_block(block) if self.search else block.reset_coords(drop=True)
-            expected = is_solved(results["status"])
-            value = results[self.variable].where(expected).astype(float, copy=False)
-            left_out = self._left_out(block, expected)
+            solved = is_solved(results["status"])
+            found = self._left_out(block, solved)
+            value = results[self.variable].where(solved).astype(float, copy=False)
             if "iteration" in self.own_axes:
-                left_out["reached"] = value.notnull().any(
-                    [axis for axis in value.dims if axis != "iteration"]
-                )
-                value = hold_last_value(value)
+                steps = {"iteration": self.coords["iteration"].values}
+                others = [axis for axis in value.dims if axis != "iteration"]
+                found["reached"] = value.notnull().any(others).sel(steps)
+                value = hold_last_value(value).sel(steps)
+            if self.is_power:
+                found["unserved"] = results[SERVED] == 0
+                value = (decibels(value) if self.baseline else value).where(~found["unserved"])
             if self.baseline is not None:
-                value = value - value.sel({"method": self.baseline}, drop=True)
-                expected = expected & expected.sel({"method": self.baseline}, drop=True)
-            found = {"value": value, "expected": expected, "status": results["status"], **left_out}
+                baseline = {"method": self.baseline}
+                value = value - value.sel(baseline, drop=True)
+                solved = solved & solved.sel(baseline, drop=True)
+                if self.is_power:
+                    found["unserved"] = found["unserved"] | found["unserved"].sel(baseline, drop=True)
+            if self.is_power:
+                found["unserved"] = found["unserved"] & solved
+            at_limit = solved & (results["status"] == Status.ITERATION_LIMIT)
+            found |= {"value": value, "result": solved, "at_limit": at_limit}
             yield region, xr.Dataset({name: array.variable for name, array in found.items()})
 
     def load(self) -> xr.DataArray:
-        """Every value, in memory."""
-        axes = [*self.points, "realization", *self.own_axes]
-        frame = xr.Dataset(coords={axis: self.cube[axis].variable for axis in axes})
-        values = gather(((region, block[["value"]]) for region, block in self.blocks()), frame)["value"]
-        return values if self.baseline is None else values.drop_sel(method=[self.baseline])
+        """Every value, in memory and in the units of `description`. An unserved draw needs infinite power."""
+        parts = ((region, self._shown(block).to_dataset(name="value")) for region, block in self.blocks())
+        return gather(parts, xr.Dataset(coords=self.coords))["value"]
+
+    def _shown(self, block: xr.Dataset) -> xr.DataArray:
+        if not self.is_power or self.baseline:
+            return block["value"]
+        return decibels(block["value"]).where(~block["unserved"], np.inf)
 
     def _left_out(self, block: xr.Dataset, solved: xr.DataArray) -> dict[str, xr.DataArray]:
         cells = {name: block["status"] == status for name, status in LEFT_OUT.items()}
@@ -124,20 +144,13 @@ def _known_variable(cube: xr.Dataset, variable: str, search: bool) -> str:
     return name
 
 
-def _selected(cube: xr.Dataset, select: Selection | None, baseline: str | None) -> xr.Dataset:
+def _selected(cube: xr.Dataset, select: Selection | None, baseline: str | None, but: str = "") -> xr.Dataset:
+    """The selection along every axis `but` one, with the baseline whether it is selected or not."""
+    select = {axis: wanted for axis, wanted in (select or {}).items() if axis != but}
     chosen = select_values(cube, select)
     if baseline is None:
         return chosen
     others = [name for name in chosen["method"].values.tolist() if name != baseline]
     if not others:
         raise InputError(f"There is no other method to set against {baseline}. Sweep or select one more.")
-    return select_values(cube, {**(select or {}), "method": [*others, baseline]})
-
-
-def _has_weights(cube: xr.Dataset) -> bool:
-    """Whether the sweep weighs any user by other than 1."""
-    if "weights" in cube.dims:
-        return True
-    settings = json.loads(cube.attrs.get("settings", "{}"))
-    given = [value for key, value in settings.items() if key.rpartition(".")[2] == "weights" and value]
-    return any(np.any(np.not_equal(weights, 1)) for weights in given)
+    return select_values(cube, {**select, "method": [*others, baseline]})

@@ -7,13 +7,13 @@ from rissweep.reduce.axes import in_numeric_order
 from rissweep.reduce.blocks import place
 from rissweep.reduce.cube import Results, Selection
 from rissweep.reduce.moments import Moments
+from rissweep.reduce.objective import mean_power_in_dbm
 from rissweep.reduce.samples import LEFT_OUT, Samples
-from rissweep.status import Status
 
 
 def summarize(
     results: Results,
-    variable: str = "sum_se",
+    variable: str | None = "sum_se",
     *,
     against: str | None = None,
     select: Selection | None = None,
@@ -21,28 +21,29 @@ def summarize(
 ) -> xr.Dataset:
     """The mean of a variable over realizations, after the line search of `best_over_mu`.
 
-    Args:
-        results: A dataset or a store's path. It is read in blocks, and may belong to a running sweep.
-        variable: One of the cube's, or "best_mu". Its own axes, such as `user`, are kept. Along `iteration`,
-            it stays at its last value once its solve has stopped.
-        against: A method. The others become paired differences from it, on the realizations that both have.
-        select: Values to keep, such as `{"power_dbm": [0, 20], "mu": slice(0, 50)}`.
-        by_mu: Keep the `mu` axis instead of searching it.
+    results: a dataset or a store's path. It is read in blocks, and may belong to a running sweep.
+    variable: one of the cube's, "best_mu", or None for what the sweep's objective optimises. Its own axes,
+        such as `user`, are kept. Along `iteration`, it stays at its last value once its solve has stopped.
+    against: a method. The others become paired differences from it, on the realizations that both have.
+    select: values to keep, such as `{"power_dbm": [0, 20], "mu": slice(0, 50)}`.
+    by_mu: keep the `mu` axis instead of searching it.
 
-    Returns:
-        `mean`, `ci95` (half of the 95% t interval) and `count` (realizations in the mean); the numbers of
-        `pending`, `failed` and `skipped` cells, which are in no mean; and the numbers of realizations whose
-        result lacks the variable (`missing`) or stopped at its iteration limit (`at_limit`).
+    Returns `mean`, `ci95` (half of the 95% t interval) and `count` (realizations in the mean); the numbers of
+    `pending`, `failed` and `skipped` cells, which are in no mean; and the numbers of realizations whose result
+    lacks the variable (`missing`) or stopped at its iteration limit (`at_limit`).
+
+    "transmit_power" is averaged in mW over the draws whose targets can be met, and given in dBm. `served` is
+    their share.
     """
     return summarize_samples(Samples(results, variable, against, select, by_mu))
 
 
 def summarize_samples(samples: Samples) -> xr.Dataset:
     summary = _reduce(samples)
-    summary["mean"].attrs = samples.description
+    if samples.is_power:
+        summary = _with_share_served(summary if samples.baseline else mean_power_in_dbm(summary))
+    summary["mean"].attrs = samples.description | ({"searched": "mu"} if samples.has_choice_of_mu else {})
     summary["ci95"].attrs = {**samples.description, "long_name": "half-width of the 95% interval of the mean"}
-    if samples.has_choice_of_mu:
-        summary["mean"].attrs["searched"] = "mu"
     summary.attrs = {"variable": samples.variable}
     if samples.baseline is not None:
         summary = summary.drop_sel(method=[samples.baseline]).assign_attrs(against=samples.baseline)
@@ -50,27 +51,32 @@ def summarize_samples(samples: Samples) -> xr.Dataset:
 
 
 def _reduce(samples: Samples) -> xr.Dataset:
-    cube, points, axes = samples.cube, samples.points, [*samples.points, *samples.own_axes]
-    moments = Moments(tuple(cube.sizes[axis] for axis in axes))
-    tallies = {
-        name: xr.Variable(points, np.zeros([cube.sizes[axis] for axis in points], np.int64))
-        for name in [*LEFT_OUT, "expected", "at_limit"]
-    }
+    points, axes = samples.points, [*samples.points, *samples.own_axes]
+    moments = Moments(tuple(samples.coords[axis].size for axis in axes))
+    counted = [*LEFT_OUT, "result", "at_limit", *(["unserved"] if samples.is_power else [])]
+    tallies = {name: np.zeros(moments.count.shape[: len(points)], np.int64) for name in counted}
     longest = 1
     for region, block in samples.blocks():
         moments.add(place(region, axes), block["value"].transpose(*axes, "realization").values)
-        block["at_limit"] = (block["expected"] & (block["status"] == Status.ITERATION_LIMIT)).sum(
-            "realization"
-        )
-        block["expected"] = block["expected"].sum("realization")
         for name, tally in tallies.items():
-            tally.values[place(region, points)] += block[name].values
+            counts = block[name] if name in LEFT_OUT else block[name].sum("realization")
+            tally[place(region, points)] += counts.transpose(*points).values
         if "reached" in block:
             longest = max(longest, np.flatnonzero(block["reached"]).max(initial=0) + 1)
-    count = xr.Variable(axes, moments.count)
-    tallies["missing"] = tallies.pop("expected") - count
     summary = xr.Dataset(
-        {"mean": (axes, moments.mean), "ci95": (axes, moments.half_width), "count": count, **tallies},
-        coords={axis: cube[axis].variable for axis in axes},
+        {"mean": (axes, moments.mean), "ci95": (axes, moments.half_width), "count": (axes, moments.count)}
+        | {name: (points, tally) for name, tally in tallies.items()},
+        coords={axis: samples.coords[axis] for axis in axes},
     )
-    return summary.isel(iteration=slice(longest), missing_dims="ignore")
+    summary["missing"] = summary["result"] - summary["count"]
+    return summary.drop_vars("result").isel(iteration=slice(longest), missing_dims="ignore")
+
+
+def _with_share_served(summary: xr.Dataset) -> xr.Dataset:
+    tried = summary["count"] + summary["unserved"]
+    served = (summary["count"] / tried.where(tried > 0)).assign_attrs(
+        long_name="share of draws served", units="1"
+    )
+    return summary.assign(served=served, missing=summary["missing"] - summary["unserved"]).drop_vars(
+        "unserved"
+    )
