@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from rissweep.config import load_config
 from rissweep.status import Status
-from rissweep.store import VARIABLES, Writer, describe_axis
+from rissweep.store import Writer
+from tests.rissweep.store import sweeps
 
 SCORES = ("sum_se", "sum_se_bound", "min_user_se", "iterations", "modulus_nmse", "seconds")
 
@@ -34,7 +34,7 @@ def make_cube(
     if trace:
         cube["trace"] = cube["sum_se_bound"] * xr.DataArray([0.5, 1, np.nan, np.nan], {"iteration": range(4)})
     for name in cube.variables:
-        described = VARIABLES[name] if name in cube.data_vars else describe_axis(name)
+        described = (sweeps.SCORES | sweeps.EXTRAS).get(name) or sweeps.label(name)
         cube[name].attrs = {"units": described.units, "long_name": described.long_name}
     if per_user:
         users = cube["users"] if "users" in cube.dims else 3
@@ -52,8 +52,8 @@ def mark(cube, status, **where):
 
 
 def open_writer(path, realizations, **sweep):
-    config = load_config({"methods": ["gpi-pris", "gpi-mo"], "realizations": realizations, "sweep": sweep})
-    return Writer.open(path, config, methods_with_mu=["gpi-pris"])
+    sweep = {"mu": np.linspace(0, 100, 30)} | sweep
+    return Writer.open(path, sweeps.make_request(realizations, ["gpi-pris", "gpi-mo"], sweep))
 
 
 def fill(writer, realizations):

@@ -6,7 +6,8 @@ from typer.testing import CliRunner
 from rissweep import InputError
 from rissweep.cli import app
 from rissweep.status import Status
-from tests.rissweep.store.sweeps import add_results, complete, make_config, open_writer
+from rissweep.store import Writer
+from tests.rissweep.store.sweeps import add_results, complete, make_request
 
 
 def status(*arguments):
@@ -16,9 +17,9 @@ def status(*arguments):
 
 
 def test_counts_and_the_writer_are_shown_during_a_run(tmp_path):
-    config = make_config(realizations=100)
-    with open_writer(tmp_path, config) as writer:
-        add_results(writer, config, [[1, 0, 0, 0, draw] for draw in range(40)])
+    request = make_request(realizations=100)
+    with Writer.open(tmp_path, request) as writer:
+        add_results(writer, request, [[1, 0, 0, 0, draw] for draw in range(40)])
         writer.add([[0, 0, 0, 0, 0]], {"status": Status.SKIPPED})
         writer.flush()
         output = status(tmp_path)
@@ -32,7 +33,7 @@ def test_counts_and_the_writer_are_shown_during_a_run(tmp_path):
 
 def test_failures_are_listed_as_text_and_in_full_on_request(tmp_path):
     reasons = {row: f"reason {row}" if row > 4 else "[bold]\x1b[2J\nsecond line" for row in range(16)}
-    with open_writer(tmp_path, make_config(realizations=16)) as writer:
+    with Writer.open(tmp_path, make_request(realizations=16)) as writer:
         writer.add([[0, 0, 1, 2, row] for row in reasons], {"status": Status.FAILED}, reasons)
     short, full = status(tmp_path), status(tmp_path, "--all")
     first_cell = " at method=gpi-pris ris_count=2 power_dbm=20 mu=50 realization=0\n"
@@ -42,7 +43,7 @@ def test_failures_are_listed_as_text_and_in_full_on_request(tmp_path):
 
 
 def test_damage_is_named(tmp_path):
-    complete(tmp_path, make_config())
+    complete(tmp_path, make_request())
     (tmp_path / "seconds/c/0/0/0/0/0").unlink()
     output = status(tmp_path)
     assert "seconds/c/0/0/0/0/0 is missing" in output

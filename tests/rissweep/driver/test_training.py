@@ -6,6 +6,7 @@ import pytest
 import risbeam as rb
 import rissweep
 from rissweep.config import load_config
+from rissweep.driver.store_request import request_of
 from rissweep.plan.batch import CELL
 from rissweep.plan.grid import Grid, setup_at, training_at
 from rissweep.store import Writer, read_trained
@@ -46,7 +47,7 @@ def test_training_is_an_upstream_task_that_is_kept_and_reused(client, tmp_path):
     assert results["sum_se_bound"][2] == pytest.approx(solved_with(read_trained(store, key), 2).sum_se_bound)
 
     planted = np.full(10, 3.0)
-    with Writer.open(store, config, methods_with_mu=[]) as writer:
+    with Writer.open(store, request_of(Grid(config))) as writer:
         writer.keep_trained(key, planted)
     results = rissweep.run(pinet_config(4, [0, 10]), store, client).sel(POINT).isel(mu=0, smoothing=0)
     assert trainings() == before + 2

@@ -9,18 +9,17 @@ import xarray as xr
 
 from rissweep import InputError
 from rissweep.status import Status
-from rissweep.store import DamageWarning, codec, inspect_store, open_results
+from rissweep.store import DamageWarning, Writer, codec, inspect_store, open_results
 from tests.rissweep.store.sweeps import (
     add_results,
     complete,
     load,
-    make_config,
+    make_request,
     open_plainly,
-    open_writer,
     snapshot,
 )
 
-CONFIG = make_config(realizations=4, trace=True)
+REQUEST = make_request(realizations=4, keep=["trace"])
 SECOND_CHUNK = "c/0/0/0/0/1"
 HARM = {
     "missing": lambda chunk: chunk.unlink(),
@@ -34,15 +33,14 @@ HARM = {
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     """A finished store with two realizations in each of its two blocks."""
-    monkeypatch.setattr("rissweep.store.layout.TRACE_CHUNK_VALUES", 24 * 128)
-    complete(tmp_path / "store", CONFIG, 3)
+    monkeypatch.setattr("rissweep.store.layout.CHUNK_CELLS", 24)
+    monkeypatch.setattr("rissweep.store.layout.WIDE_CHUNK_BYTES", 24 * 4 * 8)
+    complete(tmp_path / "store", REQUEST, 3)
     return tmp_path / "store"
 
 
 @pytest.mark.parametrize("harm", HARM)
-@pytest.mark.parametrize(
-    "chunk", [f"status/{SECOND_CHUNK}", f"modulus_nmse/{SECOND_CHUNK}", f"trace/{SECOND_CHUNK}/0"]
-)
+@pytest.mark.parametrize("chunk", [f"status/{SECOND_CHUNK}", f"modulus_nmse/{SECOND_CHUNK}"])
 def test_a_damaged_chunk_is_reported_and_recomputed_and_never_read(store, chunk, harm):
     whole = load(store)
     HARM[harm](store / chunk)
@@ -57,10 +55,10 @@ def test_a_damaged_chunk_is_reported_and_recomputed_and_never_read(store, chunk,
     assert report.counts[Status.PENDING] == 24
     assert snapshot(store) == damaged
 
-    with open_writer(store, CONFIG) as writer:
+    with Writer.open(store, REQUEST) as writer:
         assert [fault.split()[0] for fault in writer.repairs] == [chunk]
         xr.testing.assert_equal(open_plainly(store), cube)
-    assert complete(store, CONFIG, 3) == 24
+    assert complete(store, REQUEST, 3) == 24
     xr.testing.assert_identical(load(store), whole)
 
 
@@ -78,19 +76,19 @@ def test_no_changed_bit_and_no_truncation_passes_for_a_chunk():
 def test_values_older_than_their_status_are_not_results(tmp_path):
     """As in a copy that was made while the sweep ran."""
     chunk = tmp_path / "sum_se_bound/c/0/0/0/0/0"
-    with open_writer(tmp_path, make_config()) as writer:
-        add_results(writer, make_config(), [[0, 0, 0, 0, 0]])
+    with Writer.open(tmp_path, make_request()) as writer:
+        add_results(writer, make_request(), [[0, 0, 0, 0, 0]])
     early = chunk.read_bytes()
-    complete(tmp_path, make_config())
+    complete(tmp_path, make_request())
     chunk.write_bytes(early)
     with pytest.warns(DamageWarning, match="older than its status"):
         assert open_results(tmp_path).sum_se.count() == 1
-    assert complete(tmp_path, make_config()) == 35
+    assert complete(tmp_path, make_request()) == 35
 
 
 def test_damage_is_not_carried_into_a_grown_store(store):
     HARM["truncated"](store / "sum_se" / SECOND_CHUNK)
-    with open_writer(store, make_config(4, sweep={"power_dbm": [0, 10, 20]}, trace=True)) as writer:
+    with Writer.open(store, make_request(4, sweep={"power_dbm": [0, 10, 20]}, keep=["trace"])) as writer:
         assert len(writer.repairs) == 1
     assert load(store).sum_se.count() == 24
 
@@ -102,7 +100,7 @@ def test_any_lost_part_but_the_root_is_rebuilt(store, lost):
     whole = load(store)
     shutil.rmtree(store / lost) if (store / lost).is_dir() else (store / lost).unlink()
     assert bool(inspect_store(store).damage) != lost.endswith("zarr.json")
-    complete(store, CONFIG, 3)
+    complete(store, REQUEST, 3)
     xr.testing.assert_equal(open_plainly(store, consolidated=False), whole)
 
 
@@ -141,7 +139,7 @@ FOREIGN = {
         lambda store: HARM["truncated"](store / "zarr.json"),
         "zarr.json is missing or damaged",
     ),
-    "newer": (lambda store: edit_root(store, rissweep_format=2, layout=None), "format 2.*Upgrade rissweep"),
+    "newer": (lambda store: edit_root(store, rissweep_format=3, layout=None), "format 3.*Upgrade rissweep"),
     "edited settings": (lambda store: edit_root(store, settings="{}"), "changed by another program"),
     "edited layout": (lambda store: edit_root(store, layout="[]"), "changed by another program"),
 }
@@ -153,7 +151,7 @@ def test_what_is_not_our_store_is_refused_and_left_alone(store, kind):
     spoil, message = FOREIGN[kind]
     spoil(store)
     before = snapshot(store.parent)
-    for attempt in (open_results, inspect_store, lambda path: open_writer(path, CONFIG)):
+    for attempt in (open_results, inspect_store, lambda path: Writer.open(path, REQUEST)):
         with pytest.raises(InputError, match=message):
             attempt(store)
     assert snapshot(store.parent) == before
@@ -165,5 +163,5 @@ def test_a_missing_store_and_an_impossible_output_are_explained(tmp_path):
     (tmp_path / "file").touch()
     for output in (tmp_path / "file" / "a.zarr", tmp_path / ("long" * 100)):
         with pytest.raises(InputError, match=r"cannot write the store: .*choose another output"):
-            open_writer(output, CONFIG)
+            Writer.open(output, REQUEST)
     assert [path.name for path in tmp_path.iterdir()] == ["file"]

@@ -15,22 +15,21 @@ import pytest
 import xarray as xr
 
 from rissweep import InputError
-from rissweep.store import inspect_store, open_results, read_failures
+from rissweep.store import Writer, inspect_store, open_results, read_failures
 from rissweep.store.blocks import read_block
 from tests.rissweep.store.sweeps import (
     add_results,
     complete,
     load,
-    make_config,
+    make_request,
     open_plainly,
-    open_writer,
     snapshot,
     true_values,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 
-SMALL = make_config(trace=True)
+SMALL = make_request(keep=["trace"])
 TRACE = 3
 
 
@@ -114,7 +113,7 @@ FAULTS = {
 
 
 def start_half(path):
-    with open_writer(path, SMALL) as writer:
+    with Writer.open(path, SMALL) as writer:
         add_results(writer, SMALL, np.argwhere(np.ones(writer.shape))[:11], TRACE)
 
 
@@ -124,7 +123,7 @@ def start_damaged(path):
 
 
 def fail_then_finish(path):
-    with open_writer(path, SMALL) as writer:
+    with Writer.open(path, SMALL) as writer:
         writer.add([[0, 0, 1, 2, 2]], {"status": 3}, {0: "why"})
         writer.keep_trained("key", [1.0])
         writer.flush()
@@ -132,8 +131,8 @@ def fail_then_finish(path):
 
 
 def finish(trace=TRACE, **changes):
-    config = make_config(**changes, trace=True)
-    return lambda path: complete(path, config, trace)
+    request = make_request(**changes, keep=["trace"])
+    return lambda path: complete(path, request, trace)
 
 
 # Each is the store to start from, and the command that is disturbed and then repeated.
@@ -161,8 +160,8 @@ def results_in(cube):
 @pytest.mark.filterwarnings("ignore::rissweep.store.DamageWarning")
 @pytest.mark.parametrize(("fault", "story", "stride"), CASES)
 def test_the_same_command_finishes_after_a_fault_at_any_step(tmp_path, monkeypatch, fault, story, stride):
-    monkeypatch.setattr("rissweep.store.layout.TRACE_CHUNK_VALUES", 100 * 4)
-    monkeypatch.setattr("rissweep.store.merge.FIRST_TRACE_CAPACITY", 4)
+    monkeypatch.setattr("rissweep.store.layout.CHUNK_CELLS", 100)
+    monkeypatch.setattr("rissweep.store.layout.WIDE_CHUNK_BYTES", 100 * 4 * 8)
     prepare, command = STORIES[story]
     start, work = tmp_path / "start", tmp_path / "work"
     start.mkdir()
@@ -206,29 +205,29 @@ def test_values_whose_status_was_never_written_are_hidden_then_removed(tmp_path)
     complete(tmp_path, SMALL, TRACE)
     status.write_bytes(early)
     xr.testing.assert_equal(load(tmp_path), before)
-    with open_writer(tmp_path, SMALL) as writer:
+    with Writer.open(tmp_path, SMALL) as writer:
         assert writer.repairs == []
     xr.testing.assert_equal(open_plainly(tmp_path), before)
 
 
 def test_a_real_limit_on_the_disk_keeps_what_was_saved(tmp_path):
-    config = make_config(realizations=2000)
-    complete(tmp_path, make_config())
+    request = make_request(realizations=2000)
+    complete(tmp_path, make_request())
 
     def run_out_of_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
         with pytest.raises(InputError, match="Free some space and run the same command again"):
-            complete(tmp_path, config)
+            complete(tmp_path, request)
 
     assert exit_code(start_child(run_out_of_room)) == 0
     assert load(tmp_path).sum_se.count() == 36
-    complete(tmp_path, config)
-    np.testing.assert_array_equal(load(tmp_path).sum_se, true_values(config))
+    complete(tmp_path, request)
+    np.testing.assert_array_equal(load(tmp_path).sum_se, true_values(request))
 
 
 def test_a_second_writer_is_refused_until_the_first_dies(tmp_path):
     def hold_the_lock():
-        with open_writer(tmp_path, SMALL):
+        with Writer.open(tmp_path, SMALL):
             os.kill(os.getpid(), signal.SIGSTOP)
 
     pid = start_child(hold_the_lock)
@@ -236,15 +235,15 @@ def test_a_second_writer_is_refused_until_the_first_dies(tmp_path):
         assert os.WIFSTOPPED(os.waitpid(pid, os.WUNTRACED)[1])
         before = snapshot(tmp_path)
         with pytest.raises(InputError, match="another run is writing"):
-            open_writer(tmp_path, make_config(9, trace=True))
+            Writer.open(tmp_path, make_request(9, keep=["trace"]))
         assert inspect_store(tmp_path).writer_is_live
         assert snapshot(tmp_path) == before
     finally:
         os.kill(pid, signal.SIGKILL)
         exit_code(pid)
     assert not inspect_store(tmp_path).writer_is_live
-    with open_writer(tmp_path, SMALL), pytest.raises(InputError, match="another run is writing"):
-        open_writer(tmp_path, SMALL)
+    with Writer.open(tmp_path, SMALL), pytest.raises(InputError, match="another run is writing"):
+        Writer.open(tmp_path, SMALL)
 
 
 def test_of_two_runs_that_create_a_store_the_slower_joins_the_quicker(tmp_path, monkeypatch):
@@ -259,8 +258,8 @@ def test_of_two_runs_that_create_a_store_the_slower_joins_the_quicker(tmp_path, 
 
 
 def test_a_reader_sees_only_sound_results_before_every_step_of_a_writer(tmp_path, monkeypatch):
-    larger = make_config(4, sweep={"power_dbm": [-9, 0, 20]})
-    complete(tmp_path, make_config())
+    larger = make_request(4, sweep={"power_dbm": [-9, 0, 20]})
+    complete(tmp_path, make_request())
     truth, counts, replace = set(true_values(larger).ravel()), [], os.replace
 
     def read_then_replace(source, target):
@@ -276,12 +275,12 @@ def test_a_reader_sees_only_sound_results_before_every_step_of_a_writer(tmp_path
 
 
 def test_a_read_that_growth_overtakes_is_made_again(tmp_path, monkeypatch):
-    complete(tmp_path, make_config())
+    complete(tmp_path, make_request())
 
     def grow_then_read(*arguments):
         monkeypatch.undo()
-        complete(tmp_path, make_config(sweep={"power_dbm": -9}))
+        complete(tmp_path, make_request(sweep={"power_dbm": [-9]}))
         return read_block(*arguments)
 
-    monkeypatch.setattr("rissweep.store.queries.read_block", grow_then_read)
-    np.testing.assert_array_equal(open_results(tmp_path).sum_se, true_values(make_config()))
+    monkeypatch.setattr("rissweep.store.cells.read_block", grow_then_read)
+    np.testing.assert_array_equal(open_results(tmp_path).sum_se, true_values(make_request()))

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from rissweep.driver.code_notes import check_code
+from rissweep.driver.store_request import request_of
 from rissweep.errors import InputError
 from rissweep.plan.batch import CELL
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.pacing import Costs
 from rissweep.status import Status
-from rissweep.store import estimate_bytes, peek_status
+from rissweep.store import estimate_bytes, peek
 from rissweep.tasks.process import close_idle
 from rissweep.tasks.supervise import solve_batch
 
@@ -43,8 +44,8 @@ class Estimate:
 def estimate(grid: Grid, output: Path, retry_failed: bool = False) -> Estimate:
     _require_writable(output)
     check_code(grid, output, accept=retry_failed)
-    status = peek_status(output, grid.config, methods_with_mu=grid.methods_with_mu)
-    cube = Cube(grid, lambda _, realizations: status[..., realizations])
+    preview = peek(output, request_of(grid))
+    cube = Cube(grid, lambda variable, realizations: preview.read(variable, (..., realizations)))
     wanted = [
         Status.PENDING,
         *[Status.FAILED] * retry_failed,
@@ -63,12 +64,12 @@ def estimate(grid: Grid, output: Path, retry_failed: bool = False) -> Estimate:
     finally:
         close_idle()
     by_method = dict(zip(grid.methods, (solves * costs.table).sum(axis=0).tolist(), strict=True))
-    disk = estimate_bytes(grid.cells, grid.config.trace)
+    disk = estimate_bytes(grid.cells, extra_numbers=25 * grid.config.trace)
     return Estimate(grid.cells, cube.cells_in(solves), disk, by_method, trials, failures)
 
 
 def _require_writable(output: Path) -> None:
-    """A store that is itself a file gets its message from `peek_status`."""
+    """A store that is itself a file gets its message from `peek`."""
     nearest = next(path for path in (output, *output.absolute().parents) if os.path.lexists(path))
     if (nearest != output and not nearest.is_dir()) or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write {output}: {nearest} is not a writable folder. Choose another output.")

@@ -14,6 +14,7 @@ from rissweep.driver.code_notes import check_code, record_code
 from rissweep.driver.dispatch import Dispatcher
 from rissweep.driver.progress import Progress
 from rissweep.driver.signals import deferred_interrupts
+from rissweep.driver.store_request import request_of
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
@@ -30,7 +31,7 @@ def complete(
     pool = Pool(client, largest_need(grid))
     with (
         deferred_interrupts() as check,
-        Writer.open(output, grid.config, methods_with_mu=grid.methods_with_mu) as writer,
+        Writer.open(output, request_of(grid)) as writer,
     ):
         try:
             return _Sweep(grid, writer, pool, check, report).run(retry_failed)

@@ -5,38 +5,36 @@ from typing import TYPE_CHECKING
 
 from rissweep.store.failures import Failure
 from rissweep.store.layout import estimate_bytes
+from rissweep.store.preview import Preview, peek
 from rissweep.store.queries import (
     DamageWarning,
-    Report,
     holds_results_of,
-    inspect_store,
-    peek_status,
     read_config,
-    read_failures,
     read_note,
+    read_notes,
     read_trained,
 )
-from rissweep.store.schema import VARIABLES, describe_axis
+from rissweep.store.report import Report, inspect_store, read_failures
 from rissweep.store.writer import Writer
 
 if TYPE_CHECKING:
     import xarray as xr
 
 __all__ = [
-    "VARIABLES",
     "DamageWarning",
     "Failure",
+    "Preview",
     "Report",
     "Writer",
-    "describe_axis",
     "estimate_bytes",
     "holds_results_of",
     "inspect_store",
     "open_results",
-    "peek_status",
+    "peek",
     "read_config",
     "read_failures",
     "read_note",
+    "read_notes",
     "read_trained",
 ]
 

@@ -1,7 +1,10 @@
-"""Reading and writing blocks: the chunks of all variables that cover the same cells."""
+"""Reading and writing blocks: the chunks of `status` and of all narrow variables that cover the same cells.
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+A block also has a mask for each optional variable, of the cells that have a result but were solved without
+that variable. It tells them from cells whose value is NaN, and has a file only while there are any.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,16 +14,17 @@ from numpy.typing import NDArray
 
 from rissweep.status import Status, has_result
 from rissweep.store import codec, files
-from rissweep.store.layout import Key, Layout
-from rissweep.store.schema import ALWAYS_FINITE, VARIABLES
+from rissweep.store.cut import Key
+from rissweep.store.layout import Layout
 
 Arrays = dict[str, NDArray[Any]]
-Indices = NDArray[np.intp]
+
+_MASK = f"{files.LACKING}/"
 
 
 @dataclass(frozen=True)
-class Block:
-    """Cells that can be trusted: those with a result have all of it, and the others are NaN.
+class Chunks:
+    """Arrays that can be trusted: a cell's values are those of its result, and otherwise NaN.
 
     damage: what was wrong on disk. needs_rewrite: whether the files say anything else than `arrays`.
     """
@@ -30,109 +34,112 @@ class Block:
     needs_rewrite: bool = False
 
 
-Load = Callable[[Key], Block | None]
+def mask_of(variable: str) -> str:
+    """The name of the array that says which cells lack a variable."""
+    return _MASK + variable
 
 
-def blank(variable: str, shape: Sequence[int]) -> NDArray[Any]:
-    return np.full(shape, VARIABLES[variable].fill, VARIABLES[variable].dtype)
+def block_arrays(layout: Layout) -> list[str]:
+    """In the order of writing, so that no file promises what is not yet on disk."""
+    return [*layout.narrow, *map(mask_of, layout.optional), "status"]
 
 
-def blank_arrays(layout: Layout) -> Arrays:
-    return {name: blank(name, layout.chunk_shape(name)) for name in layout.variables}
+def blank(layout: Layout, array: str, shape: Sequence[int]) -> NDArray[Any]:
+    dtype = np.dtype(bool if array.startswith(_MASK) else layout.arrays[array].dtype)
+    return np.full(shape, {"f": np.nan, "c": complex(np.nan, np.nan)}.get(dtype.kind, 0), dtype)
 
 
-def read_block(store: Path, layout: Layout, key: Key) -> Block | None:
+def blank_chunks(layout: Layout, arrays: Sequence[str]) -> Arrays:
+    return {name: blank(layout, name, layout.cut_of(name).shape) for name in arrays}
+
+
+def file_name(layout: Layout, array: str, key: Key) -> str:
+    if array.startswith(_MASK):
+        return ".".join(map(str, [array, layout.cut.generation, *key]))
+    return layout.cut_of(array).chunk_name(array, key)
+
+
+def holds(arrays: Arrays, variable: str) -> NDArray[np.bool_]:
+    """The cells that have a result with this variable."""
+    return has_result(arrays["status"]) & ~arrays.get(mask_of(variable), np.False_)
+
+
+def decode(layout: Layout, array: str, content: bytes | None) -> tuple[NDArray[Any], str | None]:
+    """A chunk's values; or blanks, and what is wrong with it."""
+    shape = layout.cut_of(array).shape
+    values = codec.deserialize(codec.unpack(content), blank(layout, array, ()).dtype, shape)
+    if values is not None:
+        return values, None
+    return blank(layout, array, shape), "is missing" if content is None else "is truncated or corrupt"
+
+
+def drop_strays(layout: Layout, array: str, values: NDArray[Any], held: NDArray[np.bool_]) -> bool:
+    """Blank the values of the cells that are not `held`, as a kill leaves them; say whether there were any."""
+    if np.isnan(values[~held]).all():
+        return False
+    values[~held] = blank(layout, array, ())
+    return True
+
+
+def read_block(store: Path, layout: Layout, key: Key) -> Chunks | None:
     """The block at `key`, or None if it was never written. Safe while a writer flushes."""
-    names = {variable: layout.chunk_name(variable, key) for variable in layout.variables}
+    names = {array: file_name(layout, array, key) for array in block_arrays(layout)}
     # The reverse of the order of writing: values are then at least as new as the status.
-    contents = {variable: files.read_file(store, names[variable]) for variable in reversed(names)}
+    contents = {array: files.read_file(store, names[array]) for array in reversed(names)}
     if contents["status"] is None and (
         all(content is None for content in contents.values()) or (store / names["status"]).exists()
     ):
         return None
     arrays, faults = {}, {}
-    for variable, content in contents.items():
-        shape = layout.chunk_shape(variable)
-        values = codec.deserialize(codec.unpack(content), VARIABLES[variable].dtype, shape)
-        arrays[variable] = blank(variable, shape) if values is None else values
-        if values is None:
-            faults[variable] = "is missing" if content is None else "is truncated or corrupt"
-    faults = _drop_unsound_results(arrays, faults)
-    had_strays = _drop_stray_values(arrays)
-    damage = [f"{names[variable]} {fault}" for variable, fault in faults.items()]
-    return Block(arrays, damage, needs_rewrite=had_strays or bool(damage))
-
-
-def _drop_unsound_results(arrays: Arrays, faults: dict[str, str]) -> dict[str, str]:
-    """Set cells whose result is incomplete to pending, and return the faults that are damage."""
-    status = arrays["status"]
-    done = has_result(status)
-    if "status" not in faults and not done.any():
-        # A first flush that was cut short leaves values missing, and no cell depends on them.
-        return {variable: fault for variable, fault in faults.items() if fault != "is missing"}
+    for array, content in contents.items():
+        arrays[array], fault = decode(layout, array, content)
+        if fault and (content is not None or _is_needed(arrays, array)):
+            faults[array] = fault
+    done = has_result(arrays["status"])
     if faults:
-        status[done] = Status.PENDING
-        return faults
-    for variable in ALWAYS_FINITE:
-        lacking = done & np.isnan(arrays[variable])
-        if lacking.any():
-            status[lacking] = Status.PENDING
-            faults[variable] = "is older than its status"
+        arrays["status"][done] = Status.PENDING
+    else:
+        faults = _drop_stale_results(layout, arrays)
+    had_strays = [drop_strays(layout, name, arrays[name], holds(arrays, name)) for name in layout.narrow]
+    for mask in (arrays[mask_of(name)] for name in layout.optional):
+        if mask.any():
+            had_strays.append((mask & ~has_result(arrays["status"])).any())
+            mask &= has_result(arrays["status"])
+    damage = [f"{names[array]} {fault}" for array, fault in faults.items()]
+    return Chunks(arrays, damage, needs_rewrite=any(had_strays) or bool(damage))
+
+
+def _is_needed(arrays: Arrays, array: str) -> bool:
+    """No cell depends on the values that a first flush did not get to, or on those of a new variable."""
+    return array == "status" or (not array.startswith(_MASK) and bool(holds(arrays, array).any()))
+
+
+def _drop_stale_results(layout: Layout, arrays: Arrays) -> dict[str, str]:
+    done, faults = has_result(arrays["status"]), {}
+    for name in layout.narrow:
+        if layout.variables[name].always_finite and (stale := done & np.isnan(arrays[name])).any():
+            arrays["status"][stale] = Status.PENDING
+            faults[name] = "is older than its status"
     return faults
 
 
-def _drop_stray_values(arrays: Arrays) -> bool:
-    """Blank values whose status was never written, and say whether there were any."""
-    empty = ~has_result(arrays["status"])
-    strays = [
-        values for name, values in arrays.items() if name != "status" and not np.isnan(values[empty]).all()
-    ]
-    for values in strays:
-        values[empty] = np.nan
-    return bool(strays)
-
-
-def write_block(store: Path, layout: Layout, key: Key, arrays: Arrays) -> None:
-    status_name = layout.chunk_name("status", key)
-    if not (store / status_name).exists():
+def write_chunks(disk: files.Disk, layout: Layout, key: Key, arrays: Arrays) -> None:
+    """Write a whole block, some of its masks, or the chunk of a wide variable."""
+    if "status" in arrays and not (disk.store / file_name(layout, "status", key)).exists():
         # Values never exist without a status, so that a lost status shows as damage.
-        files.write_file(store, status_name, codec.pack(codec.serialize(blank("status", layout.chunks))))
-    for variable in layout.variables:
-        content = codec.pack(codec.serialize(arrays[variable]))
-        files.write_file(store, layout.chunk_name(variable, key), content)
+        _write(disk, layout, key, "status", blank(layout, "status", layout.cut.shape))
+    for array in [*layout.wide, *block_arrays(layout)]:
+        if array in arrays:
+            _write(disk, layout, key, array, arrays[array])
 
 
-def written_blocks(store: Path, layout: Layout) -> Iterator[tuple[Key, Block]]:
-    for key in layout.block_keys():
-        if (block := read_block(store, layout, key)) is not None:
-            yield key, block
+def _write(disk: files.Disk, layout: Layout, key: Key, array: str, values: NDArray[Any]) -> None:
+    if array.startswith(_MASK) and not values.any():
+        disk.remove(file_name(layout, array, key))
+    else:
+        disk.write(file_name(layout, array, key), codec.pack(codec.serialize(values)))
 
 
-def gather(load: Load, layout: Layout, variables: Sequence[str], picks: Sequence[Indices]) -> Arrays:
-    """The outer product of `picks`, one array of indices for each dimension, from the blocks that hold it."""
-    shape = tuple(map(len, picks))
-    gathered = {name: blank(name, shape + layout.chunk_shape(name)[len(shape) :]) for name in variables}
-    groups = [list(group_by(pick // chunk)) for pick, chunk in zip(picks, layout.chunks, strict=True)]
-    for parts in itertools.product(*groups):
-        key, places = zip(*parts, strict=True)
-        if (block := load(key)) is not None:
-            inside = [pick[at] % chunk for pick, at, chunk in zip(picks, places, layout.chunks, strict=True)]
-            source, target = _outer(inside), _outer(places)
-            for name in variables:
-                gathered[name][target] = block.arrays[name][source]
-    return gathered
-
-
-def _outer(indices: Sequence[Indices]) -> tuple[Any, ...]:
-    """An index for the outer product: slices where they will do, since they copy many times faster."""
-    if all((np.diff(along) == 1).all() for along in indices):
-        return tuple(slice(along[0], along[-1] + 1) for along in indices)
-    return np.ix_(*indices)
-
-
-def group_by(labels: Indices) -> Iterator[tuple[int, Indices]]:
-    """Each distinct label, with the places where it stands."""
-    order = np.argsort(labels, kind="stable")
-    if len(order):
-        for places in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-            yield int(labels[places[0]]), places
+def corner(shape: Sequence[int]) -> tuple[slice, ...]:
+    """The index of an array of this shape within a larger one."""
+    return tuple(map(slice, shape))

@@ -30,7 +30,7 @@ def serialize(values: NDArray[Any]) -> bytes:
     return values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
 
 
-def deserialize(raw: bytes | None, dtype: str, shape: tuple[int, ...]) -> NDArray[Any] | None:
+def deserialize(raw: bytes | None, dtype: np.dtype, shape: tuple[int, ...]) -> NDArray[Any] | None:
     """The numbers in `raw`, or None if they do not fill `shape`."""
     stored = np.dtype(dtype).newbyteorder("<")
     if raw is None or len(raw) != stored.itemsize * np.prod(shape):

@@ -1,18 +1,23 @@
 """A store as a lazy xarray dataset, read through the checks that plain Zarr would skip."""
 
+import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends import BackendArray, BackendEntrypoint
-from xarray.core import indexing
+from xarray.backends import BackendEntrypoint
 
-from rissweep.store import files, metadata
-from rissweep.store.layout import Layout
-from rissweep.store.queries import read_cells
-from rissweep.store.schema import VARIABLES
+from rissweep.errors import InputError
+from rissweep.store import files, format1, metadata
+from rissweep.store.axes import sorted_axes
+from rissweep.store.cells import Cells
+from rissweep.store.layout import FORMAT, Layout
+from rissweep.store.lazy_array import lazy_array
+from rissweep.store.queries import DamageWarning, consistently
+from rissweep.store.window import Window
 
 
 def open_dataset(path: str | Path) -> xr.Dataset:
@@ -23,35 +28,49 @@ def open_dataset(path: str | Path) -> xr.Dataset:
 class _Backend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         store = Path(filename_or_obj)
-        layout = metadata.read_layout(store)
+        stored = consistently(store, partial(format1.with_asked, store))
+        shown = replace(stored, axes=sorted_axes(stored.axes), format=FORMAT)
         coordinates = {
-            name: (name, metadata.coordinate_values(values), metadata.array_attributes(name))
-            for name, values in layout.coordinates.items()
+            name: (dimension, metadata.coordinate_values(values), metadata.array_attributes(shown, name))
+            for name, (dimension, values) in metadata.coordinates(shown).items()
         }
-        variables = {name: _lazy_variable(store, layout, name) for name in layout.variables}
-        return xr.Dataset(variables, coordinates, metadata.public_attributes(layout))
+        variables = {name: _lazy_variable(store, shown, name) for name in shown.arrays}
+        return xr.Dataset(variables, coordinates, metadata.public_attributes(stored))
 
 
 def _lazy_variable(store: Path, layout: Layout, name: str) -> xr.Variable:
-    dimensions = list(layout.dimensions(name))
+    dimensions = layout.dimensions(name)
     return xr.Variable(
-        dimensions,
-        indexing.LazilyIndexedArray(_Cells(store, layout, name)),
-        metadata.array_attributes(name),
-        {"preferred_chunks": dict(zip(dimensions, layout.chunk_shape(name), strict=True))},
+        list(dimensions),
+        lazy_array(
+            tuple(dimensions.values()), layout.arrays[name].dtype, partial(_read, store, layout, name)
+        ),
+        metadata.array_attributes(layout, name),
+        {"preferred_chunks": dict(zip(dimensions, layout.cut_of(name).shape, strict=True))},
     )
 
 
-class _Cells(BackendArray):
-    def __init__(self, store: Path, layout: Layout, variable: str) -> None:
-        self.shape = tuple(layout.dimensions(variable).values())
-        self.dtype = np.dtype(VARIABLES[variable].dtype)
-        self._store = store
-        self._layout = layout
-        self._variable = variable
+def _read(store: Path, opened: Layout, array: str, selection: Any) -> NDArray[Any]:
+    """Part of an array as it is indexed in the layout `opened`, however the store has grown since."""
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+    def read(layout: Layout) -> tuple[NDArray[Any], list[str]]:
+        window, cells = Window(layout, opened.all_axes, opened.settings), Cells(store, layout)
+        if not (window.is_inside and _is_descendant(layout, opened)):
+            raise InputError(
+                f"{store}: the store was replaced by another after it was opened. Open it again."
+            )
+        return window.read(cells.gather, array, selection, opened.own_shape(array)), cells.damage
 
-    def _read(self, selection: tuple[Any, ...]) -> NDArray[Any]:
-        return read_cells(self._store, self._layout, self._variable, selection)
+    values, damage = consistently(store, read)
+    for fault in damage:
+        message = f"{store}: {fault}; its cells are left out. Run the sweep again to compute them."
+        warnings.warn(message, DamageWarning, stacklevel=1)
+    return values
+
+
+def _is_descendant(layout: Layout, opened: Layout) -> bool:
+    return (
+        all(layout.settings.get(key, value) == value for key, value in opened.settings.items())
+        and all(layout.lengths.get(name, 0) >= length for name, length in opened.lengths.items())
+        and opened.variables.keys() <= layout.variables.keys()
+    )

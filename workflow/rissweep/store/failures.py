@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from rissweep.store import files
-from rissweep.store.blocks import Indices, group_by
-from rissweep.store.layout import MU, Layout
-from rissweep.store.window import find
+from rissweep.store.axes import Indices
+from rissweep.store.cut import group_by
+from rissweep.store.layout import Layout
 
 _LONGEST_REASON = 2000
 
@@ -62,10 +62,12 @@ def explain_failures(store: Path, layout: Layout, failed: Indices, limit: int | 
 
 
 def _solve_index(layout: Layout, flat: Indices) -> Indices:
-    """One index for all the copies that a method without μ has along `mu`."""
-    method = flat // int(np.prod(layout.shape[1:]))
-    stride = int(np.prod(layout.shape[MU + 1 :]))
-    return flat - layout.mu_free[method] * (flat // stride % layout.shape[MU]) * stride
+    """One index for all the copies that a cell has along the axes that its method does not read."""
+    cells = np.array(np.unravel_index(flat, layout.shape))
+    for method, members in group_by(cells[0]):
+        for place in layout.unread(layout.methods[method]):
+            cells[place, members] = 0
+    return np.asarray(np.ravel_multi_index(tuple(cells), layout.shape))
 
 
 def _coordinates(layout: Layout, flat: Indices) -> tuple[dict[str, Any], ...]:
@@ -89,8 +91,9 @@ def _read_log(store: Path, layout: Layout) -> Iterator[tuple[str, Indices]]:
 
 
 def _logged_cells(layout: Layout, entry: dict[str, Any]) -> Indices:
-    logged = {name: [value] for name, value in layout.once_fixed.items()} | entry["axes"]
-    places = [find(logged[name], values) for name, values in layout.axes.items()]
+    logged = entry["axes"]
+    # The cells of an older line stand at one value of a newer axis, or are repeated along it.
+    places = [layout.places(name, logged)[: None if name in logged else 1] for name in layout.axes]
     places.append(np.array(logged["realization"]))
     inside = np.unravel_index(entry["cells"], [len(along) for along in places])
     cells = [along[index] for along, index in zip(places, inside, strict=True)]

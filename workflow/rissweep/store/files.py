@@ -1,11 +1,13 @@
-"""The file operations that make a store safe: atomic and durable writes, and the writer's lock."""
+"""The file operations that make a store safe: atomic and durable writes, and reads beside them."""
 
 import errno
-import fcntl
 import os
+import shutil
 import time
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,8 +16,10 @@ from rissweep.typed_path import expand_path
 
 # Inside an array's folder, where Zarr does not look for members of the group.
 LOCK = "status/writer.lock"
-PARTIAL = "status/write.partial"
 FAILURES = "status/failures.jsonl"
+LACKING = "status/lacking"
+
+_STALE_WAITS = (0, 0.01, 0.1, 0.5)
 
 
 def absolute(path: str | Path) -> Path:
@@ -31,8 +35,6 @@ def explained(store: Path, verb: str) -> Iterator[None]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             remedy = "What was saved is safe. Free some space and run the same command again."
-        elif error.errno in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
-            remedy = "Its file system must support file locks (flock). Choose another output with -o."
         elif verb == "write":
             remedy = "Check the path and its permissions, or choose another output with -o."
         else:
@@ -41,41 +43,82 @@ def explained(store: Path, verb: str) -> Iterator[None]:
 
 
 def read_file(store: Path, name: str) -> bytes | None:
-    try:
-        return (store / name).read_bytes()
-    except FileNotFoundError:
-        return None
+    """A file's content, or None. On NFS, a file that the writer replaces during the read goes stale."""
+    waits = list(_STALE_WAITS)
+    while True:
+        try:
+            return (store / name).read_bytes()
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            if error.errno != errno.ESTALE or not waits:
+                raise
+        time.sleep(waits.pop(0))
 
 
-def write_file(store: Path, name: str, content: bytes) -> None:
-    """Replace a file whole or not at all, even if the power fails. Zarr's own writes are not synced."""
-    target, partial = store / name, store / PARTIAL
-    target.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with partial.open("wb") as file:
+@dataclass(frozen=True)
+class Disk:
+    """The right to change a store. Files pass through the folder `scratch`, and the right ends with it."""
+
+    store: Path
+    scratch: Path
+
+    def write(self, name: str, content: bytes) -> None:
+        """Replace a file whole or not at all, even if the power fails. Zarr's own writes are not synced."""
+        target, partial = self.store / name, self.scratch / f"{uuid.uuid4().hex}.partial"
+        try:
+            with partial.open("xb") as file:
+                _write_durably(file, content)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            partial.replace(target)
+        except BaseException:
+            self._require_right()
+            partial.unlink(missing_ok=True)
+            raise
+
+    def append(self, name: str, content: bytes) -> None:
+        self._require_right()
+        with (self.store / name).open("ab") as file:
             _write_durably(file, content)
-        partial.replace(target)
-    except BaseException:
-        partial.unlink(missing_ok=True)
-        raise
 
+    def remove(self, name: str | Path) -> None:
+        """Delete a file or a folder, if it is there."""
+        if (target := self.store / name).exists():
+            self._require_right()
+            shutil.rmtree(target) if target.is_dir() else target.unlink()
 
-def append_file(store: Path, name: str, content: bytes) -> None:
-    with (store / name).open("ab") as file:
-        _write_durably(file, content)
+    def _require_right(self) -> None:
+        if not self.scratch.is_dir():
+            raise InputError(
+                f"{self.store}: the store was removed, or another run took it over while this one stood "
+                "still. Run the same command again when no other run is writing."
+            )
 
 
 def _write_durably(file: BinaryIO, content: bytes) -> None:
     file.write(content)
     file.flush()
-    os.fsync(file.fileno())
+    _sync(file.fileno())
+
+
+def _sync(descriptor: int) -> None:
+    # macOS's fsync leaves the data in the drive's cache. Not all of its file systems offer the remedy.
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        if hasattr(fcntl, "F_FULLFSYNC"):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def sync_folder(folder: str | Path) -> None:
-    """Make the renames in a folder durable, where the file system can."""
-    descriptor = os.open(folder, os.O_RDONLY)
+    """Make the renames in a folder durable, where the system can."""
+    if not hasattr(os, "O_DIRECTORY"):  # Windows cannot open a folder
+        return
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
-        os.fsync(descriptor)
+        _sync(descriptor)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise
@@ -83,36 +126,6 @@ def sync_folder(folder: str | Path) -> None:
         os.close(descriptor)
 
 
-def take_lock(store: Path) -> BinaryIO:
-    """The open lock file. The lock lasts until it is closed or the process dies."""
-    (store / LOCK).parent.mkdir(exist_ok=True)
-    file = (store / LOCK).open("ab")
-    try:
-        # `writer_is_live` holds the lock for an instant, which must not turn a writer away.
-        for _ in range(10):
-            if _try_lock(file, fcntl.LOCK_EX):
-                return file
-            time.sleep(0.02)
-        raise InputError(
-            f"{store}: another run is writing to this store. "
-            "Wait for it, stop it, or choose another output with -o."
-        )
-    except BaseException:
-        file.close()
-        raise
-
-
-def writer_is_live(store: Path) -> bool:
-    try:
-        with (store / LOCK).open("rb") as file:
-            return not _try_lock(file, fcntl.LOCK_SH)
-    except OSError:  # No lock file, or no locks here: then no writer could have started.
-        return False
-
-
-def _try_lock(file: BinaryIO, kind: int) -> bool:
-    try:
-        fcntl.flock(file, kind | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    return True
+def sync_tree(top: Path) -> None:
+    for folder, _, _ in os.walk(top):
+        sync_folder(folder)

@@ -1,53 +1,59 @@
-"""All that a store knows besides its cells, and how the cells are cut into chunks."""
+"""All that a store knows besides its cells."""
 
-import hashlib
-import itertools
-import json
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rissweep.store.schema import LEADING_AXES, VARIABLES
+from rissweep.request import Quantity
+from rissweep.store.axes import find
+from rissweep.store.cut import Cut
 
-Axes = Mapping[str, Sequence[Any]]
-Key = tuple[int, ...]
-
-MU = LEADING_AXES.index("mu")
+FORMAT = 2
+STATUS = Quantity("state of the cell", dtype="int8")
+SEARCHED_MU = "searched_mu"
 CHUNK_CELLS = 25_000
-TRACE_CHUNK_VALUES = 400_000
-FIRST_TRACE_CAPACITY = 128
+WIDE_CHUNK_BYTES = 3_200_000
+
+# The cells that a run asked for: the values of some axes, and under "realization" a count.
+Box = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """One committed state of a store.
+    """One committed state of a store. Its fields are those of a `Request`, and:
 
-    axes: the sorted values of every dimension but `realization`.
-    chunks: a chunk's shape, with `realization` last. The chunks of all variables at one key are a block.
-    generation: how often the cells have been cut anew.
-    used_sizes: the number of values in a chunk, for every generation so far.
-    trace_capacity: a trace chunk's length along `iteration`, or 0 for a store without traces.
+    axes: sorted. asked: what the runs so far asked for.
+    assumed: the methods whose `reads` no request has given, and which the next to name them replaces.
+    lengths: those of the variables' own dimensions.
+    cut: the chunks of `status` and the narrow variables. All of them at one key are a block.
+    wide: the chunks of each variable that is bulky or has dimensions of its own.
     once_fixed: for each axis that began as a fixed setting, the value that it had then.
     """
 
     axes: dict[str, list[Any]]
     realizations: int
-    methods_with_mu: list[str]
+    reads: dict[str, list[str]]
+    asked: list[Box]
+    labels: dict[str, Quantity]
     settings: dict[str, Any]
+    defaults: dict[str, Any]
     config: dict[str, Any]
     versions: list[dict[str, str]]
-    chunks: list[int] = field(default_factory=list)
-    generation: int = -1
-    used_sizes: list[int] = field(default_factory=list)
-    trace_capacity: int = 0
-    trace_length: int = 0
+    variables: dict[str, Quantity]
+    format: int = FORMAT
+    assumed: list[str] = field(default_factory=list)
+    lengths: dict[str, int] = field(default_factory=dict)
+    cut: Cut = field(default_factory=Cut)
+    wide: dict[str, Cut] = field(default_factory=dict)
     once_fixed: dict[str, Any] = field(default_factory=dict)
     trained: dict[str, list[float]] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def methods(self) -> list[str]:
+        return self.axes["method"]
 
     @property
     def all_axes(self) -> dict[str, Sequence[Any]]:
@@ -58,79 +64,99 @@ class Layout:
         return tuple(map(len, self.all_axes.values()))
 
     @property
-    def grid(self) -> tuple[int, ...]:
-        """The number of chunks along each dimension."""
-        return tuple(-(-length // chunk) for length, chunk in zip(self.shape, self.chunks, strict=True))
-
-    @property
-    def variables(self) -> list[str]:
-        return [name for name in VARIABLES if name != "trace" or self.trace_capacity]
-
-    @property
     def coordinates(self) -> dict[str, Sequence[Any]]:
-        return self.all_axes | ({"iteration": range(self.trace_length)} if self.trace_capacity else {})
+        return self.all_axes | {name: range(length) for name, length in self.lengths.items()}
 
     @property
-    def mu_free(self) -> NDArray[np.bool_]:
-        """For each method, whether its cells are only repeated along `mu`."""
-        return np.array([method not in self.methods_with_mu for method in self.axes["method"]])
+    def arrays(self) -> dict[str, Quantity]:
+        return self.variables | {"status": STATUS}
 
     @property
-    def separator(self) -> str:
-        """Generations take turns with Zarr's two spellings of a chunk's name, so that two can coexist."""
-        return "/."[self.generation % 2]
+    def narrow(self) -> list[str]:
+        return [name for name in self.variables if name not in self.wide]
 
     @property
-    def settings_hash(self) -> str:
-        return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()
+    def optional(self) -> list[str]:
+        """The variables that a cell with a result may lack."""
+        return [name for name, quantity in self.variables.items() if not quantity.always_finite]
 
-    def dimensions(self, variable: str) -> dict[str, int]:
-        axes = self.coordinates if variable == "trace" else self.all_axes
-        return {name: len(values) for name, values in axes.items()}
+    @property
+    def generations(self) -> dict[str, int]:
+        return {name: cut.generation for name, cut in {"status": self.cut, **self.wide}.items()}
 
-    def chunk_shape(self, variable: str) -> tuple[int, ...]:
-        return (*self.chunks, self.trace_capacity) if variable == "trace" else tuple(self.chunks)
+    @property
+    def methods_with_mu(self) -> list[str]:
+        return sorted(method for method in self.methods if "mu" in self.reads[method])
 
-    def chunk_name(self, array: str, key: Key) -> str:
-        key = (*key, 0) if array == "trace" else key
-        return f"{array}/" + self.separator.join(["c", *map(str, key)])
+    @property
+    def searched_mu(self) -> list[str]:
+        """For each method, the values of μ that were asked of it; none if it does not read μ."""
 
-    def block_keys(self) -> Iterator[Key]:
-        return itertools.product(*map(range, self.grid))
+        def searched(method: str) -> list[Any]:
+            values = self.axes.get("mu", []) if "mu" in self.reads[method] else []
+            asked = [mu for box in self.asked if method in box["method"] for mu in box.get("mu", values)]
+            return [mu for mu in values if mu in asked] or values
 
-    def extent(self, key: Key) -> tuple[slice, ...]:
-        """The part of the cube in a block."""
-        return tuple(
-            slice(index * chunk, min((index + 1) * chunk, length))
-            for index, chunk, length in zip(key, self.chunks, self.shape, strict=True)
-        )
+        return [" ".join(repr(float(mu)) for mu in searched(method)) for method in self.methods]
 
-    def next_generation(self) -> "Layout":
-        """This layout with chunks cut to fit its axes and its traces."""
-        capacity = self.trace_capacity
-        chunks = _fit_chunks(self.axes, max(1, TRACE_CHUNK_VALUES // capacity) if capacity else CHUNK_CELLS)
-        # A plain Zarr reader that was opened generations ago must fail on a chunk, not misread it.
-        while not _chunk_sizes(chunks, capacity).isdisjoint(self.used_sizes):
-            chunks[-1] += 1
-        used = sorted({*self.used_sizes, *_chunk_sizes(chunks, capacity)})
-        return replace(self, chunks=chunks, generation=self.generation + 1, used_sizes=used)
+    def unread(self, method: str) -> tuple[int, ...]:
+        """The dimensions along which a method's cells are only repeated."""
+        read = {"method", *self.reads[method]}
+        return tuple(place for place, name in enumerate(self.axes) if name not in read)
+
+    def places(self, name: str, box: Box) -> np.ndarray:
+        """Where the values of a box stand on an axis, which the box may be older than."""
+        if name in box or name in self.once_fixed:
+            return find(box[name] if name in box else [self.once_fixed[name]], self.axes[name])
+        return np.arange(len(self.axes[name]))
+
+    def own_shape(self, array: str) -> tuple[int, ...]:
+        return tuple(self.lengths[name] for name in self.arrays[array].dims)
+
+    def dimensions(self, array: str) -> dict[str, int]:
+        names = [*self.all_axes, *self.arrays[array].dims]
+        return dict(zip(names, self.shape + self.own_shape(array), strict=True))
+
+    def cut_of(self, array: str) -> Cut:
+        return self.wide.get(array, self.cut)
+
+    def cut_anew(self) -> "Layout":
+        """This layout in the next generation, with all chunks fitted to its axes."""
+        wide = {name: self._fit_wide(name) for name in self.wide}
+        return replace(self, cut=self.cut.fitted(self.axes, CHUNK_CELLS), wide=wide)
+
+    def renewed(self) -> "Layout":
+        """This layout in the next generation, with chunks of the same shapes."""
+        wide = {name: cut.renewed() for name, cut in self.wide.items()}
+        return replace(self, cut=self.cut.renewed(), wide=wide)
+
+    def holding(self, variables: dict[str, Quantity], lengths: dict[str, int]) -> "Layout":
+        """This layout with these variables, and own dimensions at least this long.
+
+        Only a wide variable that is new, or has outgrown its chunks, is cut anew.
+        """
+        variables = self.variables | variables
+        lengths = {
+            name: max(self.lengths.get(name, 1), lengths.get(name, 1))
+            for quantity in variables.values()
+            for name in quantity.dims
+        }
+        grown = replace(self, variables=variables, lengths=lengths)
+        wide = dict(self.wide)
+        for name, quantity in variables.items():
+            is_new = name not in self.variables and (quantity.bulky or quantity.dims)
+            if is_new or (name in wide and np.greater(grown.own_shape(name), wide[name].capacity).any()):
+                wide[name] = grown._fit_wide(name)
+        return replace(grown, wide=wide)
+
+    def _fit_wide(self, name: str) -> Cut:
+        values = WIDE_CHUNK_BYTES // np.dtype(self.variables[name].dtype).itemsize
+        return self.wide.get(name, Cut()).fitted(self.axes, values, self.own_shape(name))
 
 
-def _chunk_sizes(chunks: list[int], trace_capacity: int) -> set[int]:
-    return {math.prod(chunks), math.prod(chunks) * max(1, trace_capacity)}
+def estimate_bytes(cells: int, *, extra_numbers: float = 0) -> int:
+    """About how much disk a finished cube takes: results hardly compress, but padding does.
 
-
-def _fit_chunks(axes: Axes, cells: int) -> list[int]:
-    """Span every point if they fit, μ first, since results arrive in the order of realizations."""
-    chunks = {}
-    for name in ["mu", *(name for name in reversed(list(axes)) if name != "mu")]:
-        pieces = -(-len(axes[name]) // cells)
-        chunks[name] = -(-len(axes[name]) // pieces)
-        cells //= chunks[name]
-    return [*(chunks[name] for name in axes), cells]
-
-
-def estimate_bytes(cells: int, trace: bool = False) -> int:
-    """About how much disk a finished cube takes: results hardly compress, but a trace's padding does."""
-    typical_trace_length = 25
-    return cells * 8 * (5 + trace * typical_trace_length) + 50_000
+    extra_numbers: the real numbers of a typical cell, besides the standard scores.
+    """
+    return round(cells * 8 * (5 + extra_numbers)) + 50_000

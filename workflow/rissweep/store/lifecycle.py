@@ -1,97 +1,136 @@
 """Creating, repairing and growing a store. A kill at any step leaves the old state or the new one."""
 
 import glob
-import os
 import shutil
 import uuid
-from contextlib import suppress
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
+from rissweep.errors import InputError
+from rissweep.status import has_result
 from rissweep.store import files, metadata
-from rissweep.store.blocks import blank_arrays, read_block, write_block, written_blocks
-from rissweep.store.layout import Layout
-from rissweep.store.window import gather_grown
+from rissweep.store.axes import Indices
+from rissweep.store.blocks import Arrays, blank_chunks, block_arrays, corner, mask_of, write_chunks
+from rissweep.store.buffer import Buffer
+from rissweep.store.cells import Cells
+from rissweep.store.grown import GrownCells
+from rissweep.store.growth import Growth
+from rissweep.store.layout import SEARCHED_MU, Layout
 
 
 def is_vacant(store: Path) -> bool:
     return not store.exists() or (store.is_dir() and not any(store.iterdir()))
 
 
-def create(store: Path, layout: Layout) -> None:
-    """Build an empty store beside its place and rename it there, unless another run is quicker."""
+@contextmanager
+def drafted(store: Path) -> Iterator[files.Disk]:
+    """A hidden folder beside a store's place, which is renamed there if the block ends well."""
     draft = store.with_name(f".{store.name}.{uuid.uuid4().hex}.draft")
     try:
         (draft / files.LOCK).parent.mkdir(parents=True)
         (draft / files.LOCK).touch()
-        metadata.commit(draft, layout)
+        yield files.Disk(draft, (draft / files.LOCK).parent)
         draft.rename(store)
         files.sync_folder(store.parent)
-    except OSError:
-        if is_vacant(store):
-            raise
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def repair(store: Path, layout: Layout) -> list[str]:
-    """Clear away what a killed writer left, set damaged cells to pending, and list the damage."""
+def remove_drafts(store: Path) -> None:
+    """Those of killed runs, and of slower ones, which can no longer take the store's place."""
     for draft in store.parent.glob(f".{glob.escape(store.name)}.{'[0-9a-f]' * 32}.draft"):
         shutil.rmtree(draft, ignore_errors=True)
-    (store / files.PARTIAL).unlink(missing_ok=True)
-    _remove_other_generation(store, layout)
-    repairs = []
-    for name, content in metadata.stale_coordinates(store, layout):
-        files.write_file(store, name, content)
-        repairs.append(f"{name} was missing or corrupt; it has been restored")
-    metadata.write_array_documents(store, layout)
-    for key, block in written_blocks(store, layout):
-        if block.needs_rewrite:
-            write_block(store, layout, key, block.arrays)
-        repairs += [f"{fault}; its cells will be computed again" for fault in block.damage]
-    return repairs
 
 
-def change(store: Path, old: Layout, new: Layout) -> None:
-    """Take the store from one layout to another that holds all of its cells."""
-    if new.generation == old.generation:
-        if new != old:
-            metadata.commit(store, new)
-        return
-    _remove_other_generation(store, old)
+def create(store: Path, layout: Layout) -> None:
+    """Make an empty store, unless another run is quicker."""
     try:
-        _copy_blocks(store, old, new)
-        for folder, _, _ in os.walk(store):
-            files.sync_folder(folder)
+        with drafted(store) as disk:
+            metadata.commit(disk, layout)
+    except (OSError, InputError):
+        if is_vacant(store):
+            raise
+
+
+def repair(disk: files.Disk, layout: Layout) -> list[str]:
+    """Clear away what a killed writer left, give up what is damaged, and list the damage."""
+    remove_drafts(disk.store)
+    disk.remove("status/write.partial")  # where format 1 wrote its files
+    _remove_other_generation(disk, layout)
+    repairs = []
+    for name, content in metadata.stale_coordinates(disk.store, layout):
+        disk.write(name, content)
+        repairs.append(f"{name} was missing or corrupt; it has been restored")
+    metadata.write_array_documents(disk, layout)
+    buffer = Buffer(disk, layout, most_chunks=8)
+    for array in layout.generations:
+        buffer.check(array)
+    buffer.flush()
+    return repairs + [f"{fault}; its cells will be computed again" for fault in buffer.damage]
+
+
+def change(disk: files.Disk, stored: Layout, growth: Growth) -> None:
+    """Take the store to a new layout: write what only that layout can see, and then commit it."""
+    new = growth.new
+    if new == stored:
+        return
+    recut = [name for name, number in stored.generations.items() if new.generations[name] != number]
+    added = [name for name in new.variables if name not in stored.variables]
+    if not recut and not added:
+        metadata.commit(disk, new)
+        return
+    _remove_other_generation(disk, stored)
+    try:
+        grown = GrownCells(disk.store, growth)
+        write_cells(disk, new, recut, grown.gather, stored.realizations)
+        if added and "status" not in recut:
+            for key, block in Cells(disk.store, stored).written("status"):
+                write_chunks(
+                    disk, new, key, dict.fromkeys(map(mask_of, added), has_result(block.arrays["status"]))
+                )
+        files.sync_tree(disk.store)
+        if grown.stored.damage:
+            raise InputError(
+                f"{disk.store}: {grown.stored.damage[0]}. Run the same command again to repair it."
+            )
     except BaseException:
-        with suppress(OSError):
-            _remove_other_generation(store, old)
+        with suppress(OSError, InputError):
+            _remove_other_generation(disk, stored)
         raise
-    metadata.commit(store, new)
-    _remove_other_generation(store, new)
+    metadata.commit(disk, new)
+    _remove_other_generation(disk, new)
 
 
-def _remove_other_generation(store: Path, layout: Layout) -> None:
-    for array in [*layout.coordinates, *layout.variables]:
-        if layout.separator == "/":
-            for chunk in (store / array).glob("c.*"):
-                chunk.unlink()
-        elif (store / array / "c").exists():
-            shutil.rmtree(store / array / "c")
+def write_cells(
+    disk: files.Disk,
+    layout: Layout,
+    arrays: Sequence[str],
+    gather: Callable[[Sequence[str], Sequence[Indices]], Arrays],
+    realizations: int,
+) -> None:
+    """Write the blocks, for "status" in `arrays`, and these wide variables, up to so many realizations."""
+    for array in arrays:
+        cut, names = layout.cut_of(array), block_arrays(layout) if array == "status" else [array]
+        for key in cut.keys((*layout.shape[:-1], realizations)):
+            picks = cut.extent(key, layout.shape)
+            if array != "status":
+                state = gather(["status", mask_of(array)], picks)
+                if not (has_result(state["status"]) & ~state[mask_of(array)]).any():
+                    continue
+            found = gather(names, picks)
+            if array != "status" or found["status"].any():
+                chunks = blank_chunks(layout, names)
+                for name, values in found.items():
+                    chunks[name][corner(values.shape)] = values
+                write_chunks(disk, layout, key, chunks)
 
 
-def _copy_blocks(store: Path, old: Layout, new: Layout) -> None:
-    load = lru_cache(maxsize=16)(partial(read_block, store, old))
-    # Realizations outermost: the blocks that share a source then follow each other.
-    for key in sorted(new.block_keys(), key=lambda key: key[-1]):
-        picks = [np.arange(part.start, part.stop) for part in new.extent(key)]
-        if picks[-1][0] >= old.realizations:
-            break
-        copied = gather_grown(load, old, new, new.variables, picks)
-        if copied["status"].any():
-            arrays = blank_arrays(new)
-            for name, values in copied.items():
-                arrays[name][tuple(map(slice, values.shape))] = values
-            write_block(store, new, key, arrays)
+def _remove_other_generation(disk: files.Disk, layout: Layout) -> None:
+    for array in [*layout.coordinates, SEARCHED_MU, *layout.arrays]:
+        for chunks in (disk.store / array).glob("c.*" if layout.cut_of(array).separator == "/" else "c"):
+            disk.remove(chunks)
+    current = {(name, str(layout.cut.generation)) for name in layout.optional}
+    for mask in (disk.store / files.LACKING).glob("*"):
+        if tuple(mask.name.split(".")[:2]) not in current:
+            disk.remove(mask)

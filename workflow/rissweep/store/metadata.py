@@ -5,9 +5,10 @@ coordinates and the arrays' own `zarr.json` follow from it and can always be wri
 are built here because Zarr's API would write them one by one, and in a form that varies with its version.
 """
 
+import hashlib
 import json
-import math
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rissweep.errors import InputError
+from rissweep.request import Quantity
 from rissweep.status import Status
-from rissweep.store import codec, files
-from rissweep.store.layout import Layout
-from rissweep.store.schema import FORMAT, VARIABLES, Quantity, describe_axis
+from rissweep.store import codec, files, format1
+from rissweep.store.cut import Cut
+from rissweep.store.layout import FORMAT, SEARCHED_MU, Layout
 
 ROOT = "zarr.json"
 _COUNTER_CHUNK = 8192
 _JSON_ATTRIBUTES = ("config", "settings", "versions")
 _STRUCTURE = ("shape", "data_type", "chunk_grid", "chunk_key_encoding", "dimension_names")
+_LABELS = {
+    "method": Quantity("method", ""),
+    "realization": Quantity("channel realization"),
+    SEARCHED_MU: Quantity("values of μ that were asked of the method", ""),
+}
+_FILLS = {"O": "", "b": False, "i": 0, "f": "NaN", "c": ["NaN", "NaN"]}
+
+
+def coordinates(layout: Layout) -> dict[str, tuple[str, Sequence[Any]]]:
+    """Each coordinate's dimension and values."""
+    indices = {name: (name, values) for name, values in layout.coordinates.items()}
+    return indices | ({SEARCHED_MU: ("method", layout.searched_mu)} if layout.format > 1 else {})
 
 
 def coordinate_values(values: Sequence[Any]) -> NDArray[Any]:
@@ -35,15 +49,15 @@ def coordinate_values(values: Sequence[Any]) -> NDArray[Any]:
 def public_attributes(layout: Layout) -> dict[str, Any]:
     """Nested values are JSON text, so that a dataset can go on to netCDF with its attributes."""
     return {
-        "rissweep_format": FORMAT,
+        "rissweep_format": layout.format,
         **{name: json.dumps(getattr(layout, name)) for name in _JSON_ATTRIBUTES},
-        "settings_hash": layout.settings_hash,
-        "methods_with_mu": list(layout.methods_with_mu),
+        "settings_hash": settings_hash(layout.settings),
+        "methods_with_mu": layout.methods_with_mu,
     }
 
 
-def array_attributes(name: str) -> dict[str, Any]:
-    quantity = VARIABLES.get(name) or describe_axis(name)
+def array_attributes(layout: Layout, name: str) -> dict[str, Any]:
+    quantity = (_LABELS | layout.labels | layout.arrays).get(name) or Quantity(name.replace("_", " "))
     attributes: dict[str, Any] = {"units": quantity.units, "long_name": quantity.long_name}
     if name == "status":
         attributes["flag_values"] = [status.value for status in Status]
@@ -52,48 +66,48 @@ def array_attributes(name: str) -> dict[str, Any]:
 
 
 def _array_document(
-    layout: Layout, name: str, dimensions: dict[str, int], chunks: Sequence[int], data_type: str, fill: Any
+    layout: Layout, name: str, dimensions: dict[str, int], chunks: Sequence[int], dtype: np.dtype
 ) -> dict[str, Any]:
+    data_type = "string" if dtype.kind == "O" else dtype.name
+    # This is how xarray knows a coordinate that is not an index.
+    link = {"coordinates": SEARCHED_MU} if name in layout.arrays and layout.format > 1 else {}
     return {
         "zarr_format": 3,
         "node_type": "array",
         "shape": list(dimensions.values()),
         "dimension_names": list(dimensions),
         "data_type": data_type,
-        "fill_value": fill,
+        "fill_value": _FILLS[dtype.kind],
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": layout.separator}},
+        "chunk_key_encoding": {
+            "name": "default",
+            "configuration": {"separator": layout.cut_of(name).separator},
+        },
         "codecs": codec.describe_codecs(data_type),
-        "attributes": array_attributes(name),
+        "attributes": array_attributes(layout, name) | link,
     }
 
 
 def _array_documents(layout: Layout) -> dict[str, dict[str, Any]]:
     documents = {}
-    for name, values in layout.coordinates.items():
-        data_type, fill = {str: ("string", ""), int: ("int64", 0), float: ("float64", "NaN")}[type(values[0])]
+    for name, (dimension, values) in coordinates(layout).items():
         chunk = _COUNTER_CHUNK if isinstance(values, range) else len(values)
-        documents[name] = _array_document(layout, name, {name: len(values)}, [chunk], data_type, fill)
-    for name in layout.variables:
-        quantity = VARIABLES[name]
-        documents[name] = _array_document(
-            layout, name, layout.dimensions(name), layout.chunk_shape(name), quantity.dtype, _fill(quantity)
-        )
+        dtype = coordinate_values(values[:1]).dtype
+        documents[name] = _array_document(layout, name, {dimension: len(values)}, [chunk], dtype)
+    for name, quantity in layout.arrays.items():
+        dimensions, chunks = layout.dimensions(name), layout.cut_of(name).shape
+        documents[name] = _array_document(layout, name, dimensions, chunks, np.dtype(quantity.dtype))
     return documents
 
 
-def _fill(quantity: Quantity) -> float | str:
-    return "NaN" if math.isnan(quantity.fill) else quantity.fill
-
-
 def _coordinate_chunks(layout: Layout) -> Iterator[tuple[str, bytes]]:
-    for name, values in layout.coordinates.items():
+    for name, (_, values) in coordinates(layout).items():
         pieces = [values]
         if isinstance(values, range):
             # Counting on to the end of the chunk leaves nothing to rewrite when the axis grows.
             pieces = [range(start, start + _COUNTER_CHUNK) for start in values[::_COUNTER_CHUNK]]
         for index, piece in enumerate(pieces):
-            yield layout.chunk_name(name, (index,)), codec.serialize(coordinate_values(piece))
+            yield layout.cut.chunk_name(name, (index,)), codec.serialize(coordinate_values(piece))
 
 
 def stale_coordinates(store: Path, layout: Layout) -> Iterator[tuple[str, bytes]]:
@@ -107,35 +121,34 @@ def _encode(document: dict[str, Any]) -> bytes:
     return json.dumps(document).encode()
 
 
-def write_root(store: Path, layout: Layout) -> None:
-    attributes = public_attributes(layout)
-    rest = {name: value for name, value in vars(layout).items() if name not in attributes}
+def _write_root(disk: files.Disk, layout: Layout) -> None:
+    rest = {name: value for name, value in vars(layout).items() if name not in (*_JSON_ATTRIBUTES, "format")}
     document = {
         "zarr_format": 3,
         "node_type": "group",
-        "attributes": attributes | {"layout": json.dumps(rest)},
+        "attributes": public_attributes(layout) | {"layout": json.dumps(rest, default=asdict)},
         "consolidated_metadata": {
             "kind": "inline",
             "must_understand": False,
             "metadata": _array_documents(layout),
         },
     }
-    files.write_file(store, ROOT, _encode(document))
-    files.sync_folder(store)
+    disk.write(ROOT, _encode(document))
+    files.sync_folder(disk.store)
 
 
-def write_array_documents(store: Path, layout: Layout) -> None:
+def write_array_documents(disk: files.Disk, layout: Layout) -> None:
     for name, document in _array_documents(layout).items():
-        if files.read_file(store, f"{name}/{ROOT}") != _encode(document):
-            files.write_file(store, f"{name}/{ROOT}", _encode(document))
+        if files.read_file(disk.store, f"{name}/{ROOT}") != _encode(document):
+            disk.write(f"{name}/{ROOT}", _encode(document))
 
 
-def commit(store: Path, layout: Layout) -> None:
-    """Make `layout` the store's state. Its blocks must be on disk already."""
-    for name, content in stale_coordinates(store, layout):
-        files.write_file(store, name, content)
-    write_root(store, layout)
-    write_array_documents(store, layout)
+def commit(disk: files.Disk, layout: Layout) -> None:
+    """Make `layout` the store's state. Its chunks must be on disk already."""
+    for name, content in stale_coordinates(disk.store, layout):
+        disk.write(name, content)
+    _write_root(disk, layout)
+    write_array_documents(disk, layout)
 
 
 def read_layout(store: Path) -> Layout:
@@ -149,7 +162,7 @@ def read_layout(store: Path) -> Layout:
         )
     try:
         return _parse_layout(document)
-    except (LookupError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(
             f"{store}: {ROOT} was changed by another program, so rissweep cannot trust this store. "
             "Read it with xarray.open_zarr, and choose another output for new runs."
@@ -180,16 +193,23 @@ def _read_root(store: Path) -> dict[str, Any]:
 
 
 def _parse_layout(document: dict[str, Any]) -> Layout:
-    attributes = document["attributes"]
-    layout = Layout(
+    attributes, found = document["attributes"], document["consolidated_metadata"]["metadata"]
+    fields = {
         **json.loads(attributes["layout"]),
-        **{name: json.loads(attributes[name]) for name in _JSON_ATTRIBUTES},
-        methods_with_mu=attributes["methods_with_mu"],
-    )
-    if (attributes["rissweep_format"], attributes["settings_hash"]) != (FORMAT, layout.settings_hash):
-        raise ValueError("the format or the settings were edited")
+        **{key: json.loads(attributes[key]) for key in _JSON_ATTRIBUTES},
+    }
+    if attributes["settings_hash"] != settings_hash(fields["settings"]):
+        raise ValueError("the settings were edited")
+    if attributes["rissweep_format"] == 1:
+        layout = format1.parse(fields, attributes["methods_with_mu"], found)
+    else:
+        described = {key: _quantities(fields[key]) for key in ("labels", "variables")}
+        cuts: dict[str, Any] = {
+            "cut": Cut(**fields["cut"]),
+            "wide": {name: Cut(**cut) for name, cut in fields["wide"].items()},
+        }
+        layout = Layout(**fields | described | cuts)
     # A selection saved by xarray keeps our attributes over arrays that they no longer describe.
-    found = document["consolidated_metadata"]["metadata"]
     for name, expected in _array_documents(layout).items():
         if _structure(found[name]) != _structure(expected):
             raise ValueError(f"{name} does not match the layout")
@@ -198,3 +218,11 @@ def _parse_layout(document: dict[str, Any]) -> Layout:
 
 def _structure(document: dict[str, Any]) -> list[Any]:
     return [*(document[key] for key in _STRUCTURE), *(step["name"] for step in document["codecs"])]
+
+
+def _quantities(records: dict[str, Any]) -> dict[str, Quantity]:
+    return {name: Quantity(**record | {"dims": tuple(record["dims"])}) for name, record in records.items()}
+
+
+def settings_hash(settings: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()

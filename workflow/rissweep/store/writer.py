@@ -1,30 +1,30 @@
 """The one process that writes to a store."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rissweep.errors import InputError
-from rissweep.status import Status, has_result
-from rissweep.store import files, lifecycle
-from rissweep.store.blocks import Arrays, Indices, gather
+from rissweep.request import Quantity, Request
+from rissweep.status import has_result
+from rissweep.store import files, format1, lifecycle, lock
+from rissweep.store.axes import Indices
+from rissweep.store.blocks import Arrays, mask_of
 from rissweep.store.buffer import Buffer
 from rissweep.store.failures import log_line
-from rissweep.store.layout import MU, Layout
-from rissweep.store.merge import layout_of, merged
+from rissweep.store.growth import Growth, grow, layout_of, with_variables
+from rissweep.store.layout import Layout
 from rissweep.store.metadata import read_layout
-from rissweep.store.schema import ALWAYS_FINITE, VARIABLES
-from rissweep.store.window import Window, fixed_values
-
-if TYPE_CHECKING:
-    from rissweep.config import Config
+from rissweep.store.queries import has_results
+from rissweep.store.rows import as_columns, own_lengths, require_finite, with_copies
+from rissweep.store.window import Window
 
 FLUSH_SECONDS = 2.0
 
@@ -32,80 +32,110 @@ FLUSH_SECONDS = 2.0
 class Writer:
     """Holds a store's lock and buffers results for it. Leaving its `with` block flushes and unlocks.
 
-    Cells are addressed by their indices on `axes`, which are the config's, whatever else the store holds.
-    `repairs` lists the damage that was found.
+    Cells are addressed by their indices on `axes`, which are the request's, whatever else the store holds.
+    reads: for each method in the store, the settings along which its cells differ.
+    repairs: the damage that was found.
     """
 
-    def __init__(self, path: Path, config: "Config", layout: Layout, lock: BinaryIO, repairs: list[str]):
-        self.path = path
-        self.axes: dict[str, Sequence[Any]] = {**config.axes, "realization": range(config.realizations)}
+    def __init__(
+        self, disk: files.Disk, request: Request, layout: Layout, held: ExitStack, repairs: list[str]
+    ):
+        self.path = disk.store
+        self.axes: dict[str, Sequence[Any]] = {**request.axes, "realization": range(request.realizations)}
         self.shape = tuple(map(len, self.axes.values()))
+        self.reads = {method: frozenset(names) for method, names in layout.reads.items()}
         self.repairs = repairs
-        self._config = config
-        self._lock = lock
-        self._layout = layout
+        self._disk, self._request, self._held = disk, request, held
         self._next_flush = time.monotonic() + FLUSH_SECONDS
         self._adopt(layout)
 
     @classmethod
-    def open(cls, path: str | Path, config: "Config", *, methods_with_mu: Iterable[str]) -> Self:
-        """Create the store, or repair it and grow it to hold `config`. A refusal changes nothing."""
+    def open(cls, path: str | Path, request: Request) -> Self:
+        """Create the store, or repair it and grow it to hold `request`. A refusal changes nothing."""
         store = files.absolute(path)
-        asked = layout_of(config, methods_with_mu)
-        with files.explained(store, "write"):
+        lock.require_locks(store)
+        asked = layout_of(store, request)
+        with files.explained(store, "write"), ExitStack() as held:
             if lifecycle.is_vacant(store):
+                grow(store, asked, asked, request.redo, lambda _: False)
                 lifecycle.create(store, asked)
             read_layout(store)  # Before a lock file is put into what may be somebody else's folder.
-            lock = files.take_lock(store)
-            try:
-                old = read_layout(store)
-                layout = merged(store, old, asked)
-                repairs = lifecycle.repair(store, old)
-                lifecycle.change(store, old, layout)
-                return cls(store, config, layout, lock, repairs)
-            except BaseException:
-                lock.close()
-                raise
+            disk = held.enter_context(lock.locked(store))
+            stored = format1.with_asked(store, read_layout(store))
+            growth = grow(store, stored, asked, request.redo, partial(has_results, store, stored))
+            repairs = lifecycle.repair(disk, stored)
+            lifecycle.change(disk, stored, growth)
+            return cls(disk, request, growth.new, held.pop_all(), repairs)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         # A failed flush must not hide the error that is already on its way.
-        with self._lock, suppress(*([InputError] if kind else [])):
+        with self._held, suppress(*([InputError] if kind else [])):
             self.flush()
+
+    @property
+    def variables(self) -> Mapping[str, Quantity]:
+        """All that the store has, whether or not the request names them."""
+        return self._layout.variables
 
     def read(self, variable: str, selection: Any = ()) -> NDArray[Any]:
         """Saved and buffered values, outer-indexed by slices, integers and arrays of them."""
-        shape = (*self.shape, self._layout.trace_length) if variable == "trace" else self.shape
-        with files.explained(self.path, "write"):
+        with self._on_disk():
             return self._window.read(
-                partial(gather, self._buffer.load, self._layout), variable, shape, selection
+                self._buffer.gather, variable, selection, self._layout.own_shape(variable)
             )
 
+    def lacking(self, variable: str, selection: Any = ()) -> NDArray[np.bool_]:
+        """The cells that have a result, but were solved without `variable`. A NaN that was given counts."""
+        with self._on_disk():
+            return self._window.lacking(self._buffer.gather, variable, selection)
+
     def add(
-        self, indices: ArrayLike, values: Mapping[str, ArrayLike], reasons: Mapping[int, str] | None = None
+        self,
+        indices: ArrayLike,
+        values: Mapping[str, ArrayLike],
+        reasons: Mapping[int, str] | None = None,
+        fill: bool = False,
     ) -> None:
         """Buffer the cells at `indices` (cells, dimensions), replacing whatever they held.
 
-        values: `status` and any other variables, one value a cell; `trace` is (cells, any length).
-        reasons: why a cell failed, by its row. A cell of a method without μ is copied to every μ.
+        values: `status` and any variables, each (cells, *own dimensions) with any own lengths. One of the
+        request's that is left out is NaN. reasons: why a cell failed, by its row.
+        fill: a cell that has a result gets only those of `values` that it lacks.
+        Each cell is copied along the axes that its method does not read, but not over a result.
         """
         indices = np.asarray(indices, dtype=np.intp).reshape(-1, len(self.shape))
         if ((indices < 0) | (indices >= self.shape)).any():
             raise IndexError(f"a cell is outside the sweep's shape {self.shape}")
-        columns = _columns(len(indices), values, self._layout.variables)
-        if "trace" in columns:
-            self._make_room_for_trace(columns["trace"].shape[1])
-        cells = list(np.broadcast_arrays(*self._window.translate(list(indices.T))))
-        for reason, rows in _rows_by_reason(reasons or {}).items():
-            self._buffer.log(log_line(self._layout, reason, [along[rows] for along in cells]))
-        with files.explained(self.path, "write"):
-            self._buffer.put(*_repeat_along_mu(self._layout, cells), columns)
+        columns = as_columns(self._layout, len(indices), values, self._request.variables)
+        given = list(np.broadcast_arrays(*self._window.translate(list(indices.T))))
+        cells, rows, is_copy = with_copies(self._layout, given)
+        stays = is_copy | fill
+        with self._on_disk():
+            if stays.any():
+                stays &= has_result(self._buffer.take(["status"], cells)["status"])
+            require_finite(self._layout, columns, rows[~stays])
+            if (lengths := own_lengths(self._layout, columns)) != self._layout.lengths:
+                self._change(self._layout.holding({}, lengths))
+            for reason, failed in _rows_by_reason(reasons or {}).items():
+                self._buffer.log(log_line(self._layout, reason, [along[failed] for along in given]))
+            self._buffer.put([along[~stays] for along in cells], rows[~stays], columns)
+            if fill:
+                usable = stays & has_result(columns["status"])[rows]
+                for name in set(values).intersection(self._layout.optional):
+                    self._fill(name, [along[usable] for along in cells], rows[usable], columns)
+
+    def declare(self, name: str, quantity: Quantity) -> None:
+        """Add a variable, which the results so far lack. Declaring it again does nothing."""
+        layout = with_variables(self.path, self._layout, {name: replace(quantity, always_finite=False)})
+        if name not in self._layout.variables:
+            self._change(layout)
 
     def flush(self) -> None:
         started = time.monotonic()
-        with files.explained(self.path, "write"):
+        with self._on_disk():
             self._buffer.flush()
         # On a slow disk, flush less often rather than spend the run on it.
         self._next_flush = started + max(FLUSH_SECONDS, 5 * (time.monotonic() - started))
@@ -125,54 +155,48 @@ class Writer:
         return self._layout.notes.get(key)
 
     def keep_note(self, key: str, text: str) -> None:
-        self._change(replace(self._layout, notes=self._layout.notes | {key: text}))
+        self.keep_notes({key: text})
 
-    def _make_room_for_trace(self, length: int) -> None:
-        if length > self._layout.trace_capacity:
-            self.flush()
-            capacity = 1 << (length - 1).bit_length()
-            self._change(
-                replace(self._layout, trace_length=length, trace_capacity=capacity).next_generation()
-            )
-        elif length > self._layout.trace_length:
-            self._change(replace(self._layout, trace_length=length))
+    def keep_notes(self, notes: Mapping[str, str]) -> None:
+        """In one commit, and in none if the store has them already."""
+        self._change(replace(self._layout, notes=self._layout.notes | dict(notes)))
+
+    def _fill(self, name: str, cells: list[Indices], rows: Indices, columns: Arrays) -> None:
+        mask = mask_of(name)
+        lacks = self._buffer.take([mask], cells)[mask]
+        self._buffer.put(
+            [along[lacks] for along in cells], rows[lacks], {key: columns[key] for key in (name, mask)}
+        )
+
+    @contextmanager
+    def _on_disk(self) -> Iterator[None]:
+        with files.explained(self.path, "write"):
+            yield
+        while self._buffer.damage:
+            self.repairs.append(f"{self._buffer.damage.pop(0)}; run again to compute its cells")
 
     def _change(self, layout: Layout) -> None:
+        def chunking(layout: Layout) -> tuple[Any, ...]:
+            return layout.generations, list(layout.variables)
+
+        if layout == self._layout:
+            return
+        if chunking(layout) != chunking(self._layout):
+            self.flush()
         try:
             with files.explained(self.path, "write"):
-                lifecycle.change(self.path, self._layout, layout)
+                lifecycle.change(self._disk, self._layout, Growth(self._layout, layout))
         finally:
             # Only the disk knows whether a change that was interrupted got as far as its commit.
             committed = read_layout(self.path)
-            if committed.generation != self._layout.generation:
+            if chunking(committed) != chunking(self._layout):
                 self._adopt(committed)
-            self._layout = committed
+            self._layout = self._buffer.layout = committed
 
     def _adopt(self, layout: Layout) -> None:
-        self._layout = layout
-        self._window = Window(layout, self._config.axes, fixed_values(self._config.settings()))
-        self._buffer = Buffer(self.path, layout, self.repairs)
-
-
-def _columns(count: int, values: Mapping[str, ArrayLike], variables: list[str]) -> Arrays:
-    """Every variable of the store for `count` cells, NaN where a cell has no result."""
-    if unknown := set(values) - set(VARIABLES):
-        raise ValueError(f"the cube has no variables {sorted(unknown)}")
-    status = np.broadcast_to(np.asarray(values["status"], dtype=np.int8), count)
-    if ((status < min(Status)) | (status > max(Status))).any():
-        raise ValueError(f"unknown status among {np.unique(status)}")
-    done = has_result(status)
-    columns = {}
-    for name in variables[:-1]:
-        given = np.asarray(values.get(name, np.nan), dtype=float)
-        columns[name] = np.where(done[:, None] if name == "trace" else done, given, np.nan)
-        if name in ALWAYS_FINITE and not np.isfinite(columns[name][done]).all():
-            raise ValueError(f"a cell with a result needs a finite {name}")
-    if "trace" in columns:
-        # Without the padding, so that the length of `iteration` does not depend on the batches.
-        used = np.flatnonzero(~np.isnan(columns["trace"]).all(axis=0))
-        columns["trace"] = columns["trace"][:, : used.max(initial=0) + 1]
-    return columns | {"status": status}
+        self._layout: Layout = layout
+        self._window = Window(layout, self.axes, self._request.settings)
+        self._buffer: Buffer = Buffer(self._disk, layout)
 
 
 def _rows_by_reason(reasons: Mapping[int, str]) -> dict[str, list[int]]:
@@ -180,13 +204,3 @@ def _rows_by_reason(reasons: Mapping[int, str]) -> dict[str, list[int]]:
     for row, reason in reasons.items():
         rows.setdefault(reason, []).append(row)
     return rows
-
-
-def _repeat_along_mu(layout: Layout, cells: list[Indices]) -> tuple[list[Indices], Indices]:
-    """The cells with those of methods without μ at every μ, and the row that each came from."""
-    free = layout.mu_free[cells[0]]
-    own, copied, count = np.flatnonzero(~free), np.flatnonzero(free), layout.shape[MU]
-    rows = np.concatenate([own, np.repeat(copied, count)])
-    repeated = [along[rows] for along in cells]
-    repeated[MU][len(own) :] = np.tile(np.arange(count), len(copied))
-    return repeated, rows

@@ -1,39 +1,21 @@
-"""The variables and axes of the cube."""
+"""What a config asks of a store."""
 
-import math
-from dataclasses import dataclass
+from risbeam import Scenario
+from risbeam.settings import declared
+from rissweep.plan.grid import Grid
+from rissweep.request import Quantity, Request
 
-FORMAT = 1
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A variable or an axis. Its units are "1" for a pure number and empty for a name."""
-
-    long_name: str
-    units: str = "1"
-    dtype: str = "float64"
-    fill: float = math.nan
-
-
-# Chunks are written in this order, so `status` never promises values that are not on disk.
-VARIABLES = {
-    "sum_se": Quantity("sum spectral efficiency", "bit/s/Hz"),
-    "sum_se_bound": Quantity("lower bound on the sum spectral efficiency", "bit/s/Hz"),
-    "min_user_se": Quantity("spectral efficiency of the weakest user", "bit/s/Hz"),
+_SE = "bit/s/Hz"
+_SCORES = {
+    "sum_se": Quantity("sum spectral efficiency", _SE, always_finite=True),
+    "sum_se_bound": Quantity("lower bound on the sum spectral efficiency", _SE, always_finite=True),
+    "min_user_se": Quantity("spectral efficiency of the weakest user", _SE, always_finite=True),
     "iterations": Quantity("outer iterations"),
     "modulus_nmse": Quantity("modulus NMSE before projection"),
-    "seconds": Quantity("solve time", "s"),
-    "trace": Quantity("lower bound after each iteration", "bit/s/Hz"),
-    "status": Quantity("state of the cell", dtype="int8", fill=0),
+    "seconds": Quantity("solve time", "s", always_finite=True),
 }
-
-# Finite in every cell that has a result; a NaN there betrays a stale chunk.
-ALWAYS_FINITE = ("sum_se", "sum_se_bound", "min_user_se", "seconds")
-
-LEADING_AXES = ("method", "ris_count", "power_dbm", "mu")
-
-AXES = {
+_TRACE = {"trace": Quantity("lower bound after each iteration", _SE, dims=("iteration",))}
+_AXES = {
     "method": Quantity("method", ""),
     "ris_count": Quantity("number of surfaces"),
     "power_dbm": Quantity("transmit power", "dBm"),
@@ -63,6 +45,16 @@ AXES = {
 }
 
 
-def describe_axis(name: str) -> Quantity:
-    """The long name and units of any dimension."""
-    return AXES.get(name) or Quantity(name.replace("_", " "))
+def request_of(grid: Grid) -> Request:
+    config = grid.config
+    names = frozenset({*config.axes, *(key.rpartition(".")[2] for key in config.settings())} - {"method"})
+    return Request(
+        axes=config.axes,
+        realizations=config.realizations,
+        reads={name: names if name in grid.methods_with_mu else names - {"mu"} for name in grid.methods},
+        variables=_SCORES | (_TRACE if config.trace else {}),
+        labels={name: _AXES.get(name) or Quantity(name.replace("_", " ")) for name in config.axes},
+        settings=config.settings(),
+        config=config.to_dict(),
+        defaults={f"scenario.{name}": each.default for name, each in declared(Scenario).items()},
+    )

@@ -1,0 +1,112 @@
+"""Whether the results in a store can stand beside those that a run asks for."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rissweep.request import Quantity
+from rissweep.store.axes import fixed_values, setting_name
+from rissweep.store.layout import SEARCHED_MU, Layout
+
+PARAMETER = "parameters."
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """`subject` was `stored` and is `asked`. Forgetting the results of the methods `redo` would settle it."""
+
+    subject: str
+    stored: str
+    asked: str
+    redo: tuple[str, ...] = ()
+
+
+def values_of(layout: Layout, name: str) -> list[Any]:
+    """A setting's values, whether it is swept or fixed; none if it could not stand on an axis."""
+    if name in layout.axes:
+        return layout.axes[name]
+    fixed = fixed_values(layout.settings)
+    return [fixed[name]] if name in fixed else []
+
+
+def readers(layout: Layout, name: str, methods: Iterable[str]) -> list[str]:
+    return [method for method in methods if name in layout.reads.get(method, ())]
+
+
+def conflicts(old: Layout, asked: Layout, is_kept: Callable[[str], bool]) -> list[Conflict]:
+    """All that differs. `is_kept` says whether a stored method has results that are to stay."""
+    found = []
+    for conflict in [*_changed_settings(old, asked), *_changed_methods(old, asked)]:
+        kept = tuple(filter(is_kept, conflict.redo))
+        if kept or not conflict.redo:
+            found.append(Conflict(conflict.subject, conflict.stored, conflict.asked, kept))
+    return found
+
+
+def outdated(old: Layout, asked: Layout) -> set[str]:
+    """The methods whose cells were solved with other parameters, or with another meaning of μ."""
+    changes = [*_changed_settings(old, asked), *_changed_methods(old, asked)]
+    return {method for conflict in changes for method in conflict.redo}
+
+
+def _changed_settings(old: Layout, asked: Layout) -> Iterator[Conflict]:
+    keys = {*old.settings, *asked.settings}
+    swept = {*old.axes, *asked.axes}
+    for key in sorted(keys | (swept - set(map(setting_name, keys)))):
+        name = setting_name(key)
+        if name in swept:
+            if values_of(old, name) and values_of(asked, name):
+                continue
+        elif old.settings.get(key) == asked.settings.get(key):
+            continue
+        is_free = key.startswith(PARAMETER) or key not in keys
+        is_dropped = name not in asked.axes and (name in old.axes or (is_free and key not in asked.settings))
+        if (
+            is_dropped
+            and not values_of(asked, name)
+            and not any(readers(layout, name, asked.methods) for layout in (old, asked))
+        ):
+            continue
+        redo = tuple(readers(old, name, old.methods)) if is_free else ()
+        if redo or not is_free or (is_dropped and name in old.axes):
+            yield Conflict(key, _state(old, key), _state(asked, key), redo)
+
+
+def _state(layout: Layout, key: str) -> str:
+    if setting_name(key) in layout.axes:
+        return f"swept over {json.dumps(layout.axes[setting_name(key)], ensure_ascii=False)}"
+    value = layout.settings.get(key)
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _changed_methods(old: Layout, asked: Layout) -> Iterator[Conflict]:
+    """A search over copies would count one solve many times."""
+    for method in asked.methods:
+        states = ["with mu" if method in each.methods_with_mu else "without mu" for each in (old, asked)]
+        if method in old.methods and states[0] != states[1]:
+            yield Conflict(f"the method {method}", states[0], states[1], (method,))
+
+
+def clashes(layout: Layout, axes: Iterable[str], variables: Mapping[str, Quantity]) -> Iterator[str]:
+    """Why these axes and variables cannot join a store. Each is a folder, and some systems ignore case."""
+    for name, quantity in variables.items():
+        stored = layout.variables.get(name, quantity)
+        if (stored.dims, stored.dtype) != (quantity.dims, quantity.dtype):
+            yield f"the store has a variable {name!r} of another shape or type"
+    own = {name for quantity in [*layout.variables.values(), *variables.values()] for name in quantity.dims}
+    kinds = {
+        "part of every store": ["status", "realization", SEARCHED_MU],
+        "a dimension of a variable": sorted(own),
+        "an axis": list(dict.fromkeys([*layout.axes, *axes])),
+        "a variable": list({**layout.variables, **variables}),
+    }
+    taken: dict[str, str] = {}
+    for kind, names in kinds.items():
+        for name in names:
+            if not re.fullmatch(r"(?!__)\w[\w-]*", name) or len(name.encode()) > 100:
+                yield f"{name!r} cannot be {kind}: a name is up to 100 letters, digits, _ and -"
+            elif name.casefold() in taken:
+                yield f"{name!r} cannot be {kind}, since {taken[name.casefold()]}"
+            taken[name.casefold()] = f"{name!r} is {kind}"

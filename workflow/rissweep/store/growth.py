@@ -1,0 +1,222 @@
+"""The layout that a request asks for: of a new store, or of an old one grown to hold both."""
+
+import platform
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from rissweep.errors import InputError
+from rissweep.request import Quantity, Request
+from rissweep.store import agreement
+from rissweep.store.agreement import PARAMETER, readers, values_of
+from rissweep.store.axes import as_stored, setting_name, sorted_axes
+from rissweep.store.layout import FORMAT, Box, Layout
+
+
+@dataclass(frozen=True)
+class Growth:
+    """From one layout to another. The reads of `old` are those by which its cells are repeated.
+
+    forgotten: the methods and variables whose values stay behind.
+    moves: whether any cell changes its place or its content.
+    """
+
+    old: Layout
+    new: Layout
+    forgotten: frozenset[str] = frozenset()
+    moves: bool = False
+
+
+def layout_of(store: Path, request: Request) -> Layout:
+    """The layout of a store that holds just this request."""
+    axes = sorted_axes(request.axes)
+    layout = Layout(
+        axes=axes,
+        realizations=request.realizations,
+        reads={method: sorted(request.reads[method]) for method in axes["method"]},
+        asked=[{**axes, "realization": request.realizations}],
+        labels=dict(request.labels),
+        settings=as_stored(dict(request.settings)),
+        defaults=as_stored(dict(request.defaults)),
+        config=as_stored(dict(request.config)),
+        versions=[_versions()],
+        variables={},
+    )
+    return with_variables(store, layout.cut_anew(), dict(request.variables))
+
+
+def with_variables(store: Path, layout: Layout, variables: dict[str, Quantity]) -> Layout:
+    """Only a narrow variable is read with the status, and so can vouch for it."""
+    _refuse_clashes(store, layout, (), variables)
+    checked = {
+        name: replace(
+            quantity, always_finite=quantity.always_finite and not (quantity.dims or quantity.bulky)
+        )
+        for name, quantity in variables.items()
+    }
+    return layout.holding(checked, {})
+
+
+def grow(
+    store: Path, stored: Layout, asked: Layout, redo: Collection[str], has_results: Callable[[str], bool]
+) -> Growth:
+    """What a run does to a store before it solves anything, or its refusal."""
+    old = as_seen_by(stored, asked)
+    _refuse_unknown(store, redo, [*old.methods, *asked.methods, *old.variables, *asked.variables])
+    _refuse_clashes(store, old, asked.axes, asked.variables)
+    found = agreement.conflicts(old, asked, lambda method: method not in redo and has_results(method))
+    if found:
+        raise InputError(f"{store}: {_explain(found)}")
+    forgotten = {name for name in redo if name in old.methods or name in old.variables}
+    return joined(stored, old, asked, frozenset(forgotten | agreement.outdated(old, asked)))
+
+
+def as_seen_by(stored: Layout, asked: Layout) -> Layout:
+    """A store with the settings that it is too old for at their defaults, and its methods' reads made good."""
+    tables = {key.rpartition(".")[0] for key in [*stored.settings, *asked.settings]}
+    unknown = {
+        key: value
+        for key, value in asked.defaults.items()
+        if key not in stored.settings and setting_name(key) not in stored.axes
+        if key in asked.settings or (setting_name(key) in asked.axes and key.rpartition(".")[0] in tables)
+    }
+    # Nobody can have declared that an old method ignores a new setting, unless this request does.
+    new_names = {setting_name(key) for key in unknown if not key.startswith(PARAMETER)}
+    reads = {}
+    for method, names in stored.reads.items():
+        declared = set(asked.reads.get(method, new_names))
+        if method in stored.assumed and method in asked.methods and method not in asked.assumed:
+            reads[method] = sorted(declared - {"mu"} | {"mu"} & set(names))
+        else:
+            reads[method] = sorted({*names, *new_names & declared})
+    return replace(stored, settings=stored.settings | unknown, reads=reads)
+
+
+def joined(stored: Layout, old: Layout, asked: Layout, forgotten: frozenset[str]) -> Growth:
+    """The growth of `stored`, which is `old` as `asked` sees it, where nothing conflicts."""
+    kept = [method for method in old.methods if method not in forgotten]
+    # A user's parameter that no result depends on may simply change.
+    loose = {
+        setting_name(key)
+        for key in old.settings
+        if key.startswith(PARAMETER) and not readers(old, setting_name(key), kept)
+    }
+    before = {name: [] if name in loose else values_of(old, name) for name in {*old.axes, *asked.axes}}
+    axes = sorted_axes({name: [*values, *values_of(asked, name)] for name, values in before.items()})
+    settings = {key: value for key, value in old.settings.items() if setting_name(key) not in loose}
+    new = replace(
+        old,
+        format=FORMAT,
+        axes=axes,
+        realizations=max(old.realizations, asked.realizations),
+        **_joined_reads(old, asked, forgotten),
+        labels=old.labels | asked.labels,
+        settings={
+            key: value for key, value in (settings | asked.settings).items() if setting_name(key) not in axes
+        },
+        defaults=old.defaults | asked.defaults,
+        config=asked.config,
+        versions=old.versions + [entry for entry in asked.versions if entry not in old.versions],
+        once_fixed=old.once_fixed
+        | {name: before[name][0] for name in axes if name not in old.axes and before[name]},
+    )
+    new = replace(new, asked=_joined_boxes(new, asked, forgotten))
+    # Compared as text, since True == 1 and 1 == 1.0 but their coordinates differ.
+    regrids = repr(axes) != repr(old.axes)
+    moves = regrids or bool(forgotten) or _repeats_more(stored, old)
+    if regrids:
+        new = new.cut_anew()
+    elif moves or (stored.format == FORMAT and new.searched_mu != stored.searched_mu):
+        new = new.renewed()
+    return Growth(old, new.holding(_joined_variables(old, asked, forgotten), asked.lengths), forgotten, moves)
+
+
+def _joined_reads(old: Layout, asked: Layout, forgotten: frozenset[str]) -> dict:
+    reads, assumed = dict(old.reads), {*old.assumed, *forgotten.intersection(old.methods)}
+    for method, names in asked.reads.items():
+        if method not in old.methods or method in forgotten:
+            reads[method] = names
+            assumed = assumed - {method} | {method}.intersection(asked.assumed)
+        elif method not in asked.assumed or method in assumed:
+            reads[method] = sorted({*old.reads[method], *names})
+            assumed -= {method}.difference(asked.assumed)
+    return {"reads": dict(sorted(reads.items())), "assumed": sorted(assumed)}
+
+
+def _joined_variables(old: Layout, asked: Layout, forgotten: frozenset[str]) -> dict[str, Quantity]:
+    """A variable is always finite only while no cell can lack it."""
+
+    def is_complete(name: str) -> bool:
+        return all(name in each.variables and name not in each.optional for each in (old, asked))
+
+    return {
+        name: replace(quantity, always_finite=is_complete(name) and name not in forgotten)
+        for name, quantity in (old.variables | asked.variables).items()
+    }
+
+
+def _joined_boxes(new: Layout, asked: Layout, forgotten: frozenset[str]) -> list[Box]:
+    def covers(outer: Box, inner: Box) -> bool:
+        return outer["realization"] >= inner["realization"] and all(
+            set(new.places(name, outer)) >= set(new.places(name, inner)) for name in new.axes
+        )
+
+    boxes = [box | {"method": [name for name in box["method"] if name not in forgotten]} for box in new.asked]
+    boxes = [box for box in boxes if box["method"]]
+    fixed = {
+        name: values for name in new.axes if (values := values_of(asked, name)) and name not in asked.axes
+    }
+    once = {name: [value] for name, value in asked.once_fixed.items()}
+    for box in (fixed | once | box for box in asked.asked):
+        if not any(covers(other, box) for other in boxes):
+            boxes = [*(other for other in boxes if not covers(box, other)), box]
+    return boxes
+
+
+def _repeats_more(stored: Layout, old: Layout) -> bool:
+    """Whether a method proves not to read an axis, so that its cells must be spread along it."""
+    return any(
+        old.shape[place] > 1 and place not in stored.unread(method)
+        for method in old.methods
+        for place in old.unread(method)
+    )
+
+
+def _explain(found: list[agreement.Conflict]) -> str:
+    changes = "; ".join(
+        f"{each.subject} is {each.stored} in the store but {each.asked} now" for each in found
+    )
+    remedy = "restore the setting, or choose another output with -o."
+    if all(each.redo for each in found):
+        methods = dict.fromkeys(method for each in found for method in each.redo)
+        flags = " ".join(f"--redo {name!r}" if " " in name else f"--redo {name}" for name in methods)
+        remedy = f"pass {flags} to forget the old ones, {remedy}"
+    return f"{changes}. Results of different settings cannot share a store: {remedy}"
+
+
+def _refuse_unknown(store: Path, redo: Iterable[str], known: list[str]) -> None:
+    for name in redo:
+        if name not in known:
+            raise InputError(
+                f"{store}: cannot redo {name!r}, which is neither a method nor a variable. "
+                f"Use one of {', '.join(dict.fromkeys(known))}."
+            )
+
+
+def _refuse_clashes(store: Path, layout: Layout, axes: Iterable[str], variables: dict[str, Quantity]) -> None:
+    for clash in agreement.clashes(layout, axes, variables):
+        raise InputError(f"{store}: {clash}. Choose another name.")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    """The versions of all that can change a cell's numbers."""
+    versions = {"python": platform.python_version()}
+    for package in ("rissweep", "numpy", "scipy", "numba"):
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            versions[package] = "unknown"
+    return versions

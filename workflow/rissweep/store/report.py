@@ -1,0 +1,102 @@
+"""The state of a store: its cells by status, the reasons of its failures, and its damage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rissweep.status import Status
+from rissweep.store import files, format1, lock
+from rissweep.store.axes import Indices, sorted_axes
+from rissweep.store.cells import Cells
+from rissweep.store.failures import Failure, explain_failures
+from rissweep.store.layout import Layout
+from rissweep.store.metadata import stale_coordinates
+from rissweep.store.queries import consistently
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The state of a store. Counts are of cells, so a method without μ counts at every μ.
+
+    unasked: those of the pending cells that no run asked for. They only fill the cube between the runs.
+    """
+
+    axes: dict[str, Sequence[Any]]
+    counts: dict[Status, int]
+    failures: list[Failure]
+    damage: list[str]
+    writer_is_live: bool
+    unasked: int = 0
+
+    def __repr__(self) -> str:
+        counts = self.counts | {Status.PENDING: self.counts[Status.PENDING] - self.unasked}
+        parts = [f"{count:,} {status.label}" for status, count in counts.items() if count]
+        parts += [f"{self.unasked:,} not asked for"] * bool(self.unasked)
+        notes = [f"; {len(self.damage):,} damaged chunks"] * bool(self.damage)
+        notes += ["; a run is writing"] * self.writer_is_live
+        return f"<Report of {sum(self.counts.values()):,} cells: {', '.join(parts)}{''.join(notes)}>"
+
+
+def inspect_store(path: str | Path, limit: int | None = 3) -> Report:
+    """Read every chunk of a store. Each failure lists at most `limit` of its cells."""
+    store = files.absolute(path)
+    return consistently(store, partial(_inspect, store, limit))
+
+
+def read_failures(path: str | Path, limit: int | None = None) -> list[Failure]:
+    """The failed cells by reason, the commonest first, each with at most `limit` of its cells."""
+    store = files.absolute(path)
+    return consistently(
+        store, lambda layout: explain_failures(store, layout, failed_cells(store, layout), limit)
+    )
+
+
+def failed_cells(store: Path, layout: Layout) -> Indices:
+    """As flat indices into the cube."""
+    failed = [np.empty(0, dtype=np.intp)]
+    for key, block in Cells(store, layout).written("status"):
+        inside = np.nonzero(block.arrays["status"] == Status.FAILED.value)
+        cells = [
+            along + index * side for along, index, side in zip(inside, key, layout.cut.chunks, strict=True)
+        ]
+        failed.append(np.asarray(np.ravel_multi_index(cells, layout.shape)))
+    return np.concatenate(failed)
+
+
+def _inspect(store: Path, limit: int | None, layout: Layout) -> Report:
+    layout = format1.with_asked(store, layout)
+    damage = [f"{name} is missing or corrupt" for name, _ in stale_coordinates(store, layout)]
+    cells, counts, unasked = Cells(store, layout), np.zeros(len(Status), np.int64), 0
+    asked = _asked_realizations(layout)
+    for key in layout.cut.keys(layout.shape):
+        *points, realizations = extent = layout.cut.extent(key, layout.shape)
+        status = cells.gather(["status"], extent)["status"]
+        counts += np.bincount(status.ravel(), minlength=len(Status))
+        beyond = realizations >= asked[np.ix_(*points)][..., None]
+        unasked += int(np.count_nonzero(beyond & (status == Status.PENDING.value)))
+    for name in layout.wide:
+        cells.check(name)
+    failed = failed_cells(store, layout) if counts[Status.FAILED] else np.empty(0, np.intp)
+    return Report(
+        axes=layout.all_axes | sorted_axes(layout.axes),
+        counts=dict(zip(Status, counts.tolist(), strict=True)),
+        failures=explain_failures(store, layout, failed, limit),
+        damage=damage + cells.damage,
+        writer_is_live=lock.writer_is_live(store),
+        unasked=unasked,
+    )
+
+
+def _asked_realizations(layout: Layout) -> np.ndarray:
+    """At each point, the most realizations that a run asked for."""
+    asked = np.zeros(layout.shape[:-1], np.int64)
+    for box in layout.asked:
+        inside = np.ix_(*(layout.places(name, box) for name in layout.axes))
+        asked[inside] = np.maximum(asked[inside], box["realization"])
+    for place, method in enumerate(layout.methods):
+        asked[[place]] = asked[[place]].max(axis=layout.unread(method), keepdims=True)
+    return asked
