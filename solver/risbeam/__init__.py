@@ -4,6 +4,7 @@ from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw
 from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
 from risbeam.channels.network import Network
+from risbeam.channels.pilots import Pilots
 from risbeam.channels.scenario import Scenario
 from risbeam.rates import user_se, user_se_bound
 from risbeam.solution import Solution
@@ -17,6 +18,7 @@ __all__ = [
     "IsotropicError",
     "KroneckerError",
     "Network",
+    "Pilots",
     "Scenario",
     "Solution",
     "solve",

@@ -1,17 +1,25 @@
 """Random streams, named by (seed, realization, purpose) and by nothing else."""
 
 import hashlib
+from collections.abc import Callable
 
 import numpy as np
 
 from risbeam import checks
 from risbeam.arrays import ComplexArray
 
+Streams = Callable[[str], np.random.Generator]
+
 
 def generator(seed: int, realization: int, purpose: str) -> np.random.Generator:
     """The stream for one purpose in one realization. Stored results depend on this recipe."""
     name = f"{checks.integer('seed', seed, 0)}/{checks.integer('realization', realization, 0)}/{purpose}"
     return np.random.Generator(np.random.PCG64(int.from_bytes(hashlib.sha256(name.encode()).digest())))
+
+
+def streams(seed: int, realization: int, series: str = "") -> Streams:
+    """A realization's streams by purpose. A `series` such as "training " sets them apart from a sweep's."""
+    return lambda purpose: generator(seed, realization, series + purpose)
 
 
 def random_phasors(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -16,10 +16,16 @@ from risbeam.channels.cautions import GeometryWarning, cautions, place
 from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw
 from risbeam.channels.errors import ChannelShape
+from risbeam.channels.estimators import ESTIMATORS, OwnEstimator
+from risbeam.channels.examples import Examples
 from risbeam.channels.geometry import Area, Box, Disc, Panel, Spots
+from risbeam.channels.patterns import Patterns
+from risbeam.channels.pilots import Pilots
 from risbeam.channels.placement import FARTHEST_METRES, surface_coordinate, user_coordinate
 from risbeam.channels.propagation import SPEED_OF_LIGHT, TOUCHING, Law, Waves
 from risbeam.channels.site import Site
+from risbeam.channels.source import Learned, Source, estimator_setting
+from risbeam.channels.uplink import Uplink
 from risbeam.settings import SettingError, check_settings, declared, setting
 
 _USERS = 4
@@ -55,8 +61,12 @@ def _spacing(default: float | None, label: str, help: str) -> Any:
     return setting(default, "number", label, help, units="wavelengths", low=0.001, high=10)
 
 
+def _uplink_power(default: float | None, label: str, help: str) -> Any:
+    return setting(default, "number", label, help, units="dBm", low=-300, high=300, estimation=True)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Network:
+class Network(Source):
     """A base station, surfaces and users in space, joined by Rician links. Lengths are in metres.
 
     A link of length d loses loss_db + 10·exponent·log10(d) dB, and fades as
@@ -161,11 +171,34 @@ class Network:
     correlated: bool = setting(
         False, "flag", "correlated scattering", "Whether scattering is correlated along each surface"
     )
+    estimator: str | OwnEstimator = estimator_setting("perfect")
+    training_length: int | None = setting(
+        None,
+        "count",
+        "training length",
+        "Reflection patterns, each held for K symbols; if unset, one for each element and the direct link",
+        units="patterns",
+        most=1_048_577,
+        estimation=True,
+    )
+    training_power_dbm: float = _uplink_power(15.0, "uplink training power", "Each user's pilot power")
+    uplink_noise_dbm: float | None = _uplink_power(
+        None, "uplink noise power", "The noise at each of the base station's antennas; `noise_dbm` if unset"
+    )
+    training_patterns: str = setting(
+        "random",
+        "word",
+        "training patterns",
+        "Where they are too few for a DFT: random phases, or beams at the places where users may be",
+        choices=("random", "prior"),
+        estimation=True,
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
         _require_in_range(self)
         _require_apart(self._site)
+        _require_enough_pilots(self)
 
     @property
     def shape(self) -> ChannelShape:
@@ -183,20 +216,44 @@ class Network:
         """What is senseless in the geometry, such as a user behind a surface. `draw` warns of each."""
         return tuple(cautions(self._site))
 
-    def draw(self, seed: int = 0, realization: int = 0, *, training: bool = False) -> Draw:
+    def draw(
+        self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
+    ) -> Draw:
         """The realization of that number. With `training`, one from a separate series that no sweep uses."""
-
-        def streams(purpose: str) -> np.random.Generator:
-            return seeding.generator(seed, realization, f"training {purpose}" if training else purpose)
-
+        streams = seeding.streams(seed, realization, "training " * training)
         for caution in self.cautions:
             warnings.warn(caution, GeometryWarning, stacklevel=2)
         links, positions = self._site.sample(streams)
         channel = Channel.from_links(*links)
         start = seeding.random_phasors(streams("reflection"), self.shape[1::2])
-        return Draw(
-            channel, channel, start, positions, links, self._site.bs.position.copy(), self.surface_positions
-        )
+        estimate = self._estimate(channel, partial(self._uplink.receive, channel, streams), seed, learned)
+        station = self._site.bs.position.copy()
+        return Draw(channel, estimate, start, positions, links, station, self.surface_positions)
+
+    def pilots(
+        self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
+    ) -> Pilots:
+        """What the estimator of that draw sees: Y_k = [H_k1 … H_kL, d_k] Q + Z."""
+        streams = seeding.streams(seed, realization, "training " * training)
+        channel = Channel.from_links(*self._site.sample(streams)[0])
+        return self._uplink.receive(channel, streams, self._learned(seed, learned).patterns)
+
+    @cached_property
+    def _uplink(self) -> Uplink:
+        noise_dbm = self.noise_dbm if self.uplink_noise_dbm is None else self.uplink_noise_dbm
+        # The channel is relative to the downlink's noise, and a pattern gathers K symbols.
+        variance = 10 ** ((noise_dbm - self.training_power_dbm - self.noise_dbm) / 10) / self.shape[0]
+        return Uplink(self._site, self.shape, variance, self.training_length)
+
+    @property
+    def _learns_patterns(self) -> bool:
+        return self.training_patterns == "prior" and self._uplink.is_short
+
+    def _patterns(self, seed: int) -> Patterns:
+        return self._uplink.patterns(seed, self._learns_patterns)
+
+    def _examples(self, seed: int) -> Examples:
+        return self._uplink.examples(seed)
 
     @cached_property
     def _site(self) -> Site:
@@ -268,6 +325,18 @@ def _facings(name: str, given: Any, centers: RealArray, served: RealArray) -> Re
     if not normals.any(axis=1).all():
         raise SettingError(name, f"{name} holds a direction of length 0. Use one such as [1, 0, 0].")
     return np.broadcast_to(normals, centers.shape)
+
+
+def _require_enough_pilots(network: Network) -> None:
+    uplink, record = network._uplink, network._record
+    if uplink.is_short and record is not None and not record.few_pilots:
+        able = " or ".join(f'"{name}"' for name, each in ESTIMATORS.items() if each.few_pilots)
+        raise SettingError(
+            "training_length",
+            f'training_length = {uplink.length} is too short for estimator = "{network.estimator}", which needs a '
+            f"pattern for each element{' and one for the direct link' * uplink.direct_link}. "
+            f"Use at least {uplink.unknowns}, or estimator = {able}.",
+        )
 
 
 def _require_in_range(network: Network) -> None:

@@ -1,18 +1,25 @@
 """The paper's simulated network, and random draws from it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from risbeam import seeding
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.channels import estimation, geometry, planar
+from risbeam.channels import geometry, planar
 from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw, Links
-from risbeam.channels.errors import ChannelShape, KroneckerError
+from risbeam.channels.errors import ChannelShape
+from risbeam.channels.estimators.record import Estimator
+from risbeam.channels.examples import Examples
+from risbeam.channels.patterns import Patterns
+from risbeam.channels.pilots import Pilots
 from risbeam.channels.placement import surface_coordinate, user_coordinate
+from risbeam.channels.source import Learned, Source, estimator_setting
+from risbeam.channels.turns import Turns
+from risbeam.seeding import Streams
 from risbeam.settings import SettingError, check_settings, setting
 
 PATH_LOSS_MODES = ("paper", "physical", "none")
@@ -23,11 +30,10 @@ _THERMAL_NOISE_DBM_PER_HZ = -174.0
 _NEAREST_METRES = 1.0
 
 Point = tuple[float, float]
-Streams = Callable[[str], np.random.Generator]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
+class Scenario(Source):
     """A base station, surfaces and a disc of users; the defaults are the paper's. Lengths are in metres.
 
     Arrays are a count or (horizontal, vertical), `spacing` wavelengths apart. Give `ris_elements` for each
@@ -139,14 +145,7 @@ class Scenario:
         choices=ERROR_MODELS,
         estimation=True,
     )
-    estimator: str = setting(
-        "lmmse",
-        "word",
-        "channel estimator",
-        "How the base station learns the channel",
-        choices=("lmmse", "perfect"),
-        estimation=True,
-    )
+    estimator: str = estimator_setting("lmmse")
     ris_x: float | None = surface_coordinate("x")
     ris_y: float | None = surface_coordinate("y")
     ris_z: float | None = surface_coordinate("z")
@@ -184,12 +183,29 @@ class Scenario:
         points = self.ris_positions or np.linspace((20.0, 20.0), (20.0, -20.0), self.ris_count)
         return geometry.moved(points, (self.ris_x, self.ris_y, self.ris_z))[:, : self._coordinates]
 
-    def draw(self, seed: int = 0, realization: int = 0, *, training: bool = False) -> Draw:
+    def draw(
+        self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
+    ) -> Draw:
         """The realization of that number. With `training`, one from a separate series that no sweep uses."""
+        streams = seeding.streams(seed, realization, "training " * training)
+        exact, gain = self._exact(streams)
+        if self.estimator == "lmmse":
+            estimate = self._turns.lmmse(exact.channel, gain, streams, self.error_model, self.spacing)
+        else:
+            receive = partial(self._turns.receive, exact.channel, gain, streams)
+            estimate = self._estimate(exact.channel, receive, seed, learned)
+        return replace(exact, estimate=estimate)
 
-        def streams(purpose: str) -> np.random.Generator:
-            return seeding.generator(seed, realization, f"training {purpose}" if training else purpose)
+    def pilots(
+        self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
+    ) -> Pilots:
+        """What the estimator of that draw sees: `training_length` DFT patterns of each surface in turn."""
+        streams = seeding.streams(seed, realization, "training " * training)
+        exact, gain = self._exact(streams)
+        return self._turns.receive(exact.channel, gain, streams, self._learned(seed, learned).patterns)
 
+    def _exact(self, streams: Streams) -> tuple[Draw, RealArray]:
+        """A draw that is known exactly, and each link's gain γ."""
         positions = self._area.sample(streams("users"), (self.users,))[:, : self._coordinates]
         station, surfaces = geometry.in_space(self.bs_position)[: self._coordinates], self.surface_positions
         first_gain, gain = self._gains(surfaces - station, positions[:, None] - surfaces, streams)
@@ -201,8 +217,29 @@ class Scenario:
             np.sqrt(gain / first_gain / self.ris_user_paths)[..., None] * second_hop.conj(),
         )
         start = seeding.random_phasors(streams("reflection"), (self.ris_count, self.shape[3]))
-        estimate = self._estimate(channel, gain, streams("pilot noise"))
-        return Draw(channel, estimate, start, positions, links, station, surfaces)
+        return Draw(channel, channel, start, positions, links, station, surfaces), gain
+
+    @property
+    def _record(self) -> Estimator | None:
+        return None if self.estimator == "lmmse" else super()._record  # the paper's has a closed form
+
+    @property
+    def _turns(self) -> Turns:
+        length, power = self.training_length or self.shape[3], 10 ** (self.training_power_dbm / 10)
+        return Turns(
+            self._bs_grid, self._ris_grid, self.ris_count, length, power, self.path_loss == "physical"
+        )
+
+    def _patterns(self, seed: int) -> Patterns:
+        return self._turns.patterns
+
+    def _examples(self, seed: int) -> Examples:
+        return Examples(self._sample, seed, self.shape, alike=True, free_phase=True)
+
+    def _sample(self, streams: Streams, user: int, count: int) -> ComplexArray:
+        streams, turns = cache(streams), self._turns  # each draw goes on where the last one left its streams
+        draws = (self._exact(streams) for _ in range(-(-count // self.users)))
+        return np.vstack([turns.in_noise_units(draw.channel, gain) for draw, gain in draws])[:count]
 
     @property
     def _coordinates(self) -> int:
@@ -266,20 +303,3 @@ class Scenario:
         reflected = planar.random_responses(rng, user_paths, self._ris_grid, self.spacing)
         second_hop = np.sum(reflected * seeding.complex_normal(rng, (*user_paths, 1)), axis=2)
         return first_hop, second_hop
-
-    def _estimate(self, channel: Channel, gain: RealArray, rng: np.random.Generator) -> Channel:
-        if "perfect" in (self.estimator, self.error_model):
-            return channel
-        energy = (self.training_length or self.shape[3]) * 10 ** (self.training_power_dbm / 10)
-        # The paper scales the pilot noise with each link's gain. Physical noise is the same on all.
-        physical = self.path_loss == "physical"
-        quality = energy * gain if physical else np.array(energy)
-        deviation = np.sqrt((1 if physical else gain[..., None, None]) / energy)
-        observed = channel.cascaded + deviation * seeding.complex_normal(rng, channel.shape)
-        if self.error_model == "isotropic":
-            return estimation.isotropic_estimate(observed, gain, quality)
-        known = estimation.prior(self._bs_grid, self._ris_grid, self.spacing)
-        estimate = estimation.kronecker_estimate(observed, gain, quality, known)
-        if self.error_model == "dense" and isinstance(estimate.error, KroneckerError):
-            return replace(estimate, error=estimate.error._dense())
-        return estimate

@@ -1,0 +1,84 @@
+"""What the base station receives while the users send pilots."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from risbeam import checks
+from risbeam.arrays import ComplexArray, RealArray
+from risbeam.channels.channel import Channel
+from risbeam.channels.errors import ChannelShape, ErrorModel, IsotropicError
+from risbeam.channels.patterns import DftPatterns, Patterns
+from risbeam.channels.planar import Grid
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pilots:
+    """received[k] = [H[k,0] … H[k,L−1], d_k] · patterns + Z: all that an estimator sees of a draw.
+
+    received: (users, antennas, length), in the channel's units. Without a direct link there is no d_k.
+    noise_variance: that of one entry of Z. It is a number in a `Network`. In a `Scenario` it differs between
+    links, and is (users, 1, length).
+    bs_grid, ris_grid: the arrays' (horizontal, vertical) counts. Element h·vertical + v is in column h.
+    """
+
+    received: ComplexArray
+    noise_variance: float | RealArray
+    bs_grid: Grid
+    ris_grid: Grid
+    surfaces: int
+    direct_link: bool
+    _patterns: Patterns
+
+    def __repr__(self) -> str:
+        return f"Pilots(channel shape {self.shape}, {self.received.shape[2]} patterns)"
+
+    @property
+    def patterns(self) -> ComplexArray:
+        """(surfaces·elements, length), a reflection in each column; with a direct link, one more row of ones."""
+        return self._patterns.matrix
+
+    @property
+    def shape(self) -> ChannelShape:
+        """(users, surfaces, antennas, elements) of the channel to be estimated."""
+        return len(self.received), self.surfaces, math.prod(self.bs_grid), math.prod(self.ris_grid)
+
+    def least_squares(self) -> Channel:
+        """The unbiased estimate Y Qᴴ(QQᴴ)⁻¹, whose error is white. It needs a pattern for each row of Q."""
+        if not isinstance(self._patterns, DftPatterns):
+            unknowns, length = self._patterns.shape
+            raise ValueError(
+                f"training_length = {length} is too short for least squares. Use at least {unknowns}."
+            )
+        variance = self._link_noise / self._patterns.length
+        error = IsotropicError(variance, variance[:, 0] if self.direct_link else None)
+        return self.channel(self._patterns.invert(self.received), error)
+
+    def channel(self, stacked: ComplexArray, error: ErrorModel | None = None) -> Channel:
+        """The channel whose [H[k,0] … H[k,L−1], d_k] is stacked[k]: (users, antennas, rows of `patterns`)."""
+        users, surfaces, antennas, elements = self.shape
+        stacked = checks.complex_array(
+            "stacked", stacked, (users, antennas, surfaces * elements + self.direct_link)
+        )
+        cascaded = stacked[..., : surfaces * elements].reshape(users, antennas, surfaces, elements)
+        return Channel(cascaded.swapaxes(1, 2), stacked[..., -1] if self.direct_link else None, error)
+
+    @property
+    def _link_noise(self) -> RealArray:
+        """(users, surfaces): the noise's variance while that surface is on."""
+        users, _, length = self.received.shape
+        first_patterns = np.arange(self.surfaces) * length // self.surfaces
+        return np.broadcast_to(self.noise_variance, (users, 1, length))[:, 0, first_patterns]
+
+    @property
+    def _unknowns_noise(self) -> RealArray:
+        """(users, rows of `patterns`): the same for each column of the channel."""
+        noise = self._link_noise
+        return np.hstack([noise.repeat(self.shape[3], axis=1), noise[:, : int(self.direct_link)]])
+
+
+def stack(channel: Channel) -> ComplexArray:
+    """[H[k,0] … H[k,L−1], d_k] for each user: what `Pilots.channel` undoes."""
+    parts = list(channel.cascaded.swapaxes(0, 1))
+    return np.concatenate(parts if channel.direct is None else [*parts, channel.direct[..., None]], axis=2)
