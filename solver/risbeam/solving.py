@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 
 from risbeam import checks
 from risbeam.channels.channel import Channel
-from risbeam.channels.errors import ChannelShape
 from risbeam.channels.scenario import Scenario
-from risbeam.methods import METHODS, Method
-from risbeam.methods.memory import solve_bytes
+from risbeam.methods import METHODS
 from risbeam.options import parse_options
 from risbeam.solution import Solution
 
@@ -84,8 +82,3 @@ def warm_up(methods: Iterable[str], phase_bits: bool = False) -> None:
     estimate = Scenario(bs_antennas=2, users=2, ris_elements=2, error_model="isotropic").draw().estimate
     for method in methods:
         solve(estimate, 1.0, method, mu=1.0, starts=1, phase_bits=int(phase_bits))
-
-
-def memory_bytes(shape: ChannelShape, method: str, error_model: str) -> int:
-    """`solve_bytes` for a method's name."""
-    return solve_bytes(shape, METHODS.get(method, Method(method)), error_model)

@@ -2,8 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +15,11 @@ from rissweep.cluster.resources import usable_memory
 from rissweep.config import Config
 from rissweep.errors import InputError
 from rissweep.output_file import output_path, replacing
-from rissweep.plan.grid import Grid, setup_at, training_at
+from rissweep.own.calls import reason_for
+from rissweep.own.functions import loaded
+from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
-from rissweep.plan.own_methods import describe_error
-from rissweep.tasks.designs import Instance, Unusable, built_in_solver, own_solver
+from rissweep.tasks.designs import Instance, Search
 from rissweep.tasks.training import train
 
 _SCORES = ("sum_se", "sum_se_bound", "iterations", "converged", "mu")
@@ -38,6 +37,7 @@ def design_file(
         raise InputError(f"{config.name} has no [channels]. For a scenario, use `rissweep run`.")
     grid, path = Grid(config), _checked_output(output, spec)
     point = _only_point(config)
+    channels = channels.cut(config.scenario_at(point))
     largest_need(grid).require(usable_memory(), "use a machine with more memory")
     results, failures = _empty_results(config.realizations, channels), {}
     # Entered before the work, so that an unwritable output is found at once.
@@ -84,33 +84,29 @@ def _empty_results(draws: int, channels: ChannelSet) -> dict[str, np.ndarray]:
 
 def _outcomes(grid: Grid, point: Mapping[str, Any], channels: ChannelSet) -> Iterator[dict[str, Any] | str]:
     """For each draw, the design that a sweep's line search picks, or the reason why there is none."""
-    config, setup = grid.config, setup_at(grid.config, point)
-    mus = config.axes["mu"] if grid.uses_mu[0] else config.axes["mu"][:1]
+    config, recipe = grid.config, grid.recipe
+    setup, source = recipe.setup_at(point), recipe.source_at(point, range(config.realizations))
+    mus = config.axes["mu"][: None if "mu" in recipe.reads(point["method"]) else 1]
     try:
-        trained = train(training_at(config, point)) if setup.training else None
+        trained = train(recipe.training_at(point)) if setup.training else None
     except ValueError as error:
         raise InputError(f"{setup.method} cannot be trained on this file: {error}") from None
-    with ExitStack() as stack:
-        solver_for: Callable[[Instance], Callable[[float], Solution]]
-        if own := grid.own_methods.get(setup.method):
-            solver_for = partial(own_solver, own, stack.enter_context(own.loaded()), setup=setup)
-        else:
-            solver_for = partial(built_in_solver, setup=setup, trained=trained)
+    with loaded(recipe.functions):
         for number in range(config.realizations):
-            instance = Instance.of(channels.draw(config.seed, number), config.seed, number, config.weights)
+            instance = Instance.of(source.draw(config.seed, number), config.seed, number, config.weights)
             try:
-                best = _line_search(solver_for(instance), mus)
+                best = _line_search(Search(instance, setup, trained), mus)
                 yield _scored(best, channels, number, setup.snr, instance.weights)
             except Exception as error:
-                yield str(error) if isinstance(error, Unusable) else describe_error(error)
+                yield reason_for(error)
 
 
-def _line_search(solver: Callable[[float], Solution], mus: Sequence[float]) -> Solution:
+def _line_search(search: Search, mus: Sequence[float]) -> Solution:
     """As in a sweep, a μ that fails costs only itself."""
     designs, errors = [], []
     for mu in mus:
         try:
-            designs.append(solver(mu))
+            designs.append(search.solve(mu).design)
         except Exception as error:
             errors.append(error)
     if not designs:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import math
 import warnings
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +14,24 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from risbeam import Channel, Solution, user_se
+from risbeam import Channel, Solution
 from risbeam.arrays import ComplexArray, RealArray
-from rissweep.config import Config, load_config
-from rissweep.config.keys import SETTINGS
+from rissweep.config import Config
+from rissweep.config.entries import read_entries
+from rissweep.config.in_memory import name_of
+from rissweep.config.keys import Key
 from rissweep.config.methods import method_name
+from rissweep.config.recall import recall
 from rissweep.errors import InputError
+from rissweep.line_search import SCORE, line_search
+from rissweep.own.functions import loaded
 from rissweep.plan.batch import Setup
-from rissweep.plan.grid import setup_at, source_at, training_at
-from rissweep.plan.own_methods import FOLDER_NOTE, find_own_method
-from rissweep.store import open_results, read_config, read_note, read_trained
-from rissweep.tasks.designs import Instance, built_in_solver, own_solver
+from rissweep.plan.notes import DEFINITION, FOLDER
+from rissweep.plan.recipe import Recipe
+from rissweep.store import open_results, read_config, read_notes, read_trained
+from rissweep.tasks.designs import Instance, Search
 from rissweep.tasks.training import train
+from rissweep.typed_path import expand_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,7 @@ class Replay:
 
     cell: its place on every axis. channel: the truth. estimate: what the method saw. snr: linear.
     user_se: the design's true rate for each user, bit/s/Hz. sum_se: their weighted sum.
+    metrics: the user's metrics, and the extra values that the method returned.
     """
 
     cell: dict[str, Any]
@@ -43,6 +51,7 @@ class Replay:
     design: Solution
     user_se: RealArray
     sum_se: float
+    metrics: dict[str, float] = field(default_factory=dict)
 
 
 def replay(store: str | Path, **cell: Any) -> Replay:
@@ -54,21 +63,17 @@ def replay(store: str | Path, **cell: Any) -> Replay:
     """
     if not isinstance(store, str | Path):
         raise InputError(f"store is a {type(store).__name__}. Give the path of the store.")
-    results = open_results(store)
-    point = _locate(results, cell)
-    config = _config_of(store)
-    realization, setup = point["realization"], setup_at(config, point)
-    with threadpool_limits(1), ExitStack() as stack:
-        draw = source_at(config, point, [realization]).draw(config.seed, realization)
+    results, config = open_results(store), recall(expand_path(store), read_config(store))
+    point = _locate(results, cell, config.keys)
+    recipe = Recipe(_for_entry(store, config, point))
+    realization, setup = point["realization"], recipe.setup_at(point)
+    with threadpool_limits(1), loaded(recipe.functions):
+        draw = recipe.source_at(point, [realization]).draw(config.seed, realization)
         instance = Instance.of(draw, config.seed, realization, config.weights)
-        if ":" in setup.method:
-            own = find_own_method(setup.method, _folder_of(store, setup.method))
-            solver = own_solver(own, stack.enter_context(own.loaded()), instance, setup)
-        else:
-            solver = built_in_solver(instance, setup, _trained(store, config, point, setup))
-        design = solver(point["mu"])
-        rates = user_se(draw.channel, design.precoder, design.reflection, setup.snr)
-    sum_se = float(instance.weights @ rates)
+        search = Search(instance, setup, _trained(store, recipe, point, setup))
+        solved = search.solve(point["mu"])
+        metrics = solved.extras | {name: search.metric(name, solved) for name in setup.metrics}
+    sum_se = solved.sum_se
     stored = float(results["sum_se"].sel(point))
     if math.isfinite(stored) and not math.isclose(stored, sum_se, rel_tol=1e-6):
         message = (
@@ -77,35 +82,52 @@ def replay(store: str | Path, **cell: Any) -> Replay:
         )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return Replay(
-        point, draw.channel, draw.estimate, draw.initial_reflection, setup.snr, design, rates, sum_se
+        point,
+        draw.channel,
+        draw.estimate,
+        draw.initial_reflection,
+        setup.snr,
+        solved.design,
+        solved.user_se,
+        sum_se,
+        metrics,
     )
 
 
-def _config_of(store: str | Path) -> Config:
-    tables = read_config(store)
-    if "channels" in tables and not Path(file := tables["channels"]["file"]).is_file():
-        raise InputError(
-            f"{store} was swept over {file}, which is no longer there. Put it back, or run the config once "
-            "more with the file's new place: that computes nothing, and the store remembers the place."
-        )
-    return load_config(tables)
+def _for_entry(store: str | Path, config: Config, point: dict[str, Any]) -> Config:
+    """The latest config, with the point's entry alone, which may be from an earlier one."""
+    notes, label = read_notes(store), point["method"]
+    definition = json.loads(notes.get(DEFINITION.format(label), json.dumps(label)))
+    [entry] = read_entries([definition], config.keys).values()
+    noted = Path(notes.get(FOLDER.format(entry.method), config.folder))
+    axes = {name: (value,) for name, value in point.items() if name != "realization"}
+    return replace(
+        config,
+        # The store may have moved to another machine.
+        folder=noted if noted.is_dir() else Path.cwd(),
+        axes=axes,
+        fixed={name: value for name, value in config.fixed.items() if name not in axes},
+        entries={label: entry},
+    )
 
 
-def _locate(results: xr.Dataset, cell: dict[str, Any]) -> dict[str, Any]:
+def _locate(results: xr.Dataset, cell: dict[str, Any], keys: dict[str, Key]) -> dict[str, Any]:
     axes = {str(name): results[name].values.tolist() for name in results["status"].dims}
     if unknown := [name for name in cell if name not in axes]:
         raise InputError(f"the store has no axis {unknown[0]!r}. Its axes are {', '.join(axes)}.")
     searched = "mu" not in cell
     point = {
-        name: _value(name, values, cell) for name, values in axes.items() if name != "mu" or not searched
+        name: _value(name, values, cell, keys)
+        for name, values in axes.items()
+        if name != "mu" or not searched
     }
     if searched:
-        bounds = results["sum_se_bound"].sel(point).values
-        point["mu"] = axes["mu"][np.nan_to_num(bounds, nan=-np.inf).argmax()]
+        winner, _ = line_search(*(results[name].sel(point).values[None] for name in ("status", SCORE)))
+        point["mu"] = axes["mu"][winner[0]]
     return point
 
 
-def _value(name: str, values: list[Any], cell: dict[str, Any]) -> Any:
+def _value(name: str, values: list[Any], cell: dict[str, Any], keys: dict[str, Key]) -> Any:
     """The value on the axis that the user means; 7.143 will do for 7.14285714286."""
     listed = ", ".join(map(repr, values if len(values) <= 15 else [*values[:3], ..., values[-1]]))
     listed = listed.replace("Ellipsis", "...")
@@ -113,8 +135,11 @@ def _value(name: str, values: list[Any], cell: dict[str, Any]) -> Any:
         if len(values) == 1:
             return values[0]
         raise InputError(f"say which {name} to replay: one of {listed}.")
-    wanted = _canonical(name, np.asarray(cell[name]).tolist())
-    spelled = values if name == "realization" else [_canonical(name, value) for value in values]
+    given = name_of(cell[name]) if callable(cell[name]) else np.asarray(cell[name]).tolist()
+    if given in values:
+        return values[values.index(given)]
+    wanted = _canonical(name, given, keys)
+    spelled = values if name == "realization" else [_canonical(name, value, keys) for value in values]
     if wanted in spelled:
         return values[spelled.index(wanted)]
     if isinstance(wanted, float) and isinstance(values[0], float):
@@ -124,24 +149,18 @@ def _value(name: str, values: list[Any], cell: dict[str, Any]) -> Any:
     raise InputError(f"the store has no {name} = {cell[name]!r}. Use one of {listed}.")
 
 
-def _canonical(name: str, value: Any) -> Any:
+def _canonical(name: str, value: Any, keys: dict[str, Key]) -> Any:
     """One spelling for all that a config would take as the same: 64, [8, 8] and "8x8"."""
     with suppress(ValueError):
         if name == "method":
             return method_name(value)
-        if name in SETTINGS:
-            return SETTINGS[name].label(SETTINGS[name].read(value))
+        if name in keys:
+            return keys[name].label(keys[name].read(value))
     return value
 
 
-def _folder_of(store: str | Path, method: str) -> Path:
-    """Where a user's method was found; or the current folder, if the store has moved to another machine."""
-    noted = read_note(store, FOLDER_NOTE.format(method))
-    return Path(noted) if noted and Path(noted).is_dir() else Path.cwd()
-
-
-def _trained(store: str | Path, config: Config, point: dict[str, Any], setup: Setup) -> list[float] | None:
+def _trained(store: str | Path, recipe: Recipe, point: dict[str, Any], setup: Setup) -> list[float] | None:
     if setup.training is None:
         return None
     kept = read_trained(store, setup.training)
-    return train(training_at(config, point)) if kept is None else kept.tolist()
+    return train(recipe.training_at(point)) if kept is None else kept.tolist()

@@ -75,6 +75,13 @@ METHODS: dict[str, Method] = {
     ),
 }
 
+# The twins, which a sweep runs as it does a user's own functions.
+REFERENCE_METHODS = {
+    "numpy-gpi-pris": "risbeam.twins.paper:design",
+    "numpy-r-gpi-pris": "risbeam.twins.paper:reduced_design",
+    "numpy-coupled-gpi-pris": "risbeam.twins.paper:coupled_design",
+}
+
 
 def options_read(method: Method) -> frozenset[str]:
     """The options that can change a method's designs. One that no record names counts for all."""

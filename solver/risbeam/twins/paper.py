@@ -1,6 +1,7 @@
 """The paper's Algorithms 1, 2 and 3."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -166,3 +167,39 @@ def search(channel: Channel, snr: float, reflection: ComplexArray) -> Solution:
     """GPI-PRIS with the paper's line search over μ."""
     designs = (gpi_pris(channel, snr, reflection, np.ones(channel.shape[0]), mu) for mu in PAPER_MU)
     return max(designs, key=lambda design: design.sum_se_bound)
+
+
+def design(
+    channel: Channel,
+    snr: float,
+    initial_reflection: ComplexArray,
+    weights: RealArray,
+    mu: float,
+    smoothing: float,
+    tolerance: float = PAPER_LIMITS.tolerance,
+    max_iterations: int = PAPER_LIMITS.max_iterations,
+    precoder_tolerance: float = PAPER_LIMITS.precoder_tolerance,
+    max_precoder_iterations: int = PAPER_LIMITS.max_precoder_iterations,
+    phase_tolerance: float = PAPER_LIMITS.phase_tolerance,
+    max_phase_iterations: int = PAPER_LIMITS.max_phase_iterations,
+    reduced: bool = False,
+    coupled: bool = False,
+) -> Solution:
+    """Algorithm 3 as a sweep's method, which is given the settings that it names."""
+    inner = precoder_tolerance, max_precoder_iterations, phase_tolerance, max_phase_iterations
+    limits = Limits(tolerance, max_iterations, *inner)
+    return gpi_pris(
+        channel,
+        snr,
+        initial_reflection,
+        weights,
+        mu,
+        smoothing=smoothing,
+        reduced=reduced,
+        coupled=coupled,
+        limits=limits,
+    )
+
+
+reduced_design = partial(design, reduced=True)
+coupled_design = partial(design, coupled=True)

@@ -33,7 +33,15 @@ def test_it_writes_the_example(arguments, written, example):
 
 def test_the_own_method_comes_along():
     init("own_method", "-o", "study/a.toml")
-    assert list(Grid(load_config("study/a.toml")).own_methods) == ["own_method:aligned_rzf"]
+    assert [each.name for each in Grid(load_config("study/a.toml")).recipe.functions] == [
+        "own_method:aligned_rzf"
+    ]
+
+
+def test_the_papers_twin_comes_along_to_be_edited():
+    init("edit_the_paper")
+    [function] = Grid(load_config("edit_the_paper.toml")).recipe.functions
+    assert function.sources["paper"].path.endswith("paper.py")
 
 
 @pytest.mark.parametrize("mine", ["own_method.toml", "own_method.py"])
@@ -45,7 +53,7 @@ def test_it_overwrites_nothing_and_leaves_no_half(tmp_path, mine):
 
 
 def test_listing_and_a_misspelt_name(tmp_path):
-    assert "all_methods   Every method" in init("--list")
+    assert "all_methods Every method" in " ".join(init("--list").split())
     with pytest.raises(InputError, match="Did you mean slurm"):
         init("slrum")
     assert not list(tmp_path.iterdir())

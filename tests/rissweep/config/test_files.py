@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from rissweep import InputError
 from rissweep.config import load_config, shipped_configs
-from rissweep.config.keys import SETTINGS
+from rissweep.config.keys import keys_of
 from rissweep.config.schema import known_keys
 from tests.rissweep.channel_files.sites import save, site
 
@@ -47,6 +47,8 @@ def scratch(tmp_path_factory):
 def test_every_example_however_it_is_saved(scratch, example):
     clean = load_config(shutil.copy(example, scratch))
     for way, encode in WAYS_TO_SAVE.items():
+        if way == "capitals" and (clean.parameters or clean.metrics):  # the user's names are Python's
+            continue
         (scratch / "saved.toml").write_bytes(encode(example.read_text("utf-8")))
         assert load_config(scratch / "saved.toml") == clean, way
 
@@ -220,8 +222,9 @@ anything = st.recursive(
 @given(key=st.sampled_from(known_keys()), value=anything, swept=st.booleans())
 def test_any_value_of_any_key(scratch, key, value, swept):
     tables = {"cluster": {"kind": "slurm"}}
-    if key in SETTINGS:
-        tables["sweep" if swept else SETTINGS[key].table] = {key: value}
+    if source := next((each for each in ("scenario", "network") if key in keys_of(each)), None):
+        tables[source] = {}
+        tables["sweep" if swept else keys_of(source)[key].table] = {key: value}
     else:
         tables = load_config(
             shutil.copy(shipped_configs() / "own_channels.toml", scratch), ["kind=slurm"]
@@ -250,5 +253,7 @@ def test_any_damage_to_a_file(scratch, start, length, replacement):
 
 def test_the_manual_has_every_key():
     docs = Path(__file__).parents[3] / "docs"
-    manual = "".join((docs / page).read_text("utf-8") for page in ("config.md", "own-channels.md"))
+    manual = "".join(
+        (docs / page).read_text("utf-8") for page in ("config.md", "settings.md", "own-channels.md")
+    )
     assert [key for key in known_keys() if not re.search(rf"`\[?{key}\]?`", manual)] == []

@@ -1,7 +1,7 @@
 """What a config means: its defaults, its axes, and what decides resuming."""
 
-import dataclasses
 import json
+import math
 import pickle
 
 import numpy as np
@@ -11,10 +11,10 @@ import risbeam as rb
 from risbeam.methods import METHODS
 from risbeam.options import Options
 from rissweep.config import load_config
+from rissweep.config.keys import keys_of
 
 # Two values of every setting, neither of them its default.
 VALUES = {
-    "estimator": ["lmmse", "perfect"],
     "bs_antennas": [4, (8, 1)], "users": [2, 3], "ris_count": [1, 4], "ris_elements": [9, 32],
     "total_elements": [8, 200], "ris_positions": [((1, 2), (3, 4)), ((1, 2), (5, -0.5))],
     "bs_position": [(1, 0), (2, 0)], "user_center": [(-1.5, 2), (50, 1)], "user_radius": [0, 1],
@@ -26,10 +26,11 @@ VALUES = {
     "tolerance": [1e-15, 0.1], "max_iterations": [1, 2], "precoder_tolerance": [0.1, 0.2],
     "max_precoder_iterations": [1, 2], "phase_tolerance": [0.1, 0.2], "max_phase_iterations": [1, 2],
 }  # fmt: skip
-FIELDS = [(field.name, "scenario") for field in dataclasses.fields(rb.Scenario)]
-FIELDS += [
-    (field.name, "solver") for field in dataclasses.fields(Options) if field.name not in ("mu", "trained")
-]
+VALUES |= {
+    "estimator": ["perfect"], "ris_x": [5, 30], "direct_link": [False], "bs_ris_rician": [0, math.inf],
+    "bs_facing": [(1, 0, 0), (1, 1, 0)], "user_box": [((5, -3, 0), (9, 3, 1))], "wavefront": ["spherical"],
+}  # fmt: skip
+TABLES = {key: keys_of("scenario").get(key, keys_of("network").get(key)).table for key in VALUES}
 
 
 def test_the_defaults_are_the_papers():
@@ -42,12 +43,12 @@ def test_the_defaults_are_the_papers():
     assert config.cells == 100 * 15
 
 
-@pytest.mark.parametrize(("key", "table"), FIELDS)
-def test_every_setting_may_be_fixed_or_swept(key, table):
+@pytest.mark.parametrize(("key", "table"), TABLES.items())
+def test_a_setting_of_any_kind_may_be_fixed_or_swept(key, table):
     def received(config, point):
-        return vars(config.scenario_at(point))[key] if table == "scenario" else config.options_at(point)[key]
+        return config.options_at(point)[key] if table == "solver" else vars(config.scenario_at(point))[key]
 
-    swept = load_config({"sweep": {key: VALUES[key][::-1]}})
+    swept = load_config({table: {}, "sweep": {key: VALUES[key][::-1]}})
     assert f"{table}.{key}" not in swept.settings()
     assert load_config(json.loads(json.dumps(swept.to_dict()))) == swept == pickle.loads(pickle.dumps(swept))
     for label, value in zip(np.array(swept.axes[key]), VALUES[key], strict=True):
@@ -55,7 +56,15 @@ def test_every_setting_may_be_fixed_or_swept(key, table):
         assert load_config(json.loads(json.dumps(fixed.to_dict()))) == fixed
         assert received(fixed, {}) == value
         assert received(swept, {key: label}) == ((2, 2) if label == "2x2" else value)
-        assert key == "ris_count" or fixed.settings() != load_config({}).settings()
+        assert key == "ris_count" or fixed.settings() != load_config({table: {}}).settings()
+
+
+@pytest.mark.parametrize("source", ["scenario", "network"])
+def test_every_declared_default_may_be_swept(source):
+    for name, key in keys_of(source).items():
+        if key.setting.default is not None and key.table != "sweep" and name != "mu":
+            config = load_config({source: {}, "sweep": {name: [key.default_label]}})
+            assert config.axes[name] == pytest.approx((key.default_label,))
 
 
 def test_only_what_changes_a_cell_decides_resuming():

@@ -6,12 +6,11 @@ import pytest
 import risbeam as rb
 import rissweep
 from rissweep.config import load_config
-from rissweep.driver.store_request import request_of
 from rissweep.plan.batch import CELL
-from rissweep.plan.grid import Grid, setup_at, training_at
+from rissweep.plan.grid import Grid
 from rissweep.store import Writer, read_trained
 from rissweep.tasks.entry import run_task
-from rissweep.tasks.training import training_channels
+from rissweep.tasks.training import training_channel
 
 SCENARIO = {"bs_antennas": 2, "users": 2, "ris_count": 1, "ris_elements": 4}
 POINT = {"method": "wmmse-pinet", "ris_count": 1, "power_dbm": 10.0}
@@ -22,6 +21,14 @@ def pinet_config(realizations, powers):
     return load_config(
         {"realizations": realizations, "methods": ["wmmse-pinet"], "scenario": SCENARIO, "sweep": sweep}
     )
+
+
+def training_at(config, point):
+    return Grid(config).recipe.training_at(point)
+
+
+def training_channels(training):
+    return [training_channel(training, place) for place in range(32)]
 
 
 def solved_with(trained, realization):
@@ -41,13 +48,13 @@ def test_training_is_an_upstream_task_that_is_kept_and_reused(client, tmp_path):
     before = trainings()
     results = rissweep.run(config, store, client).sel(POINT).isel(mu=0, smoothing=0)
     assert trainings() == before + 2
-    key = setup_at(config, {**POINT, "smoothing": 0.1}).training
+    key = Grid(config).recipe.setup_at({**POINT, "smoothing": 0.1}).training
     channels = [rb.Scenario(**SCENARIO).draw(0, number, training=True).estimate for number in range(32)]
     np.testing.assert_allclose(read_trained(store, key), rb.train_pinet(channels, 10.0), rtol=1e-9)
     assert results["sum_se_bound"][2] == pytest.approx(solved_with(read_trained(store, key), 2).sum_se_bound)
 
     planted = np.full(10, 3.0)
-    with Writer.open(store, request_of(Grid(config))) as writer:
+    with Writer.open(store, Grid(config).request()) as writer:
         writer.keep_trained(key, planted)
     results = rissweep.run(pinet_config(4, [0, 10]), store, client).sel(POINT).isel(mu=0, smoothing=0)
     assert trainings() == before + 2
@@ -99,8 +106,7 @@ def test_a_file_is_trained_on_surrogates_that_do_not_change_as_the_sweep_grows(f
 
 def test_a_task_carries_only_the_draws_that_it_needs(file_config):
     batch = Grid(file_config(50)).batch(0, np.array([(7, 0, 0), (30, 0, 0)], CELL))
-    assert {len(array) for array in batch.source.arrays.values()} == {2}
+    [source] = batch.sources.values()
+    assert {len(array) for array in source.arrays.values()} == {2}
     whole = file_config(50).channel_set
-    np.testing.assert_array_equal(
-        batch.source.draw(0, 30).channel.cascaded, whole.draw(0, 30).channel.cascaded
-    )
+    np.testing.assert_array_equal(source.draw(0, 30).channel.cascaded, whole.draw(0, 30).channel.cascaded)

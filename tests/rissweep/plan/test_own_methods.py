@@ -7,8 +7,10 @@ import pytest
 import rissweep
 from rissweep import InputError
 from rissweep.config import load_config, shipped_configs
+from rissweep.own.calls import LOADED
+from rissweep.own.functions import find_function, loaded
+from rissweep.own.roles import METHOD
 from rissweep.plan.grid import Grid
-from rissweep.plan.own_methods import find_own_method
 from tests.rissweep.toy_sweeps import write_config
 
 SOURCE = '''
@@ -23,6 +25,10 @@ def design(channel, snr, mu, colour="red"):
 def unrelated():
     return OTHER
 '''
+
+
+def find_own_method(name, folder):
+    return find_function(name, METHOD, ["mu"], folder)
 
 
 def write(folder, files):
@@ -44,8 +50,8 @@ def test_a_method_travels_with_the_files_that_it_imports(tmp_path):
     packed = pickle.dumps(find_own_method("lab.ours:design", tmp_path / "here"))
     shutil.rmtree(tmp_path / "here")
     method = pickle.loads(packed)
-    with method.loaded() as design:
-        assert design(None, None) == 42
+    with loaded([method]):
+        assert LOADED[method.name](None, None) == 42
     assert set(method.sources) == {"lab", "lab.ours", "lab.sizes", "beside", "late"}
     assert not set(method.sources) & set(sys.modules)
 
@@ -69,7 +75,7 @@ def test_the_fingerprint_follows_the_code_that_can_run(tmp_path, old, new, matte
         method = find_own_method("ours:design", tmp_path)
         marks.add(method.fingerprint)
     assert len(marks) == 1 + matters
-    assert method.parameters == {"mu"}
+    assert method.signature.named == {"mu"}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,12 +17,13 @@ def backlog_of(realizations, seconds, status=None):
         load_config({"realizations": realizations, "methods": ["gpi-pris", "rzf-mo"], "sweep": sweep})
     )
     status = np.broadcast_to(np.int8(0), (2, 2, 3, 15, realizations)) if status is None else status
-    cube, costs = Cube(grid, lambda _, slab: status[..., slab]), Costs(grid)
-    costs.record(0, np.arange(2), np.full(2, seconds))
-    everything = range(realizations)
-    return cube, Backlog(
-        grid, costs, cube.find(Status.PENDING, everything), cube.count(Status.PENDING, everything)
+    cube, costs = (
+        Cube(grid, SimpleNamespace(reads=grid.request().reads, read=lambda _, at: status[at])),
+        Costs(grid),
     )
+    costs.record(0, np.arange(2), np.full(2, seconds))
+    everything, pending = range(realizations), cube.having(Status.PENDING)
+    return cube, Backlog(grid, costs, cube.find(pending, everything), cube.count(pending, everything))
 
 
 def tasks_of(backlog, workers):

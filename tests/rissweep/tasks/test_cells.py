@@ -1,36 +1,40 @@
 from dataclasses import replace
+from tempfile import TemporaryFile
 
 import numpy as np
 import pytest
 
 import risbeam as rb
 from risbeam.seeding import solver_seed
-from rissweep.plan.batch import CELL, Batch, Setup
-from rissweep.plan.own_methods import OwnMethod
+from rissweep.config import load_config
+from rissweep.own.calls import LOADED
+from rissweep.own.functions import loaded
+from rissweep.plan.batch import CELL
+from rissweep.plan.grid import Grid
 from rissweep.status import Status
 from rissweep.tasks.cells import fill_table
-from rissweep.tasks.table import columns, empty_table
+from rissweep.tasks.table import Outcome
 
 SCENARIO = rb.Scenario(bs_antennas=3, users=2, ris_elements=4)
 PRECODER, REFLECTION = np.full((3, 2), 0.4), np.ones((2, 4))
 
 
-def solve(function, parameters=(), options=None, source=SCENARIO, seconds=60):
+def solve(function, options=None, source=SCENARIO, seconds=60, **more):
+    """Eight cells, in this process."""
+    sweep = {"power_dbm": [0, 10], "mu": [0.5, 8]}
+    config = {"seed": 5, "weights": [2, 1], "methods": [function], "scenario": SCENARIO, "solver": options}
+    grid = Grid(load_config({**config, "sweep": sweep, **more}))
     cells = np.array(
         [(realization, setup, mu) for realization in (4, 9) for setup in (0, 1) for mu in (0, 1)], CELL
     )
-    setups = {number: Setup("m:f", 10.0**number, options or {}) for number in (0, 1)}
-    own = {"m:f": OwnMethod("m:f", frozenset(parameters), "", {})}
-    table, reasons = empty_table(len(cells), 0), {}
-    fill_table(
-        table,
-        Batch(source, 5, (2.0, 1.0), cells, setups, (0.5, 8.0), own),
-        {"m:f": function},
-        {},
-        seconds,
-        reasons.__setitem__,
-    )
-    return columns(table), reasons
+    batch = replace(grid.batch(0, cells), sources={grid.setup(0, 0).view: source})
+    outcome = Outcome.empty(batch.scores, len(cells))
+    with TemporaryFile() as file, loaded(batch.functions):
+        LOADED.update(grid.config.functions)  # not copies, so that a test sees what they record
+        table = outcome.share(file.fileno())
+        fill_table(table, batch, {}, seconds, outcome.reasons.__setitem__)
+        outcome.collect(table)
+    return outcome.columns(), outcome.reasons
 
 
 def test_each_channel_is_drawn_once_for_all_its_cells():
@@ -49,18 +53,13 @@ def test_each_channel_is_drawn_once_for_all_its_cells():
 def test_a_method_gets_the_estimate_and_the_arguments_that_it_names():
     got = []
 
-    def method(channel, snr, tolerance="its own", **named):
-        got.append(
-            (channel, snr, tolerance, {**named, "initial_reflection": named["initial_reflection"].copy()})
-        )
-        named["initial_reflection"][:] = 0
+    def method(channel, snr, mu, seed, weights, initial_reflection, starts, tolerance="its own"):
+        named = {"mu": mu, "seed": seed, "weights": weights, "starts": starts}
+        got.append((channel, snr, tolerance, {**named, "initial_reflection": initial_reflection.copy()}))
+        initial_reflection[:] = 0
         return PRECODER, REFLECTION
 
-    solve(
-        method,
-        ["mu", "seed", "weights", "initial_reflection", "starts", "tolerance"],
-        {"starts": 3, "tolerance": None},
-    )
+    solve(method, {"starts": 3})
     channel, snr, tolerance, named = got[-1]
     draw = SCENARIO.draw(5, 9)
     np.testing.assert_array_equal(channel.cascaded, draw.estimate.cascaded)
@@ -84,6 +83,9 @@ def test_a_method_does_not_score_itself():
 @pytest.mark.parametrize(
     ("returned", "reason"),
     [
+        ((PRECODER, REFLECTION, {"sum_se": 99}), "'sum_se' has a name that is taken"),
+        ((PRECODER, REFLECTION, {"a/b": 1}), "'a/b' has a name"),
+        ((PRECODER, REFLECTION, {"gap": [1, 2]}), "its gap is an array of shape (2,)"),
         (None, "it returned a NoneType"),
         ((PRECODER.T, REFLECTION), "its precoder has shape (2, 3), not (3, 2)"),
         ((PRECODER * 1.1, REFLECTION), "power limit"),
@@ -93,7 +95,7 @@ def test_a_method_does_not_score_itself():
     ],
 )
 def test_an_infeasible_design_is_not_scored(returned, reason):
-    values, reasons = solve(lambda channel, snr: returned, options={"phase_bits": 1})
+    values, reasons = solve(lambda channel, snr, phase_bits: returned, options={"phase_bits": 1})
     assert (values["status"] == Status.FAILED).all()
     assert np.isnan(values["sum_se"]).all()
     assert reason in reasons[7]
@@ -102,3 +104,31 @@ def test_an_infeasible_design_is_not_scored(returned, reason):
 def test_a_task_that_overruns_leaves_the_rest_pending():
     values, _ = solve(lambda channel, snr: (PRECODER, REFLECTION), seconds=0)
     assert values["status"].tolist() == [Status.CONVERGED] + [Status.PENDING] * 7
+
+
+def test_extra_values_and_arrays_are_padded_where_a_cell_has_none():
+    def method(channel, snr, mu):
+        design = rb.Solution(PRECODER, REFLECTION, 0, 1, True, [1.0] * int(mu))
+        return design, ({"gap": mu, "iterations": 7, "converged": False} if mu > 1 else {})
+
+    values, _ = solve(method, keep=["trace", "design"])
+    np.testing.assert_array_equal(values["gap"], [np.nan, 8] * 4)
+    assert values["iterations"].tolist() == [1, 7] * 4
+    assert values["status"].tolist() == [Status.CONVERGED, Status.ITERATION_LIMIT] * 4
+    assert np.isfinite(values["trace"]).sum(axis=1).tolist() == [0, 8] * 4
+    assert (values["precoder"] == PRECODER).all()
+
+
+@pytest.mark.parametrize(
+    ("value", "reason"),
+    [(np.ones(2), "an array of shape (2,)"), (1j, "a complex"), (None, "a NoneType"), (np.nan, "NaN")],
+)
+def test_a_metric_that_is_no_number_fails_its_cell_alone(value, reason):
+    def odd(design, channel, snr):
+        design.precoder[:] = 0
+        return value if snr > 1 else 4
+
+    values, reasons = solve(lambda channel, snr: (PRECODER, REFLECTION), metrics=[odd], keep="design")
+    np.testing.assert_array_equal(values["odd"], [4, 4, np.nan, np.nan] * 2)
+    assert f"the metric odd is {reason}" in reasons[2]
+    assert (values["precoder"][0] == PRECODER).all()

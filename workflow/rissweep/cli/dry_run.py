@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from rissweep.driver.orders import Orders
     from rissweep.plan.grid import Grid
 
 
-def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: bool, retry_failed: bool) -> str:
+def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: bool, orders: Orders) -> str:
     from dask.utils import format_bytes
 
     from rissweep.driver.estimate import estimate
@@ -17,8 +18,8 @@ def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: boo
     from rissweep.plan.memory import largest_need
 
     count = _count_workers(grid, workers, is_remote)
-    found = estimate(grid, path, retry_failed)
-    axes = {**grid.axes, "realization": range(grid.config.realizations)}
+    found = estimate(grid, path, orders)
+    axes = {**grid.axes, "realization": orders.realizations(grid.config)}
     roughly = "about" if grid.config.target_ci is None else "at most about"
     product = " × ".join(f"{len(values):,} {name}" for name, values in axes.items())
     lines = [

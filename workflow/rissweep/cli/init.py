@@ -27,20 +27,24 @@ def command(
     show_list: Annotated[bool, typer.Option("--list", help="List the examples and write nothing.")] = False,
 ) -> None:
     """Write a commented config to start from. It never overwrites a file."""
+    from risbeam import twins
     from rissweep.config.paths import shipped_configs
     from rissweep.typed_path import expand_path
 
     examples = {path.stem: path for path in sorted(shipped_configs().glob("*.toml"))}
     if show_list:
         for stem, path in examples.items():
-            typer.echo(f"{stem:14}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+            typer.echo(
+                f"{stem:{max(map(len, examples)) + 2}}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}"
+            )
         return
     example, target = _choose(name, examples)
     target = expand_path(output or target)
     target = target / example.name if target.is_dir() else target
     # An example that names "module:function" comes with that module.
     modules = re.findall(r'"(\w+):\w+"', example.read_text("utf-8"))
-    companions = [path for module in modules if (path := example.with_name(f"{module}.py")).is_file()]
+    folders = (example.parent, Path(twins.__file__).parent)
+    companions = [path for name in modules for folder in folders if (path := folder / f"{name}.py").is_file()]
     copies = {target: example} | {target.with_name(path.name): path for path in companions}
     _copy_all(copies)
     typer.echo(f"Wrote {' and '.join(map(str, copies))}. Next: rissweep run {shlex.quote(str(target))}")

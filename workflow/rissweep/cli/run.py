@@ -44,6 +44,19 @@ def command(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Solve the failed cells again.")
     ] = False,
+    redo: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Forget the results of a method, a metric or `draw`, and find them again. Repeatable.",
+        ),
+    ] = None,
+    part: Annotated[
+        str | None,
+        typer.Option(
+            metavar="I/N", help="Solve the Ith of N shares of the realizations, for `rissweep merge`."
+        ),
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Estimate cells, disk and time; write nothing.")
     ] = False,
@@ -51,14 +64,16 @@ def command(
     """Run a sweep, or compute what its store still lacks."""
     from rissweep.config import load_config
     from rissweep.driver import run_grid, store_path
+    from rissweep.driver.orders import Orders
     from rissweep.driver.progress_bar import progress_bar
     from rissweep.plan.grid import Grid
 
     grid = Grid(load_config(config, overrides or (), realizations))
-    path = store_path(grid.config, output)
+    orders = Orders.of(retry_failed, redo, part)
+    path = store_path(grid.config, output, orders)
     if dry_run:
         is_remote = scheduler is not None or scheduler_file is not None
-        typer.echo(describe_dry_run(grid, path, workers, is_remote, retry_failed))
+        typer.echo(describe_dry_run(grid, path, workers, is_remote, orders))
         return
     start, latest = time.monotonic(), deque["Progress"](maxlen=1)
     try:
@@ -69,9 +84,10 @@ def command(
                 bar(progress)
 
             link = show_dashboard if dashboard else None
-            counts = run_grid(grid, path, None, workers, scheduler, scheduler_file, retry_failed, show, link)
+            counts = run_grid(grid, path, orders, show, None, workers, scheduler, scheduler_file, link)
     except KeyboardInterrupt:
-        typer.echo(f"Interrupted. What was computed is saved in {path}; the same command goes on.", err=True)
+        command = "the same command" + " without --redo" * bool(redo and latest)
+        typer.echo(f"Interrupted. What was computed is saved in {path}; {command} goes on.", err=True)
         raise typer.Exit(130) from None
     _conclude(path, counts, latest[0], time.monotonic() - start)
 
@@ -82,13 +98,13 @@ def _conclude(path: Path, counts: dict[Status, int], last: Progress, seconds: fl
 
     failed, skipped = counts[Status.FAILED], counts[Status.SKIPPED]
     unneeded = f", and skipped {skipped:,} that target_ci does not need" if skipped else ""
-    cells = counted(last.total, "cell")
-    typer.echo(f"{path}: computed {last.computed:,} of {cells} in {duration(seconds)}{unneeded}.")
+    cells = counted(last.shown.total, last.unit)
+    typer.echo(f"{path}: computed {last.shown.computed:,} of {cells} in {duration(seconds)}{unneeded}.")
     if not failed:
         typer.echo(f"Next: rissweep summary {shlex.quote(str(path))}")
         return
     lines = [
-        f"{counted(failed, 'cell')} failed; `rissweep status` lists them, and --retry-failed tries again:"
+        f"{counted(failed, last.unit)} failed; `rissweep status` lists them, and --retry-failed tries again:"
     ]
     lines += [f"  {each.count:,} × {each.reason}" for each in read_failures(path, 1)[:_REASONS_SHOWN]]
     typer.echo("\n".join(lines), err=True)

@@ -2,33 +2,63 @@
 
 import itertools
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from risbeam.options import Options
+from risbeam.settings import Setting, SettingError, declared
 from rissweep.config import limits, values
-from rissweep.config.keys import SETTINGS, keys_of
 from rissweep.config.model import Config
+from rissweep.config.sources import SOURCES
 
 
 def check_grid(config: Config) -> None:
     """Raises a ValueError for the first point that could not be solved."""
     _check_cells(config)
-    for point in _points(config, "solver"):
-        try:
-            Options(**config.options_at(point))
-        except ValueError as error:
-            raise _placed(config, error) from None
-    for point in _points(config, "scenario"):
-        try:
-            users = (config.channel_set or config.scenario_at(point)).shape[0]
-        except ValueError as error:
-            raise _placed(config, error) from None
-        if config.weights is not None and len(config.weights) != users:
-            raise ValueError(
-                f"weights has {len(config.weights)} value(s), but there are {users} users. Give one for each."
-            )
+    for owner, check in ((Options, _check_options), (SOURCES[config.source], _check_source)):
+        for point in points_of(config, owner):
+            try:
+                check(config, point)
+            except SettingError as error:
+                raise ValueError(f"{_place(config, point, error.name)} {error}") from None
+
+
+def points_of(
+    config: Config, owner: type, varies: Callable[[Setting], bool] = lambda each: True
+) -> Iterator[dict[str, Any]]:
+    """Every combination of one dataclass's swept settings, under each entry that makes a difference to it.
+
+    Of an axis whose setting `varies` leaves out, only the first value is taken.
+    """
+    names = [name for name, each in declared(owner).items() if not each.searched]
+    swept = [name for name in names if name in config.axes]
+    axes = {name: config.axes[name][: None if varies(declared(owner)[name]) else 1] for name in swept}
+    if (combinations := math.prod(map(len, axes.values()))) > limits.COMBINATIONS:
+        kind = "solver" if owner is Options else config.source
+        raise ValueError(
+            f"[sweep] {' × '.join(axes)} gives {combinations:,} combinations of {kind} settings, "
+            f"past the limit of {limits.COMBINATIONS:,}. Use shorter axes, or split the sweep."
+        )
+    distinct = {
+        repr([entry.fixed.get(name) for name in names]): label for label, entry in config.entries.items()
+    }
+    axes = {"method": tuple(distinct.values()), **axes}
+    return (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
+
+
+def _check_options(config: Config, point: dict[str, Any]) -> None:
+    Options(**config.options_at(point))
+
+
+def _check_source(config: Config, point: dict[str, Any]) -> None:
+    source = config.scenario_at(point)
+    if config.source == "draw":
+        return
+    users = (config.channel_set.cut(source) if config.channel_set else source).shape[0]
+    if config.weights is not None and len(config.weights) != users:
+        raise ValueError(
+            f"weights has {len(config.weights)} value(s), but there are {users} users. Give one for each."
+        )
 
 
 def _check_cells(config: Config) -> None:
@@ -43,21 +73,9 @@ def _check_cells(config: Config) -> None:
         )
 
 
-def _points(config: Config, table: str) -> Iterator[dict[str, Any]]:
-    """Every combination of the swept settings of one table."""
-    axes = {key: config.axes[key] for key in keys_of(table) if key in config.axes and key != "mu"}
-    if (combinations := math.prod(map(len, axes.values()))) > limits.COMBINATIONS:
-        raise ValueError(
-            f"[sweep] {' × '.join(axes)} gives {combinations:,} combinations of {table} settings, "
-            f"past the limit of {limits.COMBINATIONS:,}. Use shorter axes, or split the sweep."
-        )
-    return (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
-
-
-def _placed(config: Config, error: ValueError) -> ValueError:
-    """risbeam's messages start with the name of the setting; put its table before it."""
-    key = values.spell_key(re.split(r"\W", str(error))[0])
-    if key not in SETTINGS:
-        return error
-    swept = key in config.axes and (len(config.axes[key]) > 1 or key != "ris_count")
-    return ValueError(f"[{'sweep' if swept else SETTINGS[key].table}] {error}")
+def _place(config: Config, point: dict[str, Any], name: str) -> str:
+    """Where the config states the setting that is to blame."""
+    if name in config.entries[point["method"]].fixed:
+        return f"methods, in the entry {values.show(point['method'])}:"
+    swept = name in config.axes and (len(config.axes[name]) > 1 or name != "ris_count")
+    return f"[{'sweep' if swept else config.keys[name].table}]"

@@ -1,134 +1,112 @@
-"""The scenario and solver settings, taken from risbeam's dataclasses, and how each is read."""
+"""The declared settings as keys of a config, and how each kind is read."""
 
-import dataclasses
 import math
-import types
-import typing
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any, Literal
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
-from risbeam import Scenario
-from risbeam.channels import planar
 from risbeam.options import Options
-from rissweep.config import limits, ranges, values
+from risbeam.settings import Setting, declared
+from rissweep.config import ranges, values
+from rissweep.config.labels import AxisValue, labels
+from rissweep.config.sources import SOURCES
 
-AxisValue = int | float | str
-Kind = Literal["count", "number", "word", "array", "position", "positions"]
+# These are dimensions of every cube, swept or not.
+ALWAYS_AXES = ("ris_count", "power_dbm", "mu")
+_POWER = Setting(20.0, "number", "transmit power", "The base station's power, P. Always an axis", units="dBm")
 
 
-@dataclasses.dataclass(frozen=True)
-class Setting:
-    """A key that may be fixed in its own table, or swept."""
+@dataclass(frozen=True)
+class Key:
+    """A setting that may be fixed in its own `table`, or swept."""
 
     table: str
-    kind: Kind
-    read: Callable[[Any], Any]
-    default: Any
+    setting: Setting
+
+    @property
+    def is_scalar(self) -> bool:
+        return self.setting.kind in ("count", "number", "flag", "word")
+
+    @property
+    def default_label(self) -> AxisValue | None:
+        return self.label(self.setting.default)
+
+    def read(self, given: Any) -> Any:
+        """One value, as it was typed or as it stands on an axis."""
+        each = self.setting
+        match each.kind:
+            case "count":
+                return values.count(given, most=each.most)
+            case "number":
+                return self._number(given)
+            case "flag":
+                return values.flag(given)
+            case "word":
+                word = values.text(given)
+                return values.function_name(word) if each.own and ":" in word else values.fold(word)
+            case "array":
+                return values.array_size(given, most=each.most)
+            case "point":
+                return values.position(given, each.widths)
+            case "points":
+                return values.positions(given, each.widths)
+            case "rows":
+                return values.rows(given, each.widths)
+            case "numbers":
+                numbers = tuple(map(self._number, values.row_items(given)))
+                return numbers[0] if len(numbers) == 1 else numbers
 
     def read_fixed(self, given: Any) -> Any:
-        if self.kind in ("count", "number", "word"):
+        if self.is_scalar:
             given, *others = ranges.expand(given)
             if others:
                 raise ValueError("has several values. To try each of them, move the key to [sweep].")
         return self.read(given)
 
     def read_axis(self, given: Any) -> tuple[AxisValue, ...]:
-        """The axis's values: sorted, without repeats, and all of one type."""
-        if self.kind in ("position", "positions") and _is_one_point(given):
+        kind = self.setting.kind
+        is_flat = _depth(given) == 1 and not any(isinstance(item, str) for item in given[:2])
+        if (kind in ("point", "points") and is_flat) or (kind == "rows" and _depth(given) == 2):
             given = [given]
-        if self.kind == "array" and _is_square_pair(given):
+        if kind == "array" and _is_square_pair(given):
             side = values.show(given[0])
             raise values.refuse(
                 given, f'is ambiguous on an axis. Write "{side}x{side}" for one array, or {side}.'
             )
-        return self._labels([self.read(item) for item in ranges.expand(given)])
+        return labels(kind, [self.read(item) for item in ranges.expand(given)])
 
     def label(self, value: Any) -> AxisValue | None:
         """A fixed value in the one spelling that an axis gives it, but with all its digits."""
-        return value if value is None or self.kind == "number" else self._labels([value])[0]
+        return value if value is None or self.is_scalar else labels(self.setting.kind, [value])[0]
 
-    def _labels(self, items: Sequence[Any]) -> tuple[AxisValue, ...]:
-        if self.kind == "array":
-            return _array_labels(items)
-        if self.kind == "position":
-            return tuple(_point_label(point) for point in sorted(set(items)))
-        if self.kind == "positions":
-            return tuple(" ".join(map(_point_label, points)) for points in sorted(set(items)))
-        return tuple(sorted(set(_rounded(items) if self.kind == "number" else items)))
+    def _number(self, given: Any) -> float:
+        if self.setting.infinite and values.fold(given) in ("inf", "+inf", "infinity", "∞"):
+            return math.inf
+        if self.setting.searched:  # no dataclass is made of a value on that axis
+            return values.non_negative(given)
+        return values.decibels(given) if self.setting.units in ("dB", "dBm") else values.number(given)
 
 
-def _is_one_point(given: Any) -> bool:
-    return values.is_list(given) and not any(values.is_list(v) or isinstance(v, str) for v in given[:2])
+@cache
+def keys_of(source: str) -> dict[str, Key]:
+    """The settings of a sweep whose channels come from `source`."""
+    home = "sweep" if source == "draw" else source
+    return {
+        "power_dbm": Key("sweep", _POWER),
+        "ris_count": Key("sweep", declared(SOURCES["draw"])["ris_count"]),
+        **{name: Key(home, each) for name, each in declared(SOURCES[source]).items()},
+        **{name: Key("solver", each) for name, each in declared(Options).items()},
+    }
+
+
+def is_setting(name: str) -> bool:
+    return any(name in keys_of(source) for source in SOURCES)
+
+
+def _depth(given: Any) -> int:
+    return 1 + max(map(_depth, given[:2]), default=0) if values.is_list(given) else 0
 
 
 def _is_square_pair(given: Any) -> bool:
     whole = isinstance(given, list | tuple) and all(isinstance(side, int) for side in given)
     return whole and len(given) == 2 and given[0] == given[1]
-
-
-def _rounded(numbers: Sequence[float]) -> Iterable[float]:
-    # A float range that crosses zero, such as numpy.arange gives, misses it by about 1e-17.
-    crumb = 1e-12 * max(map(abs, numbers)) if min(numbers) < 0 else 0.0
-    return (0.0 if abs(number) < crumb else values.significant(number) for number in numbers)
-
-
-def _point_label(point: tuple[float, float]) -> str:
-    return f"({point[0]:.12g}, {point[1]:.12g})"
-
-
-def _array_labels(sizes: Sequence[Any]) -> tuple[AxisValue, ...]:
-    shapes = sorted(
-        {planar.grid("size", size) for size in sizes}, key=lambda shape: (math.prod(shape), shape)
-    )
-    if all(planar.grid("size", math.prod(shape)) == shape for shape in shapes):
-        return tuple(math.prod(shape) for shape in shapes)
-    return tuple(f"{y}x{z}" for y, z in shapes)
-
-
-def _alternatives(annotation: Any) -> list[Any]:
-    is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
-    return [
-        part for part in (typing.get_args(annotation) if is_union else [annotation]) if part is not type(None)
-    ]
-
-
-def _reader(name: str, annotation: Any) -> tuple[Kind, Callable[[Any], Any]]:
-    options = _alternatives(annotation)
-    most = limits.COUNTS.get(name, limits.OTHER_COUNTS)
-    if name == "mu":
-        return "number", values.non_negative
-    if options == [float]:
-        return "number", values.decibels if name.endswith(("_db", "_dbm")) else values.number
-    if options == [int]:
-        return "count", partial(values.count, most=most)
-    if int in options:
-        return "array", partial(values.array_size, most=most)
-    if options == [str]:
-        return "word", lambda value: values.fold(values.text(value))
-    if options == [tuple[float, float]]:
-        return "position", values.position
-    if options == [tuple[tuple[float, float], ...]]:
-        return "positions", values.positions
-    raise TypeError(f"a config cannot hold {name}, whose type is {annotation}")
-
-
-def _settings_of(owner: type, table: str) -> Iterator[tuple[str, Setting]]:
-    annotations = typing.get_type_hints(owner)
-    for field in dataclasses.fields(owner):
-        # A sweep trains PINet itself.
-        if field.init and field.name != "trained":
-            yield field.name, Setting(table, *_reader(field.name, annotations[field.name]), field.default)
-
-
-SETTINGS: dict[str, Setting] = {
-    "power_dbm": Setting("sweep", "number", values.decibels, 20.0),
-    **dict(_settings_of(Scenario, "scenario")),
-    **dict(_settings_of(Options, "solver")),
-}
-# These are dimensions of every cube, swept or not.
-ALWAYS_AXES = ("ris_count", "power_dbm", "mu")
-
-
-def keys_of(table: str) -> list[str]:
-    return [name for name, setting in SETTINGS.items() if setting.table == table]

@@ -10,16 +10,4 @@ SEED = 2**63 - 1
 # For powers in dB or dBm, whose linear values get squared and multiplied.
 DECIBELS = 300.0
 CLUSTER_JOBS = 100_000
-
-COUNTS = {
-    "bs_antennas": 4_096,
-    "users": 1_024,
-    "ris_count": 1_024,
-    "ris_elements": 65_536,
-    "total_elements": 1_048_576,
-    "bs_ris_paths": 1_000,
-    "ris_user_paths": 1_000,
-    "starts": 10_000,
-    "max_iterations": 100_000,
-}
 OTHER_COUNTS = 10**9

@@ -6,18 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from risbeam import Scenario
-from rissweep.channel_files import ChannelSet, ChannelSpec, load_channels
+from rissweep.channel_files import ChannelSet, load_channels
 from rissweep.config import limits, schema, values
 from rissweep.config.channels import channel_spec
 from rissweep.config.checks import check_grid
 from rissweep.config.document import read_document
-from rissweep.config.keys import ALWAYS_AXES, SETTINGS, keys_of
+from rissweep.config.entries import Entry, read_entries
+from rissweep.config.in_memory import Functions, with_names
+from rissweep.config.keys import ALWAYS_AXES, keys_of
 from rissweep.config.model import Config
 from rissweep.config.overrides import apply_override
 from rissweep.config.paths import find_file
+from rissweep.config.stated import Stated, take_stated
 from rissweep.config.table import spelled
 from rissweep.errors import InputError
 from rissweep.typed_path import expand_path
+from rissweep.variables import KEEP, VARIABLES
 
 DEFAULT_REALIZATIONS = 100
 
@@ -33,19 +37,20 @@ def load_config(
     """
     if isinstance(source, Config) and not overrides and realizations is None:
         return source
-    tables, name, folder = _open(source)
+    given, name, folder = _open(source)
     place = (
         "" if isinstance(source, Mapping | Config) else f"{source}{' (with overrides)' * bool(overrides)}: "
     )
+    functions = dict(source.functions) if isinstance(source, Config) else {}
     with _faults_of(place):
-        tables = spelled(tables)
+        tables = with_names(spelled(given), functions)
     for override in [overrides] if isinstance(overrides, str) else overrides:
         tables = apply_override(tables, override)
     if realizations is not None:
         with _faults_of("realizations "):
             tables["realizations"] = values.count(realizations, least=1, most=limits.REALIZATIONS)
     with _faults_of(place):
-        config = _resolve(schema.validate(tables), name, folder)
+        config = _resolve(tables, name, folder, functions)
         check_grid(config)
     return config
 
@@ -70,65 +75,89 @@ def _open(source: str | Path | Mapping[str, Any] | Config) -> tuple[Mapping[str,
     return read_document(path), path.stem, path.absolute().parent
 
 
-def _resolve(document: schema.Document, name: str, folder: Path) -> Config:
+def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functions) -> Config:
+    stated = take_stated(tables)
+    document = schema.validate(tables)
+    with _faults_of("methods "):
+        entries = read_entries(document.methods, keys_of(stated.source))
     if document.folder is not None:
         folder = find_file(document.folder, folder)
-    spec = _channel_spec(document, folder) if document.channels else None
+    spec = channel_spec(document.channels, folder) if document.channels else None
     channel_set = load_channels(spec) if spec else None
-    axes = _axes(document, channel_set)
-    config = Config(
+    axes = {"method": tuple(entries), **_axes(stated, channel_set)}
+    return Config(
         name=name,
         folder=folder,
         seed=document.seed,
         realizations=_realizations(document, channel_set),
+        source=stated.source,
         axes=axes,
-        scenario={} if spec else _fixed_scenario(document, axes),
-        solver=_fixed("solver", document, axes),
+        fixed=_fixed(stated, axes),
+        entries=entries,
+        metrics=document.metrics,
+        keep=_kept(document, stated, entries),
+        draw=document.draw,
         weights=document.weights,
-        trace=document.trace,
         target_ci=document.target_ci,
         cell_timeout=document.cell_timeout,
         cluster=document.cluster,
         channels=spec,
         channel_content=channel_set.content_hash if channel_set else None,
+        channel_set=channel_set,
+        functions=functions,
     )
-    vars(config)["channel_set"] = channel_set  # fills the cached property, to read the file only once
-    return config
 
 
-def _axes(document: schema.Document, channel_set: ChannelSet | None) -> dict[str, tuple[Any, ...]]:
-    swept = document.table("sweep")
-    given = document.table("scenario") | document.table("solver") | swept
-    axes: dict[str, tuple[Any, ...]] = {"method": document.methods}
-    axes |= {key: given.get(key) or SETTINGS[key].read_axis(SETTINGS[key].default) for key in ALWAYS_AXES}
-    if channel_set is not None:
-        axes["ris_count"] = (channel_set.shape[1],)
-        if given.get("ris_count", axes["ris_count"]) != axes["ris_count"]:
+def _axes(stated: Stated, channel_set: ChannelSet | None) -> dict[str, tuple[Any, ...]]:
+    keys, swept = keys_of(stated.source), stated.swept
+    axes = {name: swept.get(name) or keys[name].read_axis(keys[name].setting.default) for name in ALWAYS_AXES}
+    if (count := _surfaces(stated, channel_set)) is not None:
+        if swept.get("ris_count", (count,)) != (count,):
+            origin = "the channel file" if channel_set else "ris_positions"
             raise ValueError(
-                f"[sweep] ris_count = {values.show(given['ris_count'])}, but the channel file has "
-                f"{channel_set.shape[1]}. Leave it out: it comes from the file."
+                f"[sweep] ris_count = {values.show(swept['ris_count'])}, but {origin} has {count}. "
+                f"Leave it out: it comes from {origin}."
             )
-    elif "ris_count" not in given and "ris_positions" in given:
-        layout = (
-            SETTINGS["ris_positions"].read(swept["ris_positions"][0]) if "ris_positions" in swept else None
-        )
-        axes["ris_count"] = (len(layout or given["ris_positions"]),)
-    return axes | {key: swept[key] for key in sorted(swept) if key not in ALWAYS_AXES}
+        axes["ris_count"] = (count,)
+    return axes | {name: swept[name] for name in sorted(swept) if name not in ALWAYS_AXES}
 
 
-def _fixed(table: str, document: schema.Document, axes: Mapping[str, Any]) -> dict[str, Any]:
-    """A table's settings that are not swept, with the defaults filled in and each in one spelling."""
-    given = document.table(table)
-    settings = {key: SETTINGS[key] for key in keys_of(table) if key not in axes}
-    return {key: setting.label(given.get(key, setting.default)) for key, setting in settings.items()}
+def _surfaces(stated: Stated, channel_set: ChannelSet | None) -> int | None:
+    """Their number, where other keys decide it; 0 where it differs along an axis of a network's layouts."""
+    if channel_set is not None:
+        return channel_set.shape[1]
+    key = keys_of(stated.source).get("ris_positions")
+    if key is None or (stated.source == "scenario" and "ris_count" in stated.swept):
+        return None
+    layouts = [key.read(label) for label in stated.swept.get("ris_positions", ())]
+    layouts = layouts or [stated.fixed.get("ris_positions", key.setting.default)]
+    if layouts[0] is None:
+        return None
+    is_mixed = stated.source == "network" and len(set(map(len, layouts))) > 1
+    return 0 if is_mixed else len(layouts[0])
 
 
-def _fixed_scenario(document: schema.Document, axes: Mapping[str, Any]) -> dict[str, Any]:
-    fixed = _fixed("scenario", document, axes)
-    if all(key not in axes and fixed[key] is None for key in ("ris_elements", "total_elements")):
+def _fixed(stated: Stated, axes: Mapping[str, Any]) -> dict[str, Any]:
+    """What is not swept, with the defaults filled in and each setting in one spelling."""
+    keys = {name: key for name, key in keys_of(stated.source).items() if name not in axes}
+    fixed = {name: key.label(stated.fixed.get(name, key.setting.default)) for name, key in keys.items()}
+    if stated.source == "scenario" and not {"ris_elements", "total_elements"} & {*axes, *stated.fixed}:
         # Written out, so that a config which states the default resumes one which does not.
         fixed["ris_elements"] = Scenario().shape[3]
-    return fixed
+    return fixed | {name: value for name, value in stated.parameters.items() if name not in axes}
+
+
+def _kept(document: schema.Document, stated: Stated, entries: Mapping[str, Entry]) -> tuple[str, ...]:
+    names = {
+        stated.source,
+        *stated.fixed,
+        *stated.swept,
+        *(name for each in entries.values() for name in each.fixed),
+    }
+    implied = {each.keep for each in VARIABLES.values() if names.intersection(each.implied_by)}
+    return tuple(
+        word for word in KEEP if word in {*document.keep, *implied} or (word == "trace" and document.trace)
+    )
 
 
 def _realizations(document: schema.Document, channel_set: ChannelSet | None) -> int:
@@ -141,18 +170,3 @@ def _realizations(document: schema.Document, channel_set: ChannelSet | None) -> 
             "Use no more than that, or leave the key out to use them all."
         )
     return asked or min(channel_set.draws, limits.REALIZATIONS)
-
-
-def _channel_spec(document: schema.Document, folder: Path) -> ChannelSpec:
-    table = document.channels
-    assert table is not None
-    swept = [
-        key for key in document.table("sweep") if SETTINGS[key].table == "scenario" and key != "ris_count"
-    ]
-    if clashes := [f"[scenario] {key}" for key in document.table("scenario")] + [
-        f"[sweep] {k}" for k in swept
-    ]:
-        raise ValueError(
-            f"{clashes[0]} has no effect, as [channels] replaces the scenario. Remove one of them."
-        )
-    return channel_spec(table, folder)

@@ -2,74 +2,102 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from risbeam import Scenario
-from rissweep.channel_files import ChannelSet, ChannelSpec, load_channels
-from rissweep.config.keys import SETTINGS, AxisValue, keys_of
+from risbeam.options import Options
+from risbeam.settings import declared
+from rissweep.channel_files import ChannelSet, ChannelSpec
+from rissweep.config.entries import Entry
+from rissweep.config.in_memory import Functions
+from rissweep.config.keys import Key, keys_of
 from rissweep.config.schema import ClusterSpec
-from rissweep.errors import InputError
+from rissweep.config.sources import SOURCES
+from rissweep.own.calls import Call
+from rissweep.variables import VARIABLES
 
 # A value for each axis, by name. A grown store may give values and settings that this config does not sweep.
 Point = Mapping[str, Any]
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class Config:
     """What `load_config` returns.
 
-    `scenario` and `solver` hold the settings that are not swept, spelled as on an axis (64 or "16x4").
+    source: where the channels come from, a key of SOURCES. entries: those of `methods`, by label.
+    fixed: the settings and parameters that are not swept, spelled as on an axis (64 or "16x4").
+    metrics: functions by their variables. functions: those that were given in memory, by name.
     """
 
     name: str = dataclasses.field(compare=False)
     folder: Path = dataclasses.field(compare=False)
     seed: int
     realizations: int
+    source: str
     axes: dict[str, tuple[Any, ...]]
-    scenario: dict[str, Any]
-    solver: dict[str, Any]
+    fixed: dict[str, Any]
+    entries: dict[str, Entry]
+    metrics: dict[str, str] = dataclasses.field(default_factory=dict)
+    keep: tuple[str, ...] = ()
+    draw: str | None = None
     weights: tuple[float, ...] | None = None
-    trace: bool = False
     target_ci: float | None = None
     cell_timeout: float | None = None
     cluster: ClusterSpec | None = None
     channels: ChannelSpec | None = None
     channel_content: str | None = None
+    channel_set: ChannelSet | None = dataclasses.field(default=None, compare=False)
+    functions: Functions = dataclasses.field(default_factory=dict, compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Config {self.name!r}: {self.cells:,} cells over {', '.join(self.axes)}>"
 
     @property
     def methods(self) -> tuple[str, ...]:
+        """The entries' labels."""
         return self.axes["method"]
 
     @property
     def cells(self) -> int:
         return self.realizations * math.prod(len(axis) for axis in self.axes.values())
 
-    @cached_property
-    def channel_set(self) -> ChannelSet | None:
-        """The draws of the user's file. They are not pickled: a task is sent only those that it needs."""
-        if self.channels is None:
-            return None
-        loaded = load_channels(self.channels)
-        if loaded.content_hash != self.channel_content:
-            raise InputError(
-                f"{self.channels.file} has changed since the config was read. Load the config again."
-            )
-        return loaded
+    @property
+    def keys(self) -> dict[str, Key]:
+        return keys_of(self.source)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "channel_set"}
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the user's own, fixed or swept."""
+        return [name for name in (*self.fixed, *self.axes) if name not in self.keys and name != "method"]
 
-    def scenario_at(self, point: Point) -> Scenario:
-        if self.channels is not None:
-            raise TypeError("this sweep has no scenario: its channels come from a file")
-        return Scenario(**self._values_at("scenario", self.scenario, point))
+    def labels_of(self, name: str, method: str) -> tuple[Any, ...]:
+        """Every value that a setting or parameter takes for an entry."""
+        fixed = self.entries[method].fixed
+        return (fixed[name],) if name in fixed else self.axes.get(name) or (self.fixed.get(name),)
+
+    def values_at(self, point: Point) -> dict[str, Any]:
+        """The settings and parameters at a point, under its entry. One that it leaves open is left out."""
+        single = {name: axis[0] for name, axis in self.axes.items() if len(axis) == 1}
+        entry = self.entries[point["method"]].fixed if "method" in point else {}
+        labels = {**self.fixed, **single, **point, **entry}
+        return {
+            name: self.keys[name].read(label) if name in self.keys and label is not None else label
+            for name, label in labels.items()
+            if name not in ("method", "realization")
+        }
+
+    def scenario_at(self, point: Point, bind: Callable[[str], Call] = Call) -> Any:
+        """The source's settings, as a Scenario, a Network or the like. `bind` makes a name callable."""
+        owner, found = SOURCES[self.source], self.values_at(point)
+        given = {name: found[name] for name in declared(owner)}
+        own = [name for name, value in given.items() if declared(owner)[name].own and ":" in str(value)]
+        return owner(**given | {name: bind(given[name]) for name in own})
 
     def options_at(self, point: Point) -> dict[str, Any]:
         """The keyword arguments of `risbeam.solve`, but for `mu`."""
-        return self._values_at("solver", self.solver, point)
+        found = self.values_at(point)
+        return {name: found[name] for name in declared(Options) if name != "mu"}
 
     def snr_at(self, point: Point) -> float:
         noise_dbm = self.channels.noise_dbm if self.channels else 0.0
@@ -78,44 +106,63 @@ class Config:
     def settings(self) -> dict[str, Any]:
         """All that changes a cell's numbers and is not an axis. A store resumes only if these are equal."""
         flat: dict[str, Any] = {"seed": self.seed, "weights": self.weights}
-        flat |= {f"scenario.{key}": value for key, value in self.scenario.items()}
-        flat |= {f"solver.{key}": value for key, value in self.solver.items()}
+        defaults = self.defaults()
+        for name, label in self.fixed.items():
+            key = self._full_name(name)
+            flat[key] = defaults.get(key) if label is None else label
         if self.channels is not None:
             flat |= {"channels.content": self.channel_content, "channels.noise_dbm": self.channels.noise_dbm}
-        return _plain(flat)
+        return _plain(flat | ({"draw.function": self.draw} if self.draw else {}))
+
+    def defaults(self) -> dict[str, Any]:
+        """By the same keys, what each setting was in a store from before it existed."""
+        found = {name: key.default_label for name, key in self.keys.items() if not key.setting.searched}
+        if self.channel_set is not None:
+            users, _, antennas, elements = self.channel_set.shape
+            found |= {"users": users, "bs_antennas": antennas, "ris_elements": elements}
+        return {self._full_name(name): label for name, label in found.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The config as JSON data, with its defaults written out. `load_config` reads it back."""
-        swept: dict[str, tuple[AxisValue, ...]] = {k: v for k, v in self.axes.items() if k != "method"}
-        has_own_method = any(":" in method for method in self.methods)
-        tables = {
+        tables: dict[str, Any] = {
             "seed": self.seed,
             "realizations": self.realizations,
-            "methods": self.methods,
+            "methods": [entry.to_data() for entry in self.entries.values()],
+            "metrics": self.metrics or None,
+            "keep": [word for word in self.keep if word != "trace"] or None,
+            "trace": "trace" in self.keep,
+            "draw": self.draw,
             "weights": self.weights,
-            "trace": self.trace,
             "target_ci": self.target_ci,
             "cell_timeout": self.cell_timeout,
-            "folder": str(self.folder) if has_own_method else None,
-            "scenario": self.scenario or None,
-            "solver": self.solver,
-            "sweep": swept,
+            "folder": str(self.folder) if self._has_own_function() else None,
+            "sweep": {name: axis for name, axis in self.axes.items() if not self._is_derived(name)},
             "channels": self.channels.to_dict() if self.channels else None,
             "cluster": dict(self.cluster) if self.cluster else None,
         }
+        # Writing out such a default would ask for a variable.
+        silent = {
+            name for each in VARIABLES.values() if each.keep not in self.keep for name in each.implied_by
+        }
+        for name, label in self.fixed.items():
+            table = self.keys[name].table if name in self.keys else "parameters"
+            is_unset = label is None and table == "channels"
+            if table != "sweep" and name not in silent and not is_unset:
+                tables[table] = {**(tables.get(table) or {}), name: label}
         return _plain({key: value for key, value in tables.items() if value is not None})
 
-    def _values_at(self, table: str, fixed: dict[str, Any], point: Point) -> dict[str, Any]:
-        labels = dict(fixed)
-        for key in keys_of(table):
-            if key in point:
-                labels[key] = point[key]
-            elif key in self.axes and key != "mu":
-                if len(self.axes[key]) > 1:
-                    raise KeyError(f"the point has no {key}, which is swept")
-                labels[key] = self.axes[key][0]
-        labels.pop("mu", None)
-        return {key: None if label is None else SETTINGS[key].read(label) for key, label in labels.items()}
+    def _full_name(self, name: str) -> str:
+        if name in declared(Options):
+            return f"solver.{name}"
+        return f"{self.source if name in self.keys else 'parameters'}.{name}"
+
+    def _is_derived(self, axis: str) -> bool:
+        return axis == "method" or (axis == "ris_count" and self.source == "network")
+
+    def _has_own_function(self) -> bool:
+        names = [entry.method for entry in self.entries.values()]
+        names += [label for method in self.methods for label in self.labels_of("estimator", method)]
+        return bool(self.draw or self.metrics) or any(":" in str(name) for name in names)
 
 
 def _plain(value: Any) -> Any:

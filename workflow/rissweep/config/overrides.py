@@ -10,10 +10,11 @@ from typing import Any
 from rissweep.channel_files.spec import LAYOUTS
 from rissweep.config import values
 from rissweep.config.document import PLAIN_PUNCTUATION, parse_toml
-from rissweep.config.keys import ALWAYS_AXES, SETTINGS
+from rissweep.config.keys import ALWAYS_AXES, Key, keys_of
+from rissweep.config.parameters import spelled_beside
 from rissweep.config.paths import find_file
-from rissweep.config.schema import Document, homes_of, known_keys
-from rissweep.config.synonyms import SYNONYMS
+from rissweep.config.schema import TOP_KEYS, homes_of, known_keys, remedy
+from rissweep.config.sources import SOURCES, source_of
 from rissweep.errors import InputError
 
 _RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
@@ -27,26 +28,60 @@ def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]
     try:
         if not (key and equals and typed):
             raise ValueError("write KEY=VALUE, such as users=8 or sweep.power_dbm=0,10,20.")
-        path = _full_path([values.spell_key(part) for part in key.split(".")])
-        is_name = path[-1] in _NAMES and not typed.startswith("{")
+        parts = key.split(".")
+        if name := _parameter(document, parts):
+            return _with_parameter(document, parts[0], name, _parse_value(typed))
+        source = values.spell_key(parts[0]) if values.spell_key(parts[0]) in SOURCES else source_of(document)
+        path, keys = _full_path([values.spell_key(part) for part in parts], source), keys_of(source)
+        is_name = (
+            path[-1] in _NAMES and not typed.startswith("{") and (path[-1] not in keys or typed[0].isalpha())
+        )
         value = _parse_name(path, typed) if is_name else _parse_value(typed)
-        if path[-1] in SETTINGS and path[:-1] in ([], ["sweep"], [SETTINGS[path[-1]].table]):
-            return _with_setting(document, path, value, typed)
-        return _with_value(document, path, value)
+        if path[-1] in keys and path[:-1] in ([], ["sweep"], [keys[path[-1]].table]):
+            return _with_setting(document, path, keys[path[-1]], value, typed)
+        return _with_value(document, path, _chosen(document, value) if path == ["methods"] else value)
     except ValueError as error:
         raise InputError(f"--set {values.show(override)}: {error}") from None
 
 
-def _full_path(path: list[str]) -> list[str]:
-    """A key may go without its table, as no two tables share one."""
+def _full_path(path: list[str], source: str) -> list[str]:
+    """A key may go without its table. It never turns a scenario into a network unasked."""
     if len(path) > 5:
         raise ValueError("no key has so many parts. Write TABLE.KEY=VALUE.")
-    if path[0] in Document.model_fields or (len(path) == 1 and path[0] in SETTINGS):
+    if path[0] in TOP_KEYS or (len(path) == 1 and path[0] in keys_of(source)):
         return path
-    if not (homes := homes_of(path[0])):
-        remedy = values.suggest(SYNONYMS.get(path[0], path[0]), known_keys())
-        raise ValueError(f"{values.show(path[0])} is not a key. {remedy}")
+    if not (homes := homes_of(path[0], source)):
+        raise ValueError(f"{values.show(path[0])} is not a key. {remedy(path[0], known_keys())}")
+    if homes[0] == "network" != source:
+        raise ValueError(f"{path[0]} is a key of [network], which this config does not have.")
     return [homes[0], *path]
+
+
+def _parameter(document: Mapping[str, Any], parts: list[str]) -> str | None:
+    """The user's own parameter that a key names, in its letter case."""
+    *above, name = *map(values.spell_key, parts[:-1]), parts[-1].strip().replace("-", "_")
+    if above == ["parameters"]:
+        return name
+    is_stated = name in _table(document, "parameters") or name in _table(document, "sweep")
+    is_own = values.spell_key(name) not in keys_of(source_of(document))
+    return name if is_own and (above == ["sweep"] or (not above and is_stated)) else None
+
+
+def _with_parameter(document: Mapping[str, Any], first: str, name: str, value: Any) -> dict[str, Any]:
+    """Several values sweep it, unless it is fixed to a list or named with its table."""
+    first, fixed = values.spell_key(first), _table(document, "parameters").get(name)
+    several = (
+        isinstance(value, list | Mapping) and first != "parameters" and not isinstance(fixed, list | Mapping)
+    )
+    swept = several or first == "sweep" or name in _table(document, "sweep")
+    return _with_value(document, ["sweep" if swept else "parameters", name], value)
+
+
+def _chosen(document: Mapping[str, Any], methods: Any) -> list[Any]:
+    """A label stands for the config's entry."""
+    entries = [each for each in values.as_list(document.get("methods")) if isinstance(each, Mapping)]
+    by_label = {str(entry.get("label")): entry for entry in entries}
+    return [by_label.get(each, each) if isinstance(each, str) else each for each in values.as_list(methods)]
 
 
 def _parse_name(path: list[str], typed: str) -> str:
@@ -74,30 +109,31 @@ def _parse_value(typed: str) -> Any:
     return words if len(words) > 1 else words[0]
 
 
-def _with_setting(document: Mapping[str, Any], path: list[str], value: Any, typed: str) -> dict[str, Any]:
+def _with_setting(
+    document: Mapping[str, Any], path: list[str], key: Key, value: Any, typed: str
+) -> dict[str, Any]:
     """A setting that is swept stays swept, so that the cube keeps its dimensions."""
     name = path[-1]
-    setting = SETTINGS[name]
     swept = name in _table(document, "sweep") or name in ALWAYS_AXES
-    if path[0] == "sweep" or (len(path) == 1 and (swept or _is_axis(name, value, typed))):
+    if path[0] == "sweep" or (len(path) == 1 and (swept or _is_axis(name, key, value, typed))):
         table = "sweep"
     elif swept:
-        table, value = "sweep", value if setting.kind in ("count", "number", "word") else [value]
+        table, value = "sweep", value if key.is_scalar else [value]
     else:
-        table = setting.table
+        table = key.table
     changed = dict(document)
-    for home in {"sweep", setting.table} & set(document):
+    for home in {"sweep", key.table} & set(document):
         changed[home] = {
             k: v for k, v in _table(document, home).items() if k not in (name, _RIVALS.get(name))
         }
     return _with_value(changed, [table, name], value)
 
 
-def _is_axis(name: str, value: Any, typed: str) -> bool:
+def _is_axis(name: str, key: Key, value: Any, typed: str) -> bool:
     """Whether a value given without its table is several values of the setting, rather than one."""
-    kind = SETTINGS[name].kind
+    kind = key.setting.kind
     if not isinstance(value, list):
-        return isinstance(value, Mapping)
+        return isinstance(value, Mapping) and "name" not in value
     if kind == "array" and typed.startswith("[") and [type(side) for side in value] == [int, int]:
         y, z = value
         if y != z:
@@ -105,9 +141,9 @@ def _is_axis(name: str, value: Any, typed: str) -> bool:
                 f"this is ambiguous. Write {name}={y}x{z} for one array, or {name}={y},{z} for two."
             )
         return False
-    if kind == "position":
+    if kind == "point" or (kind == "numbers" and typed.startswith("[")):
         return any(isinstance(item, list) for item in value)
-    if kind == "positions":
+    if kind in ("points", "rows"):
         return any(isinstance(point, list) for item in value if isinstance(item, list) for point in item)
     return len(value) > 1
 
@@ -116,6 +152,8 @@ def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
     table = document.get(name)
     if table is not None and not isinstance(table, Mapping):
         raise ValueError(f"{name} is not a table in the config. Set it as a whole.")
+    if name in ("sweep", "parameters"):
+        return spelled_beside(table or {})
     return {values.spell_key(key): value for key, value in (table or {}).items()}
 
 

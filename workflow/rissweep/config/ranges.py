@@ -14,7 +14,7 @@ def expand(given: Any) -> list[Any]:
     """Every value that `given` stands for, still as it was typed."""
     expanded: list[Any] = []
     for item in values.as_list(given):
-        if isinstance(item, str) and ":" in item:
+        if isinstance(item, str) and ":" in item and not any(map(str.isalpha, item.replace("e", ""))):
             raise values.refuse(
                 item, f"is ambiguous: MATLAB and Python put the step in different places. {_FORM}"
             )

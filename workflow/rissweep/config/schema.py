@@ -1,44 +1,60 @@
 """The tables and keys that a config may have."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import (
-    Field,
-    PlainValidator,
-    ValidationError,
-    create_model,
-)
+from pydantic import Field, PlainValidator, ValidationError
 
 from rissweep.config import limits, scheduler_values, values
 from rissweep.config.channels import ChannelsTable
-from rissweep.config.keys import ALWAYS_AXES, SETTINGS, keys_of
-from rissweep.config.methods import method_names
+from rissweep.config.keys import keys_of
+from rissweep.config.near import did_you_mean, near_keys
+from rissweep.config.sources import SOURCES
 from rissweep.config.synonyms import CLUSTER_SYNONYMS, FLAGS, SYNONYMS
 from rissweep.config.table import Table
+from rissweep.variables import KEEP, RESERVED, is_plain_name
 
 
-def remedy(key: str, valid: list[str]) -> str:
+def remedy(key: str, valid: list[str], source: str | None = None) -> str:
     """What to do about a key that is not among the `valid` ones of its table."""
-    if homes := homes_of(key):
+    if homes := homes_of(key, source):
         return f"It belongs in {' or '.join(f'[{home}]' for home in homes)}."
-    if key in Document.model_fields:
+    if key in TOP_KEYS:
         return "It belongs at the top of the file, before the first [table]."
     if key in FLAGS:
         return f"Give it on the command line, as {FLAGS[key]}."
-    meant = SYNONYMS.get(key) or values.nearest(key, valid) or values.nearest(key, known_keys())
-    if meant and meant not in valid:
-        return f"Did you mean {meant}? {remedy(meant, valid)}"
-    return values.suggest(meant or key, valid)
+    if key not in SYNONYMS and near_keys(key, valid):
+        return did_you_mean(key, valid)
+    for meant in [SYNONYMS[key]] if key in SYNONYMS else near_keys(key, known_keys()):
+        return f"Did you mean {meant}?" + ("" if meant in valid else f" {remedy(meant, valid, source)}")
+    return did_you_mean(key, valid)
 
 
-def _settings_table(name: str, keys: list[str]) -> type[Table]:
-    def reader(key: str) -> Callable[[Any], Any]:
-        return SETTINGS[key].read_axis if name == "sweep" or key in ALWAYS_AXES else SETTINGS[key].read_fixed
+def _keep(given: Any) -> tuple[str, ...]:
+    words = [word for item in values.as_list(given) for word in values.text(item).split(",")]
+    return tuple(values.choice(values.spell_key(word), KEEP) for word in words)
 
-    fields: dict[str, Any] = {key: (Annotated[Any, PlainValidator(reader(key))], None) for key in keys}
-    return create_model(f"{name.title()}Table", __base__=Table, **fields)
+
+def _metrics(given: Any) -> dict[str, str]:
+    """Functions by their variables: a list, where each is stored under its own name, or a table."""
+    if isinstance(given, Mapping):
+        named = [(str(name), values.function_name(function)) for name, function in given.items()]
+    else:
+        functions = dict.fromkeys(map(values.function_name, values.as_list(given)))
+        named = [(function.rpartition(":")[2], function) for function in functions]
+    for place, (name, function) in enumerate(named):
+        taken = {*RESERVED, *(other.lower() for other, _ in named[:place])}
+        if (
+            name.lower() in taken
+            or any(name.lower() in keys_of(each) for each in SOURCES)
+            or not is_plain_name(name)
+        ):
+            raise ValueError(
+                f"cannot store {values.show(name)}: that name is taken, or is no plain name. "
+                f'Rename the function, or write metrics = {{ other_name = "{function}" }}.'
+            )
+    return dict(named)
 
 
 def _weights(given: Any) -> tuple[float, ...]:
@@ -83,50 +99,42 @@ class ClusterSpec(Table):
         return round(scheduler_values.seconds(self.walltime))
 
 
-ScenarioTable = _settings_table("scenario", keys_of("scenario"))
-SolverTable = _settings_table("solver", keys_of("solver"))
-SweepTable = _settings_table("sweep", list(SETTINGS))
-
-
 class Document(Table):
+    """A config but for its settings and parameters, which `stated` reads."""
+
     seed: Annotated[int, PlainValidator(partial(values.count, least=0, most=limits.SEED))] = 0
     realizations: Annotated[
         int | None, PlainValidator(partial(values.count, least=1, most=limits.REALIZATIONS))
     ] = None
-    methods: Annotated[tuple[str, ...], PlainValidator(method_names)] = ("gpi-pris",)
+    methods: Any = "gpi-pris"
+    metrics: Annotated[dict[str, str], PlainValidator(_metrics)] = Field(default_factory=dict)
+    keep: Annotated[tuple[str, ...], PlainValidator(_keep)] = ()
+    draw: Annotated[str | None, PlainValidator(values.function_name)] = None
     weights: Annotated[tuple[float, ...] | None, PlainValidator(_weights)] = None
     trace: Annotated[bool, PlainValidator(values.flag)] = False
     target_ci: Annotated[float | None, PlainValidator(values.positive)] = None
     cell_timeout: Annotated[float | None, PlainValidator(_timeout)] = None
     folder: Annotated[str | None, PlainValidator(values.path)] = None
-    scenario: ScenarioTable | None = None  # type: ignore[valid-type]
-    solver: SolverTable | None = None  # type: ignore[valid-type]
-    sweep: SweepTable | None = None  # type: ignore[valid-type]
     channels: ChannelsTable | None = None
     cluster: ClusterSpec | None = None
 
-    def table(self, name: str) -> dict[str, Any]:
-        """What the user gave in [scenario], [solver] or [sweep]."""
-        table: Table | None = getattr(self, name)
-        return table.given() if table else {}
+
+_TABLES: dict[str, type[Table]] = {"channels": ChannelsTable, "cluster": ClusterSpec}
+TOP_KEYS = (*Document.model_fields, "scenario", "network", "solver", "parameters", "sweep")
 
 
-_TABLES: dict[str, type[Table]] = {
-    "scenario": ScenarioTable,
-    "solver": SolverTable,
-    "sweep": SweepTable,
-    "channels": ChannelsTable,
-    "cluster": ClusterSpec,
-}
-
-
-def homes_of(key: str) -> list[str]:
-    return [name for name, table in _TABLES.items() if key in table.model_fields]
+def homes_of(key: str, source: str | None = None) -> list[str]:
+    """The tables that may hold a key: with this source of channels, or else with any other."""
+    if source is not None and key in keys_of(source):
+        return list(dict.fromkeys([keys_of(source)[key].table, "sweep"]))
+    homes = [name for name, table in _TABLES.items() if key in table.model_fields]
+    homes += [keys_of(each)[key].table for each in reversed(SOURCES) if key in keys_of(each)]
+    return list(dict.fromkeys(homes + ["sweep"] * (source is None and key in keys_of("scenario"))))
 
 
 def known_keys() -> list[str]:
-    in_tables = [key for table in _TABLES.values() for key in table.model_fields]
-    return list(dict.fromkeys([*Document.model_fields, *in_tables]))
+    tables = [*map(keys_of, reversed(SOURCES)), *(table.model_fields for table in _TABLES.values())]
+    return list(dict.fromkeys([*TOP_KEYS, *(key for table in tables for key in table)]))
 
 
 def validate(tables: Mapping[str, Any]) -> Document:

@@ -9,6 +9,7 @@ _NAMES = {
     "smoothing": "alpha α",
     "mu": "μ",
     "power_dbm": "snr snr_db",
+    "noise_dbm": "noise noise_power noise_power_dbm sigma2",
     "realizations": "draws trials runs samples",
     "trace": "store_trace record_trace",
     "cell_timeout": "time_limit max_seconds",

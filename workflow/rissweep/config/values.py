@@ -165,25 +165,53 @@ def array_size(value: Any, *, most: int) -> int | tuple[int, int]:
     return sizes[0] if len(sizes) == 1 else (sizes[0], sizes[1])
 
 
-def position(value: Any) -> tuple[float, float]:
-    """A point: [x, y], or "(x, y)" as it stands on an axis."""
-    pair = value.strip("()[] ").split(",") if isinstance(value, str) else as_list(value)
-    try:
-        x, y = (significant(number(part)) for part in pair)
-    except ValueError:
-        raise refuse(value, "is not a position. Write [x, y], in metres.") from None
-    return x, y
+def row_items(value: Any) -> list[Any]:
+    """Those of [a, b], or of "(a, b)" as it stands on an axis."""
+    return value.strip("()[] ").split(",") if isinstance(value, str) else as_list(value)
 
 
-def positions(value: Any) -> tuple[tuple[float, float], ...]:
-    """Points: [[x, y], ...], a single [x, y], or "(x, y) (x, y)" as they stand on an axis."""
-    points = re.split(r"\)[\s,]*\(", value) if isinstance(value, str) else as_list(value)
-    if not any(is_list(point) or isinstance(point, str | Mapping) for point in points):
-        points = [points]
+def _row(value: Any, widths: tuple[int, ...]) -> tuple[float, ...]:
+    if len(row := tuple(significant(number(item)) for item in row_items(value))) not in widths:
+        raise ValueError(row)
+    return row
+
+
+def rows(value: Any, widths: tuple[int, ...]) -> tuple[tuple[float, ...], ...]:
+    """A table: [[a, b], ...], a single [a, b], or "(a, b) (a, b)" as it stands on an axis."""
+    items = re.split(r"\)[\s,]*\(", value) if isinstance(value, str) else as_list(value)
+    if not any(is_list(item) or isinstance(item, str | Mapping) for item in items):
+        items = [items]
     try:
-        return tuple(position(point) for point in points)
+        return tuple(_row(item, widths) for item in items)
     except ValueError:
-        raise refuse(value, "is not a list of positions. Write [[x, y], [x, y]], in metres.") from None
+        raise refuse(value, f"is not a list of rows with {widths[0]} numbers. Write [[a, b], ...].") from None
+
+
+def position(value: Any, widths: tuple[int, ...]) -> tuple[float, ...]:
+    try:
+        return _row(value, widths)
+    except ValueError:
+        form = "[x, y]" + " or [x, y, z]" * (3 in widths)
+        raise refuse(value, f"is not a position. Write {form}, in metres.") from None
+
+
+def positions(value: Any, widths: tuple[int, ...]) -> tuple[tuple[float, ...], ...]:
+    try:
+        return rows(value, widths)
+    except ValueError:
+        form = "[[x, y], [x, y]]" + " or [[x, y, z], ...]" * (3 in widths)
+        raise refuse(value, f"is not a list of positions. Write {form}, in metres.") from None
+
+
+def function_name(given: Any) -> str:
+    """A user's function, as "module:function"."""
+    module, _, function = (part.strip() for part in text(given).rpartition(":"))
+    module = module.removeprefix("./").removesuffix(".py")
+    if not all(word.isidentifier() for word in [*module.split("."), function]):
+        raise refuse(
+            given, 'is not "module:function". For design() in mine.py beside the config, write "mine:design".'
+        )
+    return f"{module}:{function}"
 
 
 def path(given: Any) -> str:

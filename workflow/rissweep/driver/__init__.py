@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,9 @@ from typing import TYPE_CHECKING, Any
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_memory
 from rissweep.config import Config, load_config
+from rissweep.config.recall import remember
+from rissweep.driver.notices import give_notices
+from rissweep.driver.orders import Orders
 from rissweep.driver.progress import Progress, counted
 from rissweep.driver.progress_bar import progress_bar
 from rissweep.errors import InputError
@@ -34,14 +38,19 @@ def run(
     *,
     workers: int | None = None,
     retry_failed: bool = False,
+    redo: str | Iterable[Any] = (),
+    part: str | tuple[int, int] | None = None,
     progress: bool | Callable[[Progress], None] = False,
 ) -> xr.Dataset:
     """Compute the cells of `config` that the store `output` lacks, and return the whole store.
 
-    config: a TOML file, or a mapping of the same form. output: by default `outputs/<name>.zarr`.
+    config: a TOML file, or a mapping of the same form, which may hold functions, a Scenario or a Network.
+    output: by default `outputs/<name>.zarr`.
     client: a Dask cluster to use. Without one, `workers` processes run here; without that too, the
     config's [cluster], or one process for each usable core.
     retry_failed: solve failed cells again. Cells that stay failed are NaN, and a warning counts them.
+    redo: methods, metrics or "draw", whose stored values are forgotten and found again.
+    part: "I/N", to solve that share of the realizations, for `merge` to join.
     progress: True for a bar, or a function to call a few times a second with a `Progress`.
 
     Ctrl-C and SIGTERM save what has been computed, and then raise KeyboardInterrupt.
@@ -50,14 +59,20 @@ def run(
         raise InputError("client and workers each choose a cluster. Give only one.")
     if not (callable(progress) or progress in (None, False, True)):
         raise InputError(f"progress = {progress!r} is not a function. Pass one, such as print, or True.")
-    grid = Grid(load_config(config))
-    path = store_path(grid.config, output)
+    grid, orders = Grid(load_config(config)), Orders.of(retry_failed, redo, part)
+    path, latest = store_path(grid.config, output, orders), deque[Progress](maxlen=1)
     with progress_bar(grid.config.name) if progress is True else nullcontext(progress or None) as report:
-        counts = run_grid(grid, path, client, workers, None, None, retry_failed, report)
+
+        def show(state: Progress) -> None:
+            latest.append(state)
+            if report:
+                report(state)
+
+        counts = run_grid(grid, path, orders, show, client, workers)
+    remember(path, grid.config)
     if counts[Status.FAILED]:
-        message = (
-            f"{counted(counts[Status.FAILED], 'cell')} failed. `rissweep status {path}` gives the reasons."
-        )
+        failed = counted(counts[Status.FAILED], latest[0].unit)
+        message = f"{failed} failed. `rissweep status {path}` gives the reasons."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     from rissweep.store import open_results
@@ -70,47 +85,51 @@ def dry_run(
     output: str | Path | None = None,
     *,
     retry_failed: bool = False,
+    redo: str | Iterable[Any] = (),
+    part: str | tuple[int, int] | None = None,
 ) -> Estimate:
     """What `run` would cost, from a few real solves in a process of their own. It writes nothing."""
     from rissweep.driver.estimate import estimate
 
-    grid = Grid(load_config(config))
+    grid, orders = Grid(load_config(config)), Orders.of(retry_failed, redo, part)
     workers_that_fit(grid, 1)
-    return estimate(grid, store_path(grid.config, output), retry_failed)
+    return estimate(grid, store_path(grid.config, output, orders), orders)
 
 
 def run_grid(
     grid: Grid,
     output: Path,
+    orders: Orders,
+    progress: Callable[[Progress], None],
     client: Client | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     scheduler_file: Path | None = None,
-    retry_failed: bool = False,
-    progress: Callable[[Progress], None] | None = None,
     dashboard: Callable[[str], None] | None = None,
 ) -> dict[Status, int]:
-    """`run`, with every way to choose a cluster. It returns the config's cells, counted by status.
+    """`run`, with every way to choose a cluster. It returns the config's solves, counted by status.
 
     dashboard: serve Dask's dashboard, and call this with its link.
     """
     spec = grid.config.cluster
+    give_notices(grid.config)
     with ExitStack() as stack:
         if client is None:
             if scheduler is None and scheduler_file is None and (workers is not None or spec is None):
                 workers = workers_that_fit(grid, workers)
-                head_start(
-                    workers, [name for name in grid.methods if name not in grid.own_methods], grid.discrete
-                )
+                head_start(workers, grid.built_in, grid.discrete)
             client = stack.enter_context(connect(workers, scheduler, scheduler_file, spec, dashboard))
 
         from rissweep.driver.sweep import complete
 
-        return complete(grid, output, client, retry_failed, progress or (lambda _: None))
+        return complete(grid, output, client, orders, progress)
 
 
-def store_path(config: Config, output: str | Path | None) -> Path:
-    return Path("outputs", f"{config.name}.zarr") if output is None else expand_path(output)
+def store_path(config: Config, output: str | Path | None, orders: Orders) -> Path:
+    if output is not None:
+        return expand_path(output)
+    number, parts = orders.part
+    return Path("outputs", f"{config.name}{f'.part{number}of{parts}' * (parts > 1)}.zarr")
 
 
 def workers_that_fit(grid: Grid, workers: int | None) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from distributed import KilledWorker
 
 from rissweep.cluster.pool import Pool
-from rissweep.plan.cube import Cube
+from rissweep.driver.passes import Columns, Solving
 from rissweep.plan.grid import Grid
 from rissweep.plan.pacing import Backlog, Costs, Work, task_seconds
 from rissweep.status import Status
@@ -24,8 +24,8 @@ _OVERRUN = 2.5
 class Dispatcher:
     """`computed` and `failed` count this run's solves by scenario and method."""
 
-    def __init__(self, grid: Grid, cube: Cube, writer: Writer, pool: Pool) -> None:
-        self._grid, self._cube, self._writer, self._pool = grid, cube, writer, pool
+    def __init__(self, grid: Grid, writer: Writer, pool: Pool) -> None:
+        self._grid, self._writer, self._pool = grid, writer, pool
         self.costs = Costs(grid)
         self.computed = np.zeros(self.costs.table.shape, np.int64)
         self.failed = np.zeros_like(self.computed)
@@ -33,14 +33,16 @@ class Dispatcher:
         self._in_flight = 0
         self._halves: list[Work] = []
 
-    def solve(self, works: Iterator[Work], solves: np.ndarray, tick: Callable[[], None]) -> None:
+    def solve(
+        self, job: Solving, works: Iterator[Work], solves: np.ndarray, tick: Callable[[], None]
+    ) -> None:
         """Solve `works`, which `solves` counts. `tick` is called several times a second, and may raise."""
         backlog = Backlog(self._grid, self.costs, works, solves)
         while backlog or self._halves or self._in_flight:
             self._pool.look()
             workers = max(self._pool.workers, 1)
             while (backlog or self._halves) and self._in_flight < self._pool.capacity:
-                self._submit(self._halves.pop() if self._halves else backlog.take(workers), backlog)
+                self._submit(job, self._halves.pop() if self._halves else backlog.take(workers), backlog)
             is_first = not self.computed.any()
             self._pool.deliver(_TICK_SECONDS)
             if is_first and self.computed.any():  # a store that cannot be written should say so now
@@ -48,15 +50,15 @@ class Dispatcher:
             self._writer.flush_if_due()
             tick()
 
-    def _submit(self, work: Work, backlog: Backlog) -> None:
-        batch = self._grid.batch(work.scenario, work.cells)
+    def _submit(self, job: Solving, work: Work, backlog: Backlog) -> None:
+        batch = job.batch(work)
         trained = {
             setup.training: self._training(setup.training, work.scenario, number)
             for number, setup in batch.setups.items()
-            if setup.training
+            if setup.training and batch.solves
         }
         seconds = _OVERRUN * task_seconds(self._pool.workers)
-        self._pool.submit(batch, seconds, trained, partial(self._receive, work, backlog))
+        self._pool.submit(batch, seconds, trained, partial(self._receive, job, work, backlog))
         self._in_flight += 1
 
     def _training(self, key: str, scenario: int, setup: int) -> Any:
@@ -78,18 +80,21 @@ class Dispatcher:
         if isinstance(answer, list):
             self._writer.keep_trained(key, np.array(answer))
 
-    def _receive(self, work: Work, backlog: Backlog, answer: Any) -> None:
+    def _receive(self, job: Solving, work: Work, backlog: Backlog, answer: Any) -> None:
         self._in_flight -= 1
         if answer is None:  # its worker was closing
             backlog.put_back(work)
         elif not isinstance(answer, KilledWorker):
-            reached = int(np.count_nonzero(answer["values"]["status"]))
-            if reached < len(work.cells):
-                backlog.put_back(Work(work.scenario, work.cells[reached:]))
-            values = {name: column[:reached] for name, column in answer["values"].items()}
-            self._keep(
-                Work(work.scenario, work.cells[:reached]), values, answer["reasons"], answer["seconds"]
-            )
+            is_reached = answer["values"]["status"] != Status.PENDING
+            if not is_reached.all():
+                backlog.put_back(Work(work.scenario, work.cells[~is_reached]))
+            values = {name: column[is_reached] for name, column in answer["values"].items()}
+            rows = np.flatnonzero(is_reached)
+            reasons = {
+                int(at): answer["reasons"][rows[at]]
+                for at in np.flatnonzero(values["status"] == Status.FAILED)
+            }
+            self._keep(job, Work(work.scenario, work.cells[rows]), values, reasons, answer["seconds"])
         elif len(work.cells) > 1:
             # Whole workers died, as when a job overruns its memory. Halving finds the cell, if there is one.
             self._halves += [Work(work.scenario, half) for half in np.array_split(work.cells, 2)]
@@ -97,19 +102,15 @@ class Dispatcher:
             reason = (
                 f"it killed its worker: {answer.allowed_failures + 1} Dask workers died while they held it"
             )
-            self._keep(
-                work, {"status": np.array([Status.FAILED]), "seconds": np.array([np.nan])}, {0: reason}, 0
-            )
+            self._keep(job, work, {"status": np.array([Status.FAILED])}, {0: reason}, 0)
 
     def _keep(
-        self, work: Work, values: dict[str, np.ndarray], reasons: dict[int, str], seconds: float
+        self, job: Solving, work: Work, values: Columns, reasons: dict[int, str], seconds: float
     ) -> None:
-        failed = values["status"] == Status.FAILED
-        reasons = {row: reasons[row] for row in np.flatnonzero(failed).tolist()}
-        self._writer.add(self._cube.indices(work), values, reasons)
+        job.keep(work, values, reasons)
         methods = self._grid.method_of(work.cells["setup"])
         np.add.at(self.computed[work.scenario], methods, 1)
-        np.add.at(self.failed[work.scenario], methods[failed], 1)
+        np.add.at(self.failed[work.scenario], methods[list(reasons)], 1)
         # Drawing, scoring and failing take time too: share out what the methods' own times leave over.
-        own = np.nan_to_num(values["seconds"])
+        own = np.nan_to_num(values.get("seconds", np.zeros(len(methods))))
         self.costs.record(work.scenario, methods, own + max(seconds - own.sum(), 0) / max(len(own), 1))

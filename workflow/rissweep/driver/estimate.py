@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from rissweep.driver.code_notes import check_code
-from rissweep.driver.store_request import request_of
+from rissweep.driver.notices import give_notices
+from rissweep.driver.orders import Orders
+from rissweep.driver.passes import variables_to_fill
+from rissweep.driver.provenance import Provenance
 from rissweep.errors import InputError
 from rissweep.plan.batch import CELL
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
+from rissweep.plan.memory import sizes_of
 from rissweep.plan.pacing import Costs
 from rissweep.status import Status
 from rissweep.store import estimate_bytes, peek
 from rissweep.tasks.process import close_idle
 from rissweep.tasks.supervise import solve_batch
+from rissweep.variables import VARIABLES
 
 _SCENARIOS = 6
 _CHANNELS = 6
@@ -27,6 +32,8 @@ _SECONDS_A_TRIAL = 0.3
 _SLOW_SOLVE = 3.0
 # A dry run must end even where a solve does not.
 _LONGEST_SOLVE = 60.0
+_USUAL_SHAPE = (4, 2, 16, 64)
+_USUAL_ITERATIONS = 10
 
 
 @dataclass(frozen=True)
@@ -41,17 +48,14 @@ class Estimate:
     failures: dict[str, str]
 
 
-def estimate(grid: Grid, output: Path, retry_failed: bool = False) -> Estimate:
+def estimate(grid: Grid, output: Path, orders: Orders) -> Estimate:
     _require_writable(output)
-    check_code(grid, output, accept=retry_failed)
-    preview = peek(output, request_of(grid))
-    cube = Cube(grid, lambda variable, realizations: preview.read(variable, (..., realizations)))
-    wanted = [
-        Status.PENDING,
-        *[Status.FAILED] * retry_failed,
-        *[Status.SKIPPED] * (grid.config.target_ci is None),
-    ]
-    solves = np.sum([cube.count(each, range(grid.config.realizations)) for each in wanted], axis=0)
+    give_notices(grid.config)
+    realizations = orders.realizations(grid.config)
+    cube = Cube(grid, peek(output, grid.request(Provenance(grid, output, orders).redo)))
+    again = [Status.FAILED] * orders.retry_failed + [Status.SKIPPED] * (grid.config.target_ci is None)
+    wanted = [*map(cube.having, [Status.PENDING, *again]), *map(cube.lacking, variables_to_fill(grid)[:1])]
+    solves = np.sum([cube.count(each, realizations) for each in wanted], axis=0)
     costs, trials, failures = Costs(grid), 0, {}
     try:
         for method, name in enumerate(grid.methods):
@@ -64,8 +68,22 @@ def estimate(grid: Grid, output: Path, retry_failed: bool = False) -> Estimate:
     finally:
         close_idle()
     by_method = dict(zip(grid.methods, (solves * costs.table).sum(axis=0).tolist(), strict=True))
-    disk = estimate_bytes(grid.cells, extra_numbers=25 * grid.config.trace)
-    return Estimate(grid.cells, cube.cells_in(solves), disk, by_method, trials, failures)
+    cells = grid.cells // grid.config.realizations * len(realizations)
+    disk = estimate_bytes(cells, extra_numbers=_extra_numbers(grid))
+    return Estimate(cells, cube.cells_in(solves), disk, by_method, trials, failures)
+
+
+def _extra_numbers(grid: Grid) -> int:
+    """In a cell, beyond those of every cube."""
+    shape = max((shape for _, shape in sizes_of(grid.config)), key=math.prod, default=_USUAL_SHAPE)
+    lengths = dict(zip(("user", "surface", "antenna", "element"), shape, strict=True))
+    kept = [VARIABLES[name].quantity for name in grid.variables if VARIABLES[name].keep]
+    return len(grid.config.metrics) + sum(
+        np.dtype(each.dtype).itemsize
+        // 8
+        * math.prod(lengths.get(name, _USUAL_ITERATIONS) for name in each.dims)
+        for each in kept
+    )
 
 
 def _require_writable(output: Path) -> None:
@@ -84,19 +102,18 @@ def _try(grid: Grid, scenario: int, method: int) -> tuple[np.ndarray, list[str]]
     """The seconds of a few cells, drawing and scoring included; and why any of them failed."""
     batch = grid.batch(scenario, _sample(grid, method))
     batch = replace(batch, cell_timeout=min(batch.cell_timeout or _LONGEST_SOLVE, _LONGEST_SOLVE))
-    untrained = {setup.training: None for setup in batch.setups.values() if setup.training}
     # The first cell pays for what a process does only once, such as a scenario's covariance.
-    outcome = solve_batch(batch, untrained, 0, lambda: None)
+    outcome = solve_batch(batch, {}, 0, lambda: None)
     if outcome.seconds < _SLOW_SOLVE:
-        outcome = solve_batch(batch, untrained, _SECONDS_A_TRIAL, lambda: None)
-    reached = np.count_nonzero(outcome.table["status"])
+        outcome = solve_batch(batch, {}, _SECONDS_A_TRIAL, lambda: None)
+    reached = np.count_nonzero(outcome.rows["status"])
     return np.full(reached, outcome.seconds / reached), list(outcome.reasons.values())
 
 
 def _sample(grid: Grid, method: int) -> np.ndarray:
     """Cells of one method: a few powers and values of μ on each of several channels."""
     rng, setups = np.random.default_rng(0), grid.setups // len(grid.methods)
-    mus = len(grid.axes["mu"]) if grid.uses_mu[method] else 1
+    mus = len(grid.axes["mu"]) if "mu" in grid.recipe.reads(grid.methods[method]) else 1
     on_a_channel = min(setups * mus, _CELLS_ON_A_CHANNEL)
     cells = np.empty(on_a_channel * min(grid.config.realizations, _CHANNELS), CELL)
     cells["realization"] = np.arange(len(cells)) // on_a_channel

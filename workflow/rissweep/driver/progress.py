@@ -3,6 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Counts(NamedTuple):
+    total: int
+    done: int
+    computed: int
+    failed: int
 
 
 @dataclass(frozen=True)
@@ -13,6 +21,7 @@ class Progress:
     workers: solver processes that can take work. waiting_jobs: batch jobs that have not started.
     seconds_left: None until it can be estimated; with `target_ci`, an upper estimate.
     waiting_reason: why those jobs wait, in the queue's words, or "".
+    solves: the four counts in solves. One solve fills the cells along every axis that its method does not read.
     """
 
     total: int
@@ -23,6 +32,16 @@ class Progress:
     waiting_jobs: int = 0
     seconds_left: float | None = None
     waiting_reason: str = ""
+    solves: Counts | None = None
+
+    @property
+    def shown(self) -> Counts:
+        """The counts that a person is shown, in `unit`s."""
+        return self.solves or Counts(self.total, self.done, self.computed, self.failed)
+
+    @property
+    def unit(self) -> str:
+        return "cell" if self.shown.total == self.total else "solve"
 
     @property
     def state(self) -> str:
@@ -38,10 +57,10 @@ class Progress:
         if self.waiting_jobs and self.done < self.total:
             reason = f" ({self.waiting_reason})" if self.waiting_reason else ""
             parts.append(f"{counted(self.waiting_jobs, 'job')} waiting in the queue{reason}")
-        return ", ".join([*parts, f"{self.failed:,} failed"] if self.failed else parts)
+        return ", ".join([*parts, f"{self.shown.failed:,} failed"] if self.failed else parts)
 
     def __str__(self) -> str:
-        return f"{self.done:,}/{self.total:,} cells, {self.state}"
+        return f"{self.shown.done:,}/{self.shown.total:,} {self.unit}s, {self.state}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -46,7 +46,9 @@ class Sweeps:
         """
         config, path = self._config(name, overrides, times), self._stores / f"{store or name}.zarr"
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r".* cells? failed", RuntimeWarning)  # The record counts them.
+            warnings.filterwarnings(
+                "ignore", r".* (cell|solve)s? failed", RuntimeWarning
+            )  # The record counts them.
             stored = self._run(config, path)
         wanted = {**config.axes, "realization": slice(0, config.realizations - 1)}
         cube = select_values(stored, wanted).load()

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from risbeam import Scenario
-    from rissweep.channel_files import ChannelSet
-    from rissweep.plan.own_methods import OwnMethod
+from rissweep.own.calls import Call
+from rissweep.own.functions import OwnFunction
+from rissweep.plan.sources import Source
+from rissweep.variables import VARIABLES
 
 # A cell within one scenario. `setup` numbers the combinations of method, power and solver options.
 CELL = np.dtype([("realization", np.int64), ("setup", np.int64), ("mu", np.int64)])
@@ -19,35 +19,62 @@ CELL = np.dtype([("realization", np.int64), ("setup", np.int64), ("mu", np.int64
 
 @dataclass(frozen=True)
 class Setup:
-    """A solve but for its channel and its μ. `training` names the trained values that it needs."""
+    """A solve but for its channel and its μ.
+
+    method: the name of a built-in one, unless `own` calls the user's. mu: one that outranks the axis.
+    view: names its source; entries that estimate the channel alike share one.
+    training: names the trained values that it needs.
+    """
 
     method: str
     snr: float
     options: Mapping[str, Any]
+    own: Call | None = None
+    mu: float | None = None
+    metrics: Mapping[str, Call] = field(default_factory=dict)
+    view: str = ""
     training: str | None = None
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Cells of one scenario, sorted so that those which share a draw, and then a setup, are neighbours."""
+    """Cells of one scenario, sorted so that those which share a draw, and then a setup, are neighbours.
 
-    source: Scenario | ChannelSet
+    sources: by view. variables, metrics: the names to find. taken: those that an extra value cannot have.
+    times_draws: whether a draw runs the user's code, so that `cell_timeout` covers it too.
+    """
+
+    sources: Mapping[str, Source]
     seed: int
     weights: tuple[float, ...] | None
     cells: np.ndarray
     setups: Mapping[int, Setup]
     mus: tuple[float, ...]
-    own_methods: Mapping[str, OwnMethod]
-    trace_length: int = 0
+    variables: tuple[str, ...]
+    metrics: tuple[str, ...] = ()
+    taken: frozenset[str] = frozenset()
+    functions: tuple[OwnFunction, ...] = ()
     cell_timeout: float | None = None
+    times_draws: bool = False
+
+    @property
+    def scores(self) -> list[str]:
+        """The variables that are one number."""
+        return [*(name for name in self.variables if not VARIABLES[name].quantity.dims), *self.metrics]
+
+    @property
+    def solves(self) -> bool:
+        return bool(self.metrics) or not all(VARIABLES[name].per_draw for name in self.variables)
 
 
 @dataclass(frozen=True)
 class Training:
     """PINet's training for one scenario and power, on the draws `realizations` of `source`."""
 
-    source: Scenario | ChannelSet
+    source: Source
     seed: int
     weights: tuple[float, ...] | None
     snr: float
     realizations: tuple[int, ...]
+    functions: tuple[OwnFunction, ...] = ()
+    draw_timeout: float | None = None

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,23 +12,51 @@ from rissweep.plan.batch import CELL
 from rissweep.plan.grid import Grid
 from rissweep.plan.pacing import Work
 from rissweep.status import Status
+from rissweep.variables import VARIABLES
 
 _SLAB_CELLS = 500_000
+# From a slab of realizations to a mask of its cells, with the axes as in the config.
+Wanted = Callable[[range], np.ndarray]
+
+
+class Stored(Protocol):
+    """A store's cells, at the config's axes."""
+
+    reads: dict[str, frozenset[str]]
+
+    def read(self, variable: str, selection: Any = ()) -> np.ndarray: ...
+
+    def lacking(self, variable: str, selection: Any = ()) -> np.ndarray: ...
 
 
 class Cube:
-    """Finds cells by their status, a slab of realizations at a time.
+    """Finds the solves that would give some cells, a slab of realizations at a time.
 
-    `read(variable, realizations)` gives that slice of the cube, with its axes as in the config.
+    A method is solved once along the axes that it does not read, and the store repeats that cell.
+    repeats: the cells that one solve fills, by method.
     """
 
-    def __init__(self, grid: Grid, read: Callable[[str, slice], np.ndarray]) -> None:
-        self._grid, self._read = grid, read
+    def __init__(self, grid: Grid, stored: Stored) -> None:
+        self._grid, self._stored = grid, stored
         self._dimensions = [*grid.axes, "realization"]
         self._order = [*grid.scenario_axes, "realization", *grid.setup_axes, "mu"]
-        # A method without μ is solved at the first μ, and the store repeats it.
-        self._solved = np.ones((grid.setups, len(grid.axes["mu"])), bool)
-        self._solved[~grid.uses_mu[grid.method_of(np.arange(grid.setups))], 1:] = False
+        self._unread = [_unread(grid.axes, stored.reads[label]) for label in grid.methods]
+        self.repeats = np.array([math.prod(unread.values()) for unread in self._unread])
+
+    def having(self, status: Status) -> Wanted:
+        return lambda slab: self._stored.read("status", _selection(slab)) == np.int8(status)
+
+    def lacking(self, variables: Sequence[str]) -> Wanted:
+        """Results without one of these variables, where a solve would give it."""
+
+        def wanted(slab: range) -> np.ndarray:
+            found = np.zeros((*self._grid.shape(list(self._grid.axes)), len(slab)), bool)
+            for name in variables:
+                if (lacks := self._stored.lacking(name, _selection(slab))).any():
+                    found |= lacks & self._expected(name)
+            return found
+
+        return wanted
 
     def slabs(self, realizations: range) -> Iterator[range]:
         step = max(1, _SLAB_CELLS * self._grid.config.realizations // self._grid.cells)
@@ -34,30 +64,43 @@ class Cube:
 
     def read(self, variable: str, slab: range) -> np.ndarray:
         """(scenarios, realizations, setups, μ)."""
-        values = self._read(variable, slice(slab.start, slab.stop))
-        values = values.transpose([self._dimensions.index(name) for name in self._order])
-        return values.reshape(self._grid.scenarios, len(slab), *self._solved.shape)
+        return self._in_order(self._stored.read(variable, _selection(slab)))
 
-    def count(self, status: Status, realizations: range) -> np.ndarray:
-        """The solves with this status, (scenarios, methods)."""
-        solves = self.count_by_point(status, realizations)
+    def take(self, variable: str, work: Work) -> np.ndarray:
+        """The stored value of each of these cells."""
+        *places, realizations = self.indices(work).T
+        wanted, inside = np.unique(realizations, return_inverse=True)
+        return self._stored.read(variable, (..., wanted))[(*places, inside)]
+
+    def tally(self, realizations: range) -> dict[Status, int]:
+        """The solves, by status."""
+        cells = np.zeros((len(self.repeats), len(Status)), np.int64)
+        for slab in self.slabs(realizations):
+            by_method = self._stored.read("status", _selection(slab))
+            cells += [np.bincount(status.ravel(), minlength=len(Status)) for status in by_method]
+        return dict(zip(Status, (-(-cells // self.repeats[:, None])).sum(axis=0).tolist(), strict=True))
+
+    def count(self, wanted: Wanted, realizations: range) -> np.ndarray:
+        """The solves, (scenarios, methods)."""
+        solves = self.count_by_point(wanted, realizations)
         return solves.reshape(self._grid.scenarios, len(self._grid.methods), -1).sum(axis=2)
 
-    def count_by_point(self, status: Status, realizations: range) -> np.ndarray:
+    def count_by_point(self, wanted: Wanted, realizations: range) -> np.ndarray:
         """Likewise, (scenarios, setups)."""
         solves = np.zeros((self._grid.scenarios, self._grid.setups), np.int64)
         for slab in self.slabs(realizations):
-            solves += self._mask(status, slab, None).sum(axis=(1, 3))
+            solves += self._solves(wanted(slab)).sum(axis=(1, 3))
         return solves
 
-    def find(self, status: Status, realizations: range, points: np.ndarray | None = None) -> Iterator[Work]:
+    def find(self, wanted: Wanted, realizations: range, points: np.ndarray | None = None) -> Iterator[Work]:
         """Those solves themselves, lazily. `points` is a (scenarios, setups) mask."""
         for slab in self.slabs(realizations):
-            mask = self._mask(status, slab, points)
+            mask = self._solves(wanted(slab))
+            mask = mask if points is None else mask & points[:, None, :, None]
             for scenario in np.flatnonzero(mask.any(axis=(1, 2, 3))).tolist():
                 cells = np.empty(np.count_nonzero(mask[scenario]), CELL)
-                cells["realization"], cells["setup"], cells["mu"] = np.nonzero(mask[scenario])
-                cells["realization"] += slab.start
+                places, cells["setup"], cells["mu"] = np.nonzero(mask[scenario])
+                cells["realization"] = slab.start + places * slab.step
                 yield Work(scenario, cells)
 
     def indices(self, work: Work) -> np.ndarray:
@@ -74,8 +117,36 @@ class Cube:
 
     def cells_in(self, solves: np.ndarray) -> int:
         """How many cells of the cube these solves, counted by scenario and method, fill."""
-        return int((solves * np.where(self._grid.uses_mu, 1, len(self._grid.axes["mu"]))).sum())
+        return int((solves * self.repeats).sum())
 
-    def _mask(self, status: Status, slab: range, points: np.ndarray | None) -> np.ndarray:
-        found = (self.read("status", slab) == np.int8(status)) & self._solved
-        return found if points is None else found & points[:, None, :, None]
+    def _solves(self, mask: np.ndarray) -> np.ndarray:
+        """Of the wanted cells along an unread axis, the first."""
+        for of_method, unread in zip(mask, self._unread, strict=True):
+            for axis in unread:
+                along = np.moveaxis(of_method, axis, 0)
+                along[1:] &= ~np.logical_or.accumulate(along[:-1], axis=0)
+        return self._in_order(mask)
+
+    def _in_order(self, values: np.ndarray) -> np.ndarray:
+        values = values.transpose([self._dimensions.index(name) for name in self._order])
+        return values.reshape(self._grid.scenarios, -1, self._grid.setups, len(self._grid.axes["mu"]))
+
+    def _expected(self, variable: str) -> np.ndarray | bool:
+        if variable not in VARIABLES:
+            return True
+        grid = self._grid
+        setups = (grid.setup(0, number) for number in range(grid.setups))
+        expected = [VARIABLES[variable].expected(setup.options, setup.own is None) for setup in setups]
+        return np.reshape(
+            expected, [len(grid.axes[name]) if name in grid.setup_axes else 1 for name in self._dimensions]
+        )
+
+
+def _selection(slab: range) -> tuple[Any, slice]:
+    return ..., slice(slab.start, slab.stop, slab.step)
+
+
+def _unread(axes: Mapping[str, Sequence[Any]], reads: frozenset[str]) -> dict[int, int]:
+    """The lengths of a method's unread axes, by their places after `method`."""
+    named = enumerate(list(axes.items())[1:])
+    return {place: len(axis) for place, (name, axis) in named if name not in reads and len(axis) > 1}

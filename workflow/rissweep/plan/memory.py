@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
-from risbeam import Scenario
-from risbeam.methods import METHODS
-from risbeam.solving import memory_bytes
+from risbeam import Network, Scenario
+from risbeam.channels.errors import ChannelShape
+from risbeam.methods.memory import solve_bytes
+from risbeam.settings import declared
+from rissweep.config import Config
+from rissweep.config.checks import points_of
+from rissweep.config.sources import SOURCES
 from rissweep.errors import InputError
-from rissweep.plan.grid import TRAINING_DRAWS, Grid
+from rissweep.plan.grid import Grid
+from rissweep.plan.recipe import TRAINING_DRAWS
 
 # Python, NumPy and Numba in a solver process.
 _INTERPRETER_BYTES = 200_000_000
-_SIZES = (
-    *("users", "ris_count", "bs_antennas", "ris_elements", "total_elements"),
-    *("error_model", "bs_ris_paths", "ris_user_paths"),
-)
 
 
 @dataclass(frozen=True)
@@ -36,33 +39,44 @@ class Need:
 
 
 def largest_need(grid: Grid) -> Need:
-    channels = grid.config.channel_set
-    if channels is not None:
-        size, method = _largest(grid, channels.shape, "isotropic")
-        return Need(
-            size, method, f"[channels] file, with (users, surfaces, antennas, elements) = {channels.shape}"
-        )
-    scenarios = (grid.config.scenario_at(grid.point(number)) for number in grid.scenarios_along(_SIZES))
-    return max((_need_of(grid, scenario) for scenario in scenarios), key=lambda need: need.size)
+    """A generator's sizes are not known before it runs."""
+    needs = (_need_of(grid, settings, shape) for settings, shape in sizes_of(grid.config))
+    return max(needs, key=lambda need: need.size, default=Need(_INTERPRETER_BYTES, grid.methods[0], "draw"))
 
 
-def _need_of(grid: Grid, scenario: Scenario) -> Need:
-    size, method = _largest(grid, scenario.shape, scenario.error_model)
-    users, surfaces, antennas, elements = scenario.shape
-    # A draw holds each path's array response twice: bare, and with its gain.
-    responses = users * scenario.ris_user_paths * elements + scenario.bs_ris_paths * (antennas + elements)
-    return Need(size + 2 * 16 * surfaces * responses, method, _unusual_sizes(scenario))
+def sizes_of(config: Config) -> Iterator[tuple[Any, ChannelShape]]:
+    """The source's settings and its channels' shape, along the axes that can change either's memory."""
+    for point in points_of(config, SOURCES[config.source], lambda each: each.kind not in ("number", "point")):
+        settings = config.scenario_at(point)
+        if config.draw is None:
+            yield settings, (config.channel_set.cut(settings) if config.channel_set else settings).shape
 
 
-def _largest(grid: Grid, shape: tuple[int, int, int, int], error_model: str) -> tuple[int, str]:
-    def size(method: str) -> int:
-        trains = method in METHODS and METHODS[method].needs_training
-        training = 2 * 16 * TRAINING_DRAWS * math.prod(shape) if trains else 0
-        return _INTERPRETER_BYTES + memory_bytes(shape, method, error_model) + training
+def _need_of(grid: Grid, settings: Any, shape: ChannelShape) -> Need:
+    error_model = getattr(settings, "error_model", "isotropic")
+    sizes = {
+        label: solve_bytes(shape, record, error_model)
+        + record.needs_training * 32 * TRAINING_DRAWS * math.prod(shape)
+        for label, record in grid.recipe.records.items()
+    }
+    method = max(sizes, key=sizes.__getitem__)
+    size = _INTERPRETER_BYTES + _draw_bytes(settings, shape) + sizes[method]
+    if grid.config.channels is not None:
+        return Need(size, method, f"[channels] file, with (users, surfaces, antennas, elements) = {shape}")
+    return Need(size, method, _unusual_sizes(settings) or f"[{grid.config.source}]")
 
-    return max((size(method), method) for method in grid.methods)
+
+def _draw_bytes(settings: Any, shape: ChannelShape) -> int:
+    users, surfaces, antennas, elements = shape
+    if isinstance(settings, Scenario):  # it holds each path's array response twice: bare, and with its gain
+        responses = users * settings.ris_user_paths * elements + settings.bs_ris_paths * (antennas + elements)
+        return 2 * 16 * surfaces * responses
+    return 5 * 8 * elements**2 if isinstance(settings, Network) and settings.correlated else 0
 
 
-def _unusual_sizes(scenario: Scenario) -> str:
-    changed = [name for name in _SIZES if getattr(scenario, name) != getattr(Scenario, name)]
-    return ", ".join(f"{name} = {getattr(scenario, name)!r}" for name in changed) or "[scenario]"
+def _unusual_sizes(settings: Any) -> str:
+    return ", ".join(
+        f"{name} = {getattr(settings, name)!r}"
+        for name, each in declared(type(settings)).items()
+        if each.kind in ("count", "array", "word", "flag") and getattr(settings, name) != each.default
+    )

@@ -55,7 +55,6 @@ class Backlog:
         self._grid, self._costs, self._works = grid, costs, works
         self._solves = solves.copy()
         self._front: deque[Work] = deque()
-        self._most_cells = max(1, min(_MOST_CELLS, _MOST_BYTES // (8 * grid.trace_length + 64)))
         channels = grid.config.channel_set
         self._most_draws = (
             _MOST_CELLS if channels is None else 1 + _MOST_BYTES // (32 * math.prod(channels.shape))
@@ -73,7 +72,7 @@ class Backlog:
         work = self._front.popleft() if self._front else next(self._works)
         seconds = np.clip(self._costs.of(self._solves) / (2 * workers), _SHORTEST_TASK, task_seconds(workers))
         share = math.ceil(self._solves.sum() / workers)
-        count = self._cut(work, seconds, min(share, self._most_cells))
+        count = self._cut(work, seconds, min(share, _MOST_CELLS))
         if count < len(work.cells):
             self._front.appendleft(Work(work.scenario, work.cells[count:]))
         cells = work.cells[:count].copy()

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rissweep.line_search import line_search
+
 _FIRST_BLOCK = 20
 
 
@@ -23,12 +25,12 @@ class Precision:
     def __init__(self, shape: tuple[int, int]) -> None:
         self._count, self._mean, self._squares = np.zeros((3, *shape))
 
-    def add(self, sum_se: np.ndarray, bound: np.ndarray) -> None:
+    def add(self, status: np.ndarray, sum_se: np.ndarray, score: np.ndarray) -> None:
         """Take in (scenarios, realizations, setups, μ), with NaN where there is no result.
 
         One realization at a time (Welford's update), so that the bits do not depend on the slabs.
         """
-        winner = np.nan_to_num(bound, nan=-np.inf).argmax(axis=-1)
+        winner, _ = line_search(status, score)
         for value in np.take_along_axis(sum_se, winner[..., None], axis=-1)[..., 0].swapaxes(0, 1):
             known = ~np.isnan(value)
             self._count += known

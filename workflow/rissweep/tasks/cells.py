@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from itertools import groupby
 from time import perf_counter
@@ -10,108 +9,77 @@ from typing import Any
 
 import numpy as np
 
-from risbeam import Solution
-from risbeam.rates import spectral_efficiency
-from rissweep.plan.batch import Batch, Setup
-from rissweep.plan.own_methods import describe_error
+from rissweep.own.calls import Unusable, reason_for
+from rissweep.plan.batch import Batch
 from rissweep.status import Status
-from rissweep.tasks.designs import Instance, Unusable, built_in_solver, call_own, checked_design
-from rissweep.tasks.table import RUNNING
+from rissweep.tasks.designs import Instance, Search
+from rissweep.tasks.table import DRAWING, RUNNING, SharedTable
+from rissweep.variables import VARIABLES
 
-Functions = Mapping[str, Callable[..., Any]]
-
-
-class Search:
-    """The cells that share a draw and a setup, and so differ only in μ. They share the set-up's time too."""
-
-    def __init__(
-        self,
-        batch: Batch,
-        instance: Instance,
-        setup: Setup,
-        functions: Functions,
-        trained: Mapping[str, Any],
-        cells: int,
-    ) -> None:
-        self._instance, self._setup, self._cells = instance, setup, cells
-        self._own, self._functions = batch.own_methods.get(setup.method), functions
-        self._trained = trained[setup.training] if setup.training else None
-        self._solver: Callable[[float], Solution] | None = None
-        self._shared_seconds = 0.0
-
-    def design(self, mu: float) -> tuple[Solution, float]:
-        """The design, and the seconds that the method took."""
-        if self._own is not None:
-            start = perf_counter()
-            returned = call_own(
-                self._functions[self._own.name], self._own.parameters, self._instance, self._setup, mu
-            )
-            seconds = perf_counter() - start
-            return checked_design(
-                returned, self._instance, self._setup, mu if self._own.uses_mu else None
-            ), seconds
-        if isinstance(self._trained, str):
-            raise Unusable(f"its training failed: {self._trained}")
-        if self._solver is None:
-            start = perf_counter()
-            self._solver = built_in_solver(self._instance, self._setup, self._trained)
-            self._shared_seconds = (perf_counter() - start) / self._cells
-        start = perf_counter()
-        design = self._solver(mu)
-        return design, perf_counter() - start + self._shared_seconds
-
-    def scores(self, design: Solution, seconds: float) -> tuple[float, ...]:
-        """In the order of SCORES."""
-        truth, snr = self._instance.draw.channel, self._setup.snr
-        rates = spectral_efficiency(truth, design.precoder, design.reflection, snr, with_error=False)
-        sum_se = float(self._instance.weights @ rates)
-        if not math.isfinite(sum_se + design.sum_se_bound):
-            raise Unusable("its rate is NaN or infinite")
-        iterations = design.iterations if design.iterations >= 0 else math.nan
-        return sum_se, design.sum_se_bound, rates.min(), iterations, design.modulus_nmse, seconds
+# An instance with its variables, or the reason why there is none.
+Drawn = tuple[Instance, dict[str, Any]] | str
 
 
 def fill_table(
-    table: np.ndarray,
+    table: SharedTable,
     batch: Batch,
-    functions: Functions,
     trained: Mapping[str, Any],
     seconds: float,
     note: Callable[[int, str], None],
 ) -> None:
     """Solve the pending rows in order, until `seconds` have passed. `note` is told why a row failed."""
-    deadline = perf_counter() + seconds
-    status, scores, traces = table["status"], table["scores"], table["trace"]
+    deadline, status, scorer = perf_counter() + seconds, table.rows["status"], _Scorer(table, batch)
     realizations, setups, mus = (batch.cells[name].tolist() for name in ("realization", "setup", "mu"))
     pending = np.flatnonzero(status == Status.PENDING).tolist()
     for realization, sharing in groupby(pending, realizations.__getitem__):
-        instance = _draw(batch, realization)
-        for setup, group in groupby(sharing, setups.__getitem__):
-            rows, search = list(group), None
+        views: dict[str, Drawn] = {}
+        for number, group in groupby(sharing, setups.__getitem__):
+            rows, setup, search = list(group), batch.setups[number], None
+            if setup.view not in views:
+                status[rows[0]] = DRAWING
+                views[setup.view] = _draw(batch, setup.view, realization)
+            drawn = views[setup.view]
             for row in rows:
                 status[row] = RUNNING
                 try:
-                    if isinstance(instance, str):
-                        raise Unusable(instance)
+                    if isinstance(drawn, str):
+                        raise Unusable(drawn)
                     search = search or Search(
-                        batch, instance, batch.setups[setup], functions, trained, len(rows)
+                        drawn[0], setup, trained.get(setup.training or ""), len(rows), batch.taken
                     )
-                    design, spent = search.design(batch.mus[mus[row]])
-                    if batch.trace_length:
-                        trace = design.trace[: batch.trace_length]
-                        traces[row, : len(trace)] = trace
-                    scores[row] = search.scores(design, spent)
-                    status[row] = Status.CONVERGED if design.converged else Status.ITERATION_LIMIT
-                except BaseException as error:  # sys.exit() in a user's method is a failure like any other
-                    note(row, str(error) if isinstance(error, Unusable) else describe_error(error))
+                    status[row] = scorer.fill(row, search, batch.mus[mus[row]], drawn[1])
+                except BaseException as error:  # sys.exit() in a user's function is a failure like any other
+                    note(row, reason_for(error))
                     status[row] = Status.FAILED
-                if perf_counter() > deadline:
+                if perf_counter() > deadline or table.is_full:
                     return
 
 
-def _draw(batch: Batch, realization: int) -> Instance | str:
-    """The realization, or the reason why there is none."""
+def _draw(batch: Batch, view: str, realization: int) -> Drawn:
     try:
-        return Instance.of(batch.source.draw(batch.seed, realization), batch.seed, realization, batch.weights)
-    except Exception as error:
-        return f"its channel could not be drawn: {describe_error(error)}"
+        draw = batch.sources[view].draw(batch.seed, realization)
+        values = {name: VARIABLES[name].of(draw) for name in batch.variables if VARIABLES[name].per_draw}
+        return Instance.of(draw, batch.seed, realization, batch.weights), values
+    except BaseException as error:
+        return f"its channel could not be drawn: {reason_for(error)}"
+
+
+class _Scorer:
+    def __init__(self, table: SharedTable, batch: Batch) -> None:
+        self._table, self._row_scores = table, table.rows["scores"]
+        self._scores, self._metrics, self._solves = batch.scores, batch.metrics, batch.solves
+        self._of_cell = {name: VARIABLES[name].of for name in batch.variables if not VARIABLES[name].per_draw}
+
+    def fill(self, row: int, search: Search, mu: float, of_draw: Mapping[str, Any]) -> Status:
+        values, status = dict(of_draw), Status.CONVERGED
+        if self._solves:
+            cell = search.solve(mu)
+            values |= {name: of(cell) for name, of in self._of_cell.items()}
+            values |= cell.extras
+            for name in self._metrics:
+                values[name] = search.metric(name, cell)
+            status = Status.CONVERGED if cell.design.converged else Status.ITERATION_LIMIT
+        self._row_scores[row] = [values.pop(name) for name in self._scores]
+        if values:
+            self._table.spill(row, values)
+        return status

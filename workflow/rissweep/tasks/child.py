@@ -8,16 +8,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from multiprocessing.connection import Connection
 from typing import Any
 
+from risbeam.channels.cautions import GeometryWarning
 from risbeam.solving import warm_up
+from rissweep.own.calls import reason_for
+from rissweep.own.functions import OwnFunction, loaded
 from rissweep.plan.batch import Batch, Training
-from rissweep.plan.own_methods import OwnMethod, describe_error
 from rissweep.tasks.cells import fill_table
-from rissweep.tasks.table import shared_table
+from rissweep.tasks.table import SharedTable
 from rissweep.tasks.training import train
 
 # On a cluster that outlives the sweep, the memory is given back after this long.
@@ -30,38 +33,41 @@ class _Service:
 
     def __init__(self, pipe: Connection, table_file: int) -> None:
         self._pipe, self._table_file = pipe, table_file
-        self._own_methods: Mapping[str, OwnMethod] = {}
-        self._functions: dict[str, Callable[..., Any]] = {}
+        self._functions: Sequence[OwnFunction] = ()
         self._imports = ExitStack()
 
     def compile(self, methods: Sequence[tuple[str, bool]]) -> None:
         for method, phase_bits in methods:
             warm_up([method], phase_bits)
 
-    def load(self, own_methods: Mapping[str, OwnMethod]) -> None:
-        if own_methods != self._own_methods:
-            self._own_methods = {}
+    def load(self, functions: Sequence[OwnFunction]) -> None:
+        if functions != self._functions:
+            self._functions = ()
             self._imports.close()
-            self._functions = {
-                name: self._imports.enter_context(own.loaded()) for name, own in own_methods.items()
-            }
-            self._own_methods = own_methods
+            self._imports.enter_context(loaded(functions))
+            self._functions = functions
 
     def solve(self, batch: Batch, trained: Mapping[str, Any], seconds: float) -> None:
-        table = shared_table(self._table_file, len(batch.cells), batch.trace_length)
-        fill_table(
-            table, batch, self._functions, trained, seconds, lambda *note: self._pipe.send(("note", note))
-        )
+        table = SharedTable(self._table_file, len(batch.cells), len(batch.scores))
+        fill_table(table, batch, trained, seconds, self._note)
 
     def train(self, training: Training) -> list[float]:
-        return train(training)
+        return train(training, lambda place: self._note(place, ""))
+
+    def _note(self, row: int, text: str) -> None:
+        self._pipe.send(("note", (row, text)))
 
 
 def main() -> None:
     parent, pipe_number, table_file = map(int, sys.argv[2:])
     _die_with(parent)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # a KeyboardInterrupt would count against the cell
-    pipe = Connection(pipe_number)
+    warnings.simplefilter("ignore", GeometryWarning)  # the driver has said it once
+    serve(Connection(pipe_number), table_file)
+
+
+def serve(pipe: Connection, table_file: int) -> None:
+    """Answer the worker's calls until it hangs up."""
     service = _Service(pipe, table_file)
     try:
         while pipe.poll(_IDLE_SECONDS):
@@ -69,9 +75,11 @@ def main() -> None:
             try:
                 pipe.send(("result", getattr(service, function)(*arguments)))
             except Exception as error:
-                pipe.send(("error", describe_error(error)))
+                pipe.send(("error", reason_for(error)))
     except (EOFError, ConnectionError):
         pass
+    finally:
+        service.load(())
 
 
 def _die_with(parent: int) -> None:

@@ -1,34 +1,32 @@
-"""One way to call a built-in method or a user's own, and the checks on what comes back."""
+"""One way to call a built-in method or a user's own, and to score what comes back."""
 
 from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from time import perf_counter
 
 import numpy as np
 
-from risbeam import Channel, Draw, Solution, user_se_bound
-from risbeam.options import Options
+from risbeam import Channel, Draw, Solution
+from risbeam.rates import spectral_efficiency
 from risbeam.seeding import solver_seed
 from risbeam.solving import Solver
+from rissweep.own.calls import Call, Unusable, describe_error
 from rissweep.plan.batch import Setup
-from rissweep.plan.own_methods import OwnMethod
-
-# Loose enough for a design that was computed in single precision.
-_TOLERANCE = 1e-5
-
-
-class Unusable(Exception):
-    """A cell has no result. The message is the reason, as it is kept."""
+from rissweep.tasks.returned import as_number, as_solution, checked_design
+from rissweep.variables import Solved
 
 
 @dataclass(frozen=True)
 class Instance:
-    """One realization, with what every method is given beside the channel."""
+    """One realization, with what every method is given beside the channel.
+
+    A user's function gets read-only channels: it must not change them under the cells that follow.
+    """
 
     draw: Draw
     seed: int
@@ -36,105 +34,104 @@ class Instance:
 
     @classmethod
     def of(cls, draw: Draw, seed: int, realization: int, weights: Sequence[float] | None) -> Instance:
-        given = np.ones(draw.channel.shape[0]) if weights is None else np.array(weights, float)
+        users = draw.channel.shape[0]
+        if weights is not None and len(weights) != users:
+            raise Unusable(f"weights has {len(weights)} value(s), but the channel has {users} users")
+        given = np.ones(users) if weights is None else np.array(weights, float)
         return cls(draw, solver_seed(seed, realization), given)
 
     @cached_property
     def read_only_estimate(self) -> Channel:
-        """For a user's method, which must not change the channel under the methods that follow it."""
-        channel = _read_only(self.draw.estimate)
-        vars(channel)["error"] = channel.error and _read_only(channel.error)
-        return channel
+        return self.draw.estimate._read_only()
+
+    @cached_property
+    def read_only_truth(self) -> Channel:
+        return self.draw.channel._read_only()
 
 
-def built_in_solver(
-    instance: Instance, setup: Setup, trained: Sequence[float] | None
-) -> Callable[[float], Solution]:
-    """A function from μ to the design."""
-    return Solver(
-        instance.draw.estimate,
-        setup.snr,
-        setup.method,
-        weights=instance.weights,
-        initial_reflection=instance.draw.initial_reflection,
-        seed=instance.seed,
-        **{**setup.options, "trained": trained},
-    ).at
+class Search:
+    """The cells that share a draw and a setup, and so differ only in μ. They share the set-up's time too.
 
-
-def own_solver(
-    own: OwnMethod, function: Callable[..., Any], instance: Instance, setup: Setup
-) -> Callable[[float], Solution]:
-    """A function from μ to the checked design."""
-
-    def design(mu: float) -> Solution:
-        returned = call_own(function, own.parameters, instance, setup, mu)
-        return checked_design(returned, instance, setup, mu if own.uses_mu else None)
-
-    return design
-
-
-def call_own(
-    function: Callable[..., Any], parameters: frozenset[str], instance: Instance, setup: Setup, mu: float
-) -> Any:
-    """Call a user's method with the arguments that it names. A limit that is not set keeps its default."""
-    given = {"weights": instance.weights, "initial_reflection": instance.draw.initial_reflection}
-    offered: Mapping[str, Any] = {**setup.options, **given, "seed": instance.seed, "mu": mu}
-    arguments = {}
-    for name in parameters:
-        value = offered[name] if name in offered else getattr(Options, name)
-        if value is not None:
-            arguments[name] = value.copy() if name in given else value
-    return function(instance.read_only_estimate, setup.snr, **arguments)
-
-
-def checked_design(returned: Any, instance: Instance, setup: Setup, mu: float | None) -> Solution:
-    """What a user's method returned, if it is feasible, with the bound computed here.
-
-    A bare (precoder, reflection) counts as converged, after an unknown number of iterations: -1.
+    trained: the values that the setup's `training` names, or the reason why there are none.
+    taken: the names that an extra value cannot have.
     """
-    if isinstance(returned, Solution):
-        design = returned
-    elif isinstance(returned, tuple | list) and len(returned) == 2:
-        design = Solution(returned[0], returned[1], math.nan, -1, True, np.empty(0))
-    else:
-        raise Unusable(f"it returned a {type(returned).__name__}, not (precoder, reflection) or a Solution")
-    estimate = instance.draw.estimate
-    users, surfaces, antennas, elements = estimate.shape
-    precoder = _finite("precoder", design.precoder, (antennas, users))
-    reflection = _finite("reflection", design.reflection, (surfaces, elements))
-    _require_feasible(precoder, reflection, setup.options.get("phase_bits", 0))
-    bound = float(instance.weights @ user_se_bound(estimate, precoder, reflection, setup.snr))
-    return replace(design, precoder=precoder, reflection=reflection, sum_se_bound=bound, mu=mu)
 
+    def __init__(
+        self,
+        instance: Instance,
+        setup: Setup,
+        trained: Sequence[float] | str | None = None,
+        cells: int = 1,
+        taken: Collection[str] = (),
+    ) -> None:
+        self._instance, self._setup, self._trained = instance, setup, trained
+        self._cells, self._taken = cells, taken
 
-def _finite(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
-    array = np.asarray(value, complex)
-    if array.shape != shape and not (array.ndim == 1 and 1 in shape and array.size == math.prod(shape)):
-        raise Unusable(f"its {name} has shape {array.shape}, not {shape}")
-    if not np.isfinite(array).all():
-        raise Unusable(f"its {name} holds NaN or infinity")
-    return array.reshape(shape)
+    def solve(self, mu: float) -> Solved:
+        """The design for this μ, with its rates on the true channel."""
+        instance, setup = self._instance, self._setup
+        mu = mu if setup.mu is None else setup.mu
+        design, seconds, extras = self._own(setup.own, mu) if setup.own else self._built_in(mu)
+        rates = spectral_efficiency(
+            instance.draw.channel, design.precoder, design.reflection, setup.snr, with_error=False
+        )
+        sum_se = float(instance.weights @ rates)
+        if not math.isfinite(sum_se + design.sum_se_bound):
+            raise Unusable("its rate is NaN or infinite")
+        return Solved(
+            instance.draw, design, setup.snr, setup.options, instance.weights, rates, sum_se, seconds, extras
+        )
 
-
-def _require_feasible(precoder: np.ndarray, reflection: np.ndarray, phase_bits: int) -> None:
-    if np.vdot(precoder, precoder).real > 1 + _TOLERANCE:
-        raise Unusable("its precoder exceeds the power limit: the Frobenius norm must be at most 1")
-    if np.abs(np.abs(reflection) - 1).max() > _TOLERANCE:
-        raise Unusable("its reflection does not have unit modulus")
-    if phase_bits:
-        steps = np.angle(reflection) * 2**phase_bits / (2 * np.pi)
-        if np.abs(steps - steps.round()).max() > _TOLERANCE * 2**phase_bits:
-            raise Unusable(
-                f"its phases are not multiples of 2π/{2**phase_bits}, as phase_bits = {phase_bits} asks"
+    def metric(self, name: str, cell: Solved) -> float:
+        instance = self._instance
+        try:
+            value = self._setup.metrics[name](
+                copy.deepcopy(cell.design),
+                instance.read_only_truth,
+                cell.snr,
+                user_se=cell.user_se,
+                estimate=instance.read_only_estimate,
+                weights=instance.weights,
+                mu=cell.design.mu,
             )
+        except Exception as error:
+            raise Unusable(f"the metric {name} raised {describe_error(error)}") from error
+        return as_number(f"the metric {name}", value)
 
+    def _own(self, call: Call, mu: float) -> tuple[Solution, float, dict[str, float]]:
+        instance, estimate = self._instance, self._instance.read_only_estimate
+        start = perf_counter()
+        returned = call(
+            estimate,
+            self._setup.snr,
+            weights=instance.weights,
+            initial_reflection=instance.draw.initial_reflection,
+            seed=instance.seed,
+            mu=mu,
+        )
+        seconds = perf_counter() - start
+        design, extras = as_solution(returned, self._taken)
+        design = replace(design, mu=mu if "mu" in call.signature.named else None)
+        return checked_design(design, instance.draw.estimate, instance.weights, self._setup), seconds, extras
 
-def _read_only(record: Any) -> Any:
-    """A copy of a frozen dataclass whose arrays are read-only views."""
-    twin = copy.copy(record)
-    for name, value in vars(record).items():
-        if isinstance(value, np.ndarray):
-            vars(twin)[name] = view = value.view()
-            view.flags.writeable = False
-    return twin
+    def _built_in(self, mu: float) -> tuple[Solution, float, dict[str, float]]:
+        solver, shared_seconds = self._solver
+        start = perf_counter()
+        design = solver.at(mu)
+        return design, perf_counter() - start + shared_seconds, {}
+
+    @cached_property
+    def _solver(self) -> tuple[Solver, float]:
+        if isinstance(self._trained, str):
+            raise Unusable(f"its training failed: {self._trained}")
+        instance, setup, start = self._instance, self._setup, perf_counter()
+        solver = Solver(
+            instance.draw.estimate,
+            setup.snr,
+            setup.method,
+            weights=instance.weights,
+            initial_reflection=instance.draw.initial_reflection,
+            seed=instance.seed,
+            **{**setup.options, "trained": self._trained},
+        )
+        return solver, (perf_counter() - start) / self._cells

@@ -13,7 +13,6 @@ from rissweep.plan.batch import Training
 from rissweep.tasks.dask_internals import is_withdrawn, memory_limit
 from rissweep.tasks.memory_limit import MEMORY_LIMIT
 from rissweep.tasks.supervise import Abandoned, run_training, solve_batch
-from rissweep.tasks.table import columns
 
 
 def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
@@ -38,4 +37,4 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
         return None
     except InputError as error:
         return {"problem": f"the worker {worker.address} {error}"}
-    return {"values": columns(outcome.table), "reasons": outcome.reasons, "seconds": outcome.seconds}
+    return {"values": outcome.columns(), "reasons": outcome.reasons, "seconds": outcome.seconds}

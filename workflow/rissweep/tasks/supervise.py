@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from rissweep.plan.batch import Batch, Training
 from rissweep.status import Status
 from rissweep.tasks.compiling import load_kernels
 from rissweep.tasks.process import POLL_SECONDS, Died, Raised, SolverProcess, borrow
-from rissweep.tasks.table import RUNNING, empty_table, shared_table
+from rissweep.tasks.table import DRAWING, RUNNING, Outcome
 
 # One death may be bad luck, such as the system's choice when memory runs out. Two are the cell's doing.
 _DEATHS_OF_A_CELL = 2
@@ -31,20 +29,6 @@ class _Hung(Exception):
     pass
 
 
-@dataclass
-class Outcome:
-    """A batch's table, in which rows that were not reached are pending; and why the failed rows failed."""
-
-    table: np.ndarray
-    reasons: dict[int, str] = field(default_factory=dict)
-    seconds: float = 0.0
-
-    def fail(self, row: int, reason: str) -> None:
-        self.table[row] = empty_table(1, self.table["trace"].shape[1])[0]
-        self.table["status"][row] = Status.FAILED
-        self.reasons[row] = reason
-
-
 def solve_batch(
     batch: Batch, trained: Mapping[str, Any], seconds: float, check: Callable[[], None]
 ) -> Outcome:
@@ -52,9 +36,10 @@ def solve_batch(
 
     `trained` maps each setup's `training` to its values, or to the reason why there are none.
     """
-    outcome = Outcome(empty_table(len(batch.cells), batch.trace_length))
+    outcome = Outcome.empty(batch.scores, len(batch.cells))
+    status = outcome.rows["status"]
     deaths: dict[int | None, int] = {}
-    while len(waiting := np.flatnonzero(outcome.table["status"] == Status.PENDING)):
+    while (status == Status.PENDING).any():
         started = False
         try:
             with borrow() as process:
@@ -65,19 +50,17 @@ def solve_batch(
         except Raised as error:
             raise InputError(f"cannot load the methods: {error}") from None
         except (Died, _Hung) as error:
-            status = outcome.table["status"]
-            unfinished = waiting[np.isin(status[waiting], (Status.PENDING, RUNNING))]
-            status[unfinished] = Status.PENDING
-            row = int(unfinished[0]) if started and len(unfinished) else None
+            row, blamed, what = _in_hand(batch, status) if started else (None, [], "")
+            status[status >= DRAWING] = Status.PENDING
             deaths[row] = deaths.get(row, 0) + 1
             if row is None:
                 if deaths[row] == _FAILED_STARTS:
                     raise InputError(f"cannot start a solver process: it {error}") from None
             elif isinstance(error, _Hung):
-                outcome.fail(row, f"timed out: no result within cell_timeout = {batch.cell_timeout:g} s")
+                outcome.fail(blamed, f"{what}{error}")
             elif deaths[row] == _DEATHS_OF_A_CELL:
-                outcome.fail(row, f"it killed its worker: the solver process {error}")
-            if outcome.reasons:  # hand over what there is, before another slow failure
+                outcome.fail(blamed, f"{what}it killed its worker: the solver process {error}")
+            if outcome.reasons or outcome.spilled:  # hand over what there is, before another slow failure
                 break
     return outcome
 
@@ -87,24 +70,32 @@ def run_training(training: Training, check: Callable[[], None]) -> list[float] |
     for _ in range(_FAILED_STARTS):
         try:
             with borrow() as process:
-                load_kernels(
-                    process, {name for name, method in METHODS.items() if method.needs_training}, False, check
-                )
-                return process.call("train", training, waiting=check)
-        except Raised as error:
+                return _train(process, training, check)
+        except (Raised, _Hung) as error:
             return str(error)
         except Died as error:
             reason = f"the solver process {error}"
     return reason
 
 
+def _in_hand(batch: Batch, status: np.ndarray) -> tuple[int | None, list[int], str]:
+    """The row that the process had in hand, the rows that would fail with it, and the start of their reason."""
+    unfinished = np.flatnonzero((status >= DRAWING) | (status == Status.PENDING)).tolist()
+    if not unfinished:
+        return None, [], ""
+    if status[row := unfinished[0]] != DRAWING:
+        return row, [row], ""
+    draws = [(realization, batch.setups[setup].view) for realization, setup, _ in batch.cells.tolist()]
+    return row, [each for each in unfinished if draws[each] == draws[row]], "its channel could not be drawn: "
+
+
 def _prepare(process: SolverProcess, batch: Batch, check: Callable[[], None]) -> None:
     """Imports and compilation, which count neither as a cell's time nor against its limit."""
-    setups = batch.setups.values()
+    setups = [setup for setup in batch.setups.values() if batch.solves and not setup.own]
     discrete = any(setup.options.get("phase_bits") for setup in setups)
-    load_kernels(process, {setup.method for setup in setups} - set(batch.own_methods), discrete, check)
-    if batch.own_methods:
-        process.call("load", batch.own_methods, waiting=check)
+    load_kernels(process, {setup.method for setup in setups}, discrete, check)
+    if batch.functions:
+        process.call("load", batch.functions, waiting=check)
 
 
 def _solve(
@@ -115,36 +106,50 @@ def _solve(
     outcome: Outcome,
     check: Callable[[], None],
 ) -> None:
-    os.ftruncate(process.table_file, outcome.table.nbytes)
-    table = shared_table(process.table_file, len(batch.cells), batch.trace_length)
-    table[:] = outcome.table
-    watch = _Watch(table["status"], batch.cell_timeout, check)
-    start = time.perf_counter()
+    table = outcome.share(process.table_file)
+    status, first_timed = table.rows["status"], DRAWING if batch.times_draws else RUNNING
+
+    def in_hand() -> tuple[int, int] | None:
+        return next(((int(row), int(status[row])) for row in np.flatnonzero(status >= first_timed)), None)
+
+    watch, start = _Watch(in_hand, batch.cell_timeout, check), time.perf_counter()
     try:
         process.call("solve", batch, trained, seconds, waiting=watch, note=outcome.reasons.__setitem__)
     finally:
         outcome.seconds += time.perf_counter() - start
-        outcome.table[:] = table
+        outcome.collect(table)
         if watch.hung is not None:  # it may have finished in this instant; the next cell is not to blame
-            outcome.table["status"][watch.hung] = RUNNING
+            row, state = watch.hung
+            outcome.rows["status"][row] = state
+
+
+def _train(process: SolverProcess, training: Training, check: Callable[[], None]) -> list[float]:
+    load_kernels(process, {name for name, method in METHODS.items() if method.needs_training}, False, check)
+    if training.functions:
+        process.call("load", training.functions, waiting=check)
+    places = [-1]
+    watch = _Watch(lambda: None if places[-1] < 0 else (places[-1], DRAWING), training.draw_timeout, check)
+    return process.call("train", training, waiting=watch, note=lambda place, _: places.append(place))
 
 
 class _Watch:
-    """Times the running cell by counting polls, so that hours spent suspended do not count."""
+    """Times the row and state `in_hand` by counting polls, so that hours spent suspended do not count."""
 
-    def __init__(self, status: np.ndarray, limit: float | None, check: Callable[[], None]) -> None:
-        self._status, self._limit, self._check = status, limit, check
-        self._row, self._seconds = -1, 0.0
-        self.hung: int | None = None
+    def __init__(
+        self, in_hand: Callable[[], tuple[int, int] | None], limit: float | None, check: Callable[[], None]
+    ) -> None:
+        self._in_hand, self._limit, self._check = in_hand, limit, check
+        self._latest: tuple[int, int] | None = None
+        self._seconds = 0.0
+        self.hung: tuple[int, int] | None = None
 
     def __call__(self) -> None:
         self._check()
         if self._limit is None:
             return
-        running = np.flatnonzero(self._status == RUNNING)
-        row = int(running[0]) if len(running) else -1
-        self._seconds = self._seconds + POLL_SECONDS if row == self._row and row >= 0 else 0.0
-        self._row = row
+        found = self._in_hand()
+        self._seconds = self._seconds + POLL_SECONDS if found and found == self._latest else 0.0
+        self._latest = found
         if self._seconds >= self._limit:
-            self.hung = row
-            raise _Hung
+            self.hung = found
+            raise _Hung(f"timed out: no result within cell_timeout = {self._limit:g} s")

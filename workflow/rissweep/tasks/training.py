@@ -2,34 +2,35 @@
 
 from __future__ import annotations
 
-from risbeam import Channel, Scenario, train_pinet
+from collections.abc import Callable
+
+from risbeam import Channel, Network, Scenario, train_pinet
 from risbeam.seeding import generator, random_phasors
 from rissweep.plan.batch import Training
 
 
-def train(training: Training) -> list[float]:
-    values = train_pinet(
-        training_channels(training), training.snr, weights=training.weights, seed=training.seed
-    )
-    return [float(value) for value in values]
+def train(training: Training, drawing: Callable[[int], None] = lambda place: None) -> list[float]:
+    """`drawing` is told the place of each channel that is about to be drawn, and -1 after the last."""
+    channels = []
+    for place in range(len(training.realizations)):
+        drawing(place)
+        channels.append(training_channel(training, place))
+    drawing(-1)
+    return train_pinet(channels, training.snr, weights=training.weights, seed=training.seed).tolist()
 
 
-def training_channels(training: Training) -> list[Channel]:
-    """Estimates without their error models, which PINet ignores and which may be large."""
-    source, seed = training.source, training.seed
-    if isinstance(source, Scenario):
-        estimates = (source.draw(seed, number, training=True).estimate for number in training.realizations)
-        return [Channel(estimate.cascaded, estimate.direct) for estimate in estimates]
-    return [
-        _surrogate(source.draw(seed, number).estimate, seed, place)
-        for place, number in enumerate(training.realizations)
-    ]
+def training_channel(training: Training, place: int) -> Channel:
+    """An estimate without its error model, which PINet ignores and which may be large."""
+    source, seed, number = training.source, training.seed, training.realizations[place]
+    if isinstance(source, Scenario | Network):
+        return source.draw(seed, number, training=True).estimate._with_error(None)
+    return _surrogate(source.draw(seed, number).estimate, seed, place)
 
 
 def _surrogate(channel: Channel, seed: int, place: int) -> Channel:
     """A new channel with the gains and the BS–RIS link of `channel`.
 
-    A sweep may use every draw of a file. So each coefficient of the RIS–user links and of the direct
+    A sweep may use every draw of a file or a generator. So each coefficient of the RIS–user links and of the direct
     link gets a fresh uniform phase, and no design for the result says anything about the original.
     """
     users, surfaces, antennas, elements = channel.shape

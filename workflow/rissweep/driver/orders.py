@@ -1,0 +1,47 @@
+"""What a run is told beside its config."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from rissweep.config import Config
+from rissweep.config.in_memory import name_of
+from rissweep.errors import InputError
+
+
+@dataclass(frozen=True)
+class Orders:
+    """redo: as the user named them. part: (I, N), for every Nth realization from number I − 1."""
+
+    retry_failed: bool = False
+    redo: tuple[str, ...] = ()
+    part: tuple[int, int] = (1, 1)
+
+    @classmethod
+    def of(
+        cls, retry_failed: bool, redo: str | Iterable[object] | None, part: str | tuple[int, int] | None
+    ) -> Orders:
+        names = [redo] if isinstance(redo, str) or callable(redo) else list(redo or ())
+        return cls(retry_failed, tuple(map(_name, names)), (1, 1) if part is None else _part(part))
+
+    def realizations(self, config: Config) -> range:
+        number, parts = self.part
+        if parts > 1 and config.target_ci is not None:
+            raise InputError("--part cannot go with target_ci, which judges all realizations. Leave out one.")
+        if parts > config.realizations:
+            raise InputError(f"--part {number}/{parts}: there are only {config.realizations} realizations.")
+        return range(number - 1, config.realizations, parts)
+
+
+def _name(given: object) -> str:
+    return name_of(given) if callable(given) else str(given).strip()
+
+
+def _part(given: object) -> tuple[int, int]:
+    text = "/".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
+    found = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if not (found and 1 <= int(found[1]) <= int(found[2])):
+        raise InputError(f"--part {text!r} is not I/N with I from 1 to N. For the first of four, write 1/4.")
+    return int(found[1]), int(found[2])

@@ -1,0 +1,1 @@
+"""A user's own functions: finding them, telling when they change, and calling them on a worker."""

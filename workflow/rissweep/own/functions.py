@@ -1,0 +1,151 @@
+"""A user's function, named "module:function": finding it, checking it and packing it for the workers."""
+
+from __future__ import annotations
+
+import ast
+import difflib
+import inspect
+import sys
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from textwrap import dedent
+from typing import Any
+
+import cloudpickle
+
+from rissweep.errors import InputError
+from rissweep.own.calls import LOADED, Signature, describe_error
+from rissweep.own.live_hash import Reach
+from rissweep.own.modules import Source, collect, importable, installed_texts
+from rissweep.own.roles import Role, signature_of
+from rissweep.own.text_hash import format_1_hash, text_hash
+
+_importing: ContextVar[str | None] = ContextVar("importing", default=None)
+
+
+@dataclass(frozen=True)
+class OwnFunction:
+    """sources: the files that travel with it. pickled: the function itself, if it was given in memory.
+
+    fingerprint: a hash of all that it can reach. format_1_fingerprint: the weaker one that old stores hold.
+    """
+
+    name: str
+    signature: Signature
+    fingerprint: str
+    format_1_fingerprint: str
+    sources: Mapping[str, Source]
+    pickled: bytes | None = None
+
+
+@contextmanager
+def loaded(functions: Iterable[OwnFunction]) -> Iterator[None]:
+    """Within the block, a `Call` finds these functions, and they may import their neighbours."""
+    functions, before = list(functions), dict(LOADED)
+    with importable({name: source for each in functions for name, source in each.sources.items()}):
+        try:
+            for each in functions:
+                LOADED[each.name] = cloudpickle.loads(each.pickled) if each.pickled else _import(each.name)
+            yield
+        finally:
+            LOADED.clear()
+            LOADED.update(before)
+
+
+def find_function(
+    name: str, role: Role, settings: Collection[str], folder: Path, given: Callable[..., Any] | None = None
+) -> OwnFunction:
+    """The function `given` in memory, or the one of that name: beside the config, else on Python's path.
+
+    settings: the settings and parameters that it may name.
+    """
+    if _importing.get():
+        raise InputError(
+            f"importing the {_importing.get()} starts a sweep. Move the function to a file of its "
+            'own, or start the sweep under `if __name__ == "__main__":`.'
+        )
+    module, _, attribute = name.partition(":")
+    title = f"{role.noun} {name!r}"
+    if given is None and module in sys.stdlib_module_names:
+        raise InputError(f"{title}: Python has a module {module!r} of its own. Rename your file.")
+    with _explained(title, module, folder):
+        if given is not None or module == "__main__":
+            function = _import(name) if given is None else given
+            return _in_memory(name, function, signature_of(title, function, role, settings), folder)
+        sources = collect(module, Path(folder))
+        with importable(sources):
+            function = _import(name)
+            signature, data = signature_of(title, function, role, settings), Reach(function).data
+        mark = text_hash(sources or installed_texts(module), module, attribute)
+        old_mark = format_1_hash(sources or _own_text(module, function), module, attribute)
+        return OwnFunction(name, signature, f"text {mark}{data}", old_mark, sources)
+
+
+def _in_memory(name: str, function: Callable[..., Any], signature: Signature, folder: Path) -> OwnFunction:
+    module, _, attribute = name.partition(":")
+    reach = Reach(function)
+    sources = {key: text for each in sorted(reach.imports) for key, text in collect(each, folder).items()}
+    mark = f"live {reach.digest}{text_hash(sources, '', '') if sources else ''}"
+    old_mark = format_1_hash(_own_text(module, function), module, attribute)
+    modules = sorted(reach.modules - {"__main__"})
+    try:
+        pickled = _by_value(function, modules)
+    except Exception:  # such as a module that holds an open file: the workers import its text instead
+        sources |= {key: text for each in modules for key, text in collect(each, folder).items()}
+        pickled = cloudpickle.dumps(function)
+    return OwnFunction(name, signature, mark, old_mark, sources, pickled)
+
+
+def _by_value(function: Callable[..., Any], modules: list[str]) -> bytes:
+    """The workers must run what was hashed, and not a file that has been edited since it was imported."""
+    added = [sys.modules[name] for name in set(modules) - cloudpickle.list_registry_pickle_by_value()]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(function)
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+@contextmanager
+def _explained(title: str, module: str, folder: Path) -> Iterator[None]:
+    token = _importing.set(title)
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"{title}: there is no {module.replace('.', '/')}.py in {folder}, and no installed "
+                f"module {module!r}. Put the file beside the config."
+            ) from None
+        raise InputError(f"{title} cannot be imported: {describe_error(error)}") from None
+    finally:
+        _importing.reset(token)
+
+
+def _import(name: str) -> Callable[..., Any]:
+    module_name, _, attribute = name.partition(":")
+    module = import_module(module_name)
+    function = getattr(module, attribute, None)
+    if not callable(function):
+        known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+        nearest = difflib.get_close_matches(attribute, known, n=1, cutoff=0)
+        remedy = f"Did you mean {nearest[0]!r}?" if nearest else "Define it there."
+        raise InputError(f"{name!r}: {module_name} has no function {attribute!r}. {remedy}")
+    return function
+
+
+def _own_text(module: str, function: Callable[..., Any]) -> dict[str, Source]:
+    """The function alone, which is all that format 1 knew of one in a script, a notebook or a library."""
+    with suppress(OSError, TypeError, SyntaxError):
+        text = dedent(inspect.getsource(function))
+        ast.parse(text)  # a lambda's line need not be a statement
+        return {module: Source("", text.encode())}
+    return {}

@@ -1,0 +1,68 @@
+"""What can be refused only once the user's functions are known."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from risbeam.methods import options_read
+from rissweep.config.near import near_keys
+from rissweep.errors import InputError
+from rissweep.own.roles import ESTIMATOR, GENERATOR, METHOD, METRIC
+from rissweep.plan.recipe import Recipe
+
+
+def check_recipe(recipe: Recipe) -> None:
+    for find in (_unused_parameters, _missing_parameters, _idle_settings, _unrounded_phases):
+        for fault in find(recipe):
+            raise InputError(fault)
+
+
+def _unused_parameters(recipe: Recipe) -> Iterator[str]:
+    config = recipe.config
+    named = {name for part in recipe.parts.values() for name in part.names}
+    sizes = [name for name in config.axes if config.draw and name in recipe.shaping]
+    for name in [*config.parameters, *(name for name in sizes if name not in ("ris_count", "estimator"))]:
+        if name not in named:
+            accepted = {each for part in recipe.parts.values() for each in part.function.signature.accepted}
+            near = near_keys(name, sorted({*accepted, *config.keys} - {name}))
+            yield (
+                f"[{'sweep' if name in config.axes else 'parameters'}] {name} has no effect: none of the "
+                f"config's own functions has a parameter of that name. "
+                + (f"Did you mean {near[0]}?" if near else "Add one, or remove the key.")
+            )
+    for name in config.metrics:
+        if name.lower() in map(str.lower, [*config.parameters, *config.methods]):
+            yield f"metrics: {name} is also the name of a parameter or of an entry. Rename one of them."
+
+
+def _missing_parameters(recipe: Recipe) -> Iterator[str]:
+    config = recipe.config
+    for part in recipe.parts.values():
+        for label in part.entries:
+            given = {*config.keys, *config.parameters, *config.entries[label].fixed}
+            for name in sorted(part.names & part.function.signature.required - given):
+                yield f"{part.title} needs {name}, which the entry {label!r} lacks. Add it to [parameters]."
+
+
+def _idle_settings(recipe: Recipe) -> Iterator[str]:
+    config = recipe.config
+    shared = {name for part in recipe.parts_in(GENERATOR) for name in part.names}
+    for label, entry in config.entries.items():
+        parts = recipe.parts_in(ESTIMATOR, METHOD, METRIC, entry=label)
+        read = options_read(recipe.records[label]).union(*(part.names for part in parts))
+        for name in entry.fixed:
+            place = f"methods: the entry {label!r} sets {name}"
+            if name in shared:
+                yield f"{place}, which the generator takes. Entries share the true channels: move it to [sweep]."
+            elif name not in read and not (name in config.keys and config.keys[name].setting.estimation):
+                yield f"{place}, which {entry.method} does not read. Remove it."
+
+
+def _unrounded_phases(recipe: Recipe) -> Iterator[str]:
+    for part in recipe.parts_in(METHOD):
+        bits = [each for label in part.entries for each in recipe.config.labels_of("phase_bits", label)]
+        if any(bits) and "phase_bits" not in part.names:
+            yield (
+                f"the sweep asks for discrete phases, but {part.title} has no parameter phase_bits. "
+                "Add one and round the phases, or sweep this method with phase_bits = 0."
+            )

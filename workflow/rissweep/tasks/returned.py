@@ -1,0 +1,85 @@
+"""The checks on what a user's method or metric returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from risbeam import Channel, Solution
+from risbeam.rates import spectral_efficiency
+from rissweep.own.calls import Unusable
+from rissweep.plan.batch import Setup
+from rissweep.variables import is_plain_name
+
+# Loose enough for a design that was computed in single precision.
+_TOLERANCE = 1e-5
+_MOST_EXTRAS = 64
+
+
+def as_solution(returned: Any, taken: Collection[str]) -> tuple[Solution, dict[str, float]]:
+    """The design and its extra values. Unless these say otherwise, it converged after -1 iterations."""
+    parts = list(returned) if isinstance(returned, tuple | list) else [returned]
+    extras = dict(parts.pop()) if len(parts) > 1 and isinstance(parts[-1], Mapping) else {}
+    if len(parts) == 1 and isinstance(parts[0], Solution):
+        design = replace(parts[0], trace=np.asarray(parts[0].trace, float).ravel())
+    elif len(parts) == 2:
+        design = Solution(parts[0], parts[1], math.nan, -1, True, np.empty(0))
+    else:
+        raise Unusable(f"it returned a {type(returned).__name__}, not (precoder, reflection) or a Solution")
+    if "iterations" in extras:
+        design = replace(design, iterations=int(as_number("its iterations", extras.pop("iterations"))))
+    if "converged" in extras:
+        design = replace(design, converged=bool(as_number("its converged", extras.pop("converged"))))
+    if len(extras) > _MOST_EXTRAS:
+        raise Unusable(f"it returned {len(extras)} extra values, past the limit of {_MOST_EXTRAS}")
+    for name in extras:
+        if not is_plain_name(name) or name.lower() in taken:
+            raise Unusable(f"its extra value {name!r} has a name that is taken or is not plain. Rename it")
+    return design, {name: as_number(f"its {name}", value) for name, value in extras.items()}
+
+
+def as_number(title: str, value: Any) -> float:
+    """A NaN is refused too: a mean would silently leave it out."""
+    array = np.asarray(value)
+    if array.shape or array.dtype.kind not in "biuf":
+        found = f"an array of shape {array.shape}" if array.shape else f"a {type(value).__name__}"
+        raise Unusable(f"{title} is {found}, not one real number")
+    if not math.isfinite(number := float(array)):
+        raise Unusable(f"{title} is NaN or infinite")
+    return number
+
+
+def checked_design(design: Solution, estimate: Channel, weights: np.ndarray, setup: Setup) -> Solution:
+    """The design, if it is feasible, with the bound computed here."""
+    users, surfaces, antennas, elements = estimate.shape
+    precoder = _finite("precoder", design.precoder, (antennas, users))
+    reflection = _finite("reflection", design.reflection, (surfaces, elements))
+    _require_feasible(precoder, reflection, setup.options.get("phase_bits", 0))
+    bounds = spectral_efficiency(estimate, precoder, reflection, setup.snr, with_error=True)
+    return replace(design, precoder=precoder, reflection=reflection, sum_se_bound=float(weights @ bounds))
+
+
+def _finite(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
+    array = np.array(value, complex)
+    if array.shape != shape and not (array.ndim == 1 and 1 in shape and array.size == math.prod(shape)):
+        raise Unusable(f"its {name} has shape {array.shape}, not {shape}")
+    if not np.isfinite(array).all():
+        raise Unusable(f"its {name} holds NaN or infinity")
+    return array.reshape(shape)
+
+
+def _require_feasible(precoder: np.ndarray, reflection: np.ndarray, phase_bits: int) -> None:
+    if np.vdot(precoder, precoder).real > 1 + _TOLERANCE:
+        raise Unusable("its precoder exceeds the power limit: the Frobenius norm must be at most 1")
+    if np.abs(np.abs(reflection) - 1).max() > _TOLERANCE:
+        raise Unusable("its reflection does not have unit modulus")
+    if phase_bits:
+        steps = np.angle(reflection) * 2**phase_bits / (2 * np.pi)
+        if np.abs(steps - steps.round()).max() > _TOLERANCE * 2**phase_bits:
+            raise Unusable(
+                f"its phases are not multiples of 2π/{2**phase_bits}, as phase_bits = {phase_bits} asks"
+            )
