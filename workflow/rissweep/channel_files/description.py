@@ -13,7 +13,12 @@ _SAMPLED_DRAWS = 50
 # No design gives a rate worth having below the first, and no receiver reaches the second.
 _LOWEST_SNR_DB, _HIGHEST_SNR_DB = -20.0, 90.0
 # The rows and the columns of each matrix in the equation.
-_MATRICES = {"direct": ("user", "antenna"), "ris_user": ("user", "element"), "bs_ris": ("element", "antenna")}
+_MATRICES = {
+    "direct": ("user", "antenna"),
+    "ris_user": ("user", "element"),
+    "bs_ris": ("element", "antenna"),
+    "cascaded": ("user", "element"),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,11 +58,7 @@ def describe(spec: ChannelSpec, channels: ChannelSet, powers_dbm: Sequence[float
 
 
 def _equation(links: Mapping[str, ArraySpec], spec: ChannelSpec, channels: ChannelSet) -> str:
-    matrices = {
-        role: links[role].name + "ᵀ" * links[role].stores(columns, before=rows)
-        for role, (rows, columns) in _MATRICES.items()
-        if role in links
-    }
+    matrices = {role: array.name + "ᵀ" * _is_transposed(role, array) for role, array in links.items()}
     over_surfaces = "Σ_ris " * (channels.shape[1] > 1)
     direct = matrices.get("direct")
     if cascaded := links.get("cascaded"):
@@ -106,20 +107,27 @@ def _gains_db(channels: ChannelSet) -> tuple[float, float]:
 
 
 def _notes(spec: ChannelSpec) -> list[str]:
-    """Code that keeps a user in each column nearly always writes its row as Hr'."""
+    """Code that transposes a complex matrix nearly always conjugates it too, as Hr' does."""
     names = [
         array.name
         for key, array in spec.arrays.items()
-        if not array.is_conjugated
-        and array.stores("antenna" if role_of(key) == "direct" else "element", "user")
+        if not array.is_conjugated and _is_transposed(role_of(key), array)
     ]
     if not names:
         return []
     return [
-        f"{' and '.join(names)} {'have' if names[1:] else 'has'} a column for each user, and no conjugate is "
-        f"taken. If your code writes {names[0]}', name {' and '.join(f'conj({name})' for name in names)}, "
+        f"{' and '.join(names)} {'are' if names[1:] else 'is'} read with a plain transpose and no conjugate. "
+        f"If your code writes {names[0]}', name {' and '.join(f'conj({name})' for name in names)}, "
         "or the design will not fit your equation."
     ]
+
+
+def _is_transposed(role: str, array: ArraySpec) -> bool:
+    if role not in _MATRICES:
+        return False
+    rows, columns = _MATRICES[role]
+    is_one_column = rows == "user" and rows not in array.axes and array.axes[:1] == (columns,)
+    return is_one_column or array.stores(columns, before=rows)
 
 
 def _zero_draws(spec: ChannelSpec, channels: ChannelSet) -> list[str]:
