@@ -5,24 +5,51 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from html import escape
+from typing import TYPE_CHECKING
 
 from rissweep.driver.progress import Progress
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+Report = Callable[[Progress], None]
 
 _LOG_SECONDS = (5.0, 300.0)
 _BAR_SECONDS = 0.2
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[Progress], None]]:
+def progress_bar(title: str) -> Iterator[Report]:
     """A function to call with each `Progress`."""
-    from rich import progress as bars
     from rich.console import Console
 
     console = Console(stderr=True)
     if not (console.is_interactive or console.is_jupyter):
         yield _Log(title)
         return
+    with nullcontext(_NotebookBar(title)) if console.is_jupyter else _terminal_bar(title, console) as draw:
+        undrawn, due = None, 0.0
+
+        def show(progress: Progress) -> None:
+            nonlocal undrawn, due
+            undrawn = progress
+            if time.monotonic() >= due:
+                undrawn, due = None, time.monotonic() + _BAR_SECONDS
+                draw(progress)
+
+        try:
+            yield show
+        finally:
+            if undrawn is not None:
+                draw(undrawn)
+
+
+@contextmanager
+def _terminal_bar(title: str, console: Console) -> Iterator[Report]:
+    from rich import progress as bars
+
     bar = bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(bar_width=24),
@@ -31,21 +58,36 @@ def progress_bar(title: str) -> Iterator[Callable[[Progress], None]]:
         auto_refresh=False,
     )
     task = bar.add_task(title, total=None, line="")
-    due = 0.0
 
-    def show(progress: Progress) -> None:
-        nonlocal due
+    def draw(progress: Progress) -> None:
         bar.update(task, total=progress.total, completed=progress.done, line=str(progress))
-        if time.monotonic() >= due:
-            due = time.monotonic() + _BAR_SECONDS
-            bar.start()
-            bar.refresh()
+        bar.start()
+        bar.refresh()
 
     try:
-        yield show
+        yield draw
     finally:
-        if due:
+        if bar.live.is_started:
             bar.stop()
+
+
+class _NotebookBar:
+    """An HTML bar that is redrawn in place. Rich's would need ipywidgets."""
+
+    def __init__(self, title: str) -> None:
+        from IPython.display import DisplayHandle
+
+        self._title, self._handle = title, DisplayHandle()
+        self._publish = self._handle.display
+
+    def __call__(self, progress: Progress) -> None:
+        bar = f'<progress value="{progress.done}" max="{progress.total}"></progress>'
+        forms = {
+            "text/html": f"{escape(self._title)} {bar} {escape(str(progress))}",
+            "text/plain": f"{self._title}: {progress}",
+        }
+        self._publish(forms, raw=True)
+        self._publish = self._handle.update
 
 
 class _Log:

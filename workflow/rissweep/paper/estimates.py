@@ -10,7 +10,8 @@ from rissweep.reduce.moments import t_factor
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
-MEASURES = {"bound": "sum_se_bound", "true SE": "sum_se"}
+TRUE_SE = "true SE"
+MEASURES = {"bound": "sum_se_bound", TRUE_SE: "sum_se"}
 
 
 @dataclass(frozen=True)

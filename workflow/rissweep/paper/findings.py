@@ -13,6 +13,7 @@ class Findings:
 
     claims: the paper's. probes: this project's hypotheses, judged by the same rule.
     table: rows of text, the first being the header.
+    outcome: what came out, in a few computed sentences for the report's opening. By default, the verdicts.
     """
 
     title: str
@@ -21,3 +22,4 @@ class Findings:
     claims: Sequence[Claim] = ()
     probes: Sequence[Claim] = ()
     table: Sequence[Sequence[str]] = ()
+    outcome: str = ""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from math import floor, inf, isnan, log10
 
 from rissweep.paper.claims import Check, Claim, Verdict, least_favourable, verdict_of
+from rissweep.paper.estimates import TRUE_SE, Estimate
 from rissweep.printable import value_text
 from rissweep.reduce.cube import method_label
 
@@ -54,9 +55,45 @@ def interval_text(value: float, half_width: float, units: str = "") -> str:
 
 def tally(claims: Sequence[Claim], measure: str) -> str:
     """How many claims hold, do not hold and are undecided, when rates are judged on one measure."""
-    groups = (claim.checks() for claim in claims)
-    counts = Counter(verdict_of(group.get(measure) or next(iter(group.values()))) for group in groups)
+    counts = Counter(verdict_on(claim, measure) for claim in claims)
     return " / ".join(str(counts[verdict]) for verdict in Verdict) if claims else "–"
+
+
+def verdicts_in_words(claims: Sequence[Claim]) -> str:
+    """The statements, sorted by their verdicts on the true SE."""
+    sentences = []
+    for verdict in Verdict:
+        if found := [claim.statement for claim in claims if verdict_on(claim, TRUE_SE) == verdict]:
+            sentences.append(f"*{verdict.capitalize()}:* {'. '.join(found)}.")
+    return " ".join(sentences)
+
+
+def span(estimate: Estimate) -> str:
+    """Over the cases, such as "5.6 to 21%"."""
+    return _between(*_extremes(estimate), units=estimate.units)
+
+
+def margin(gain: Estimate) -> str:
+    """A gain over the cases, such as "5.6 to 21% above" or "between 18% below and 3.1% above"."""
+    low, high = _extremes(gain)
+    if low < 0 < high:
+        return f"between {_between(-low)} below and {_between(high)} above"
+    return f"{_between(-high, -low)} below" if low < 0 else f"{_between(low, high)} above"
+
+
+def verdict_on(claim: Claim, measure: str) -> Verdict:
+    checks = claim.checks()
+    return verdict_of(checks.get(measure) or next(iter(checks.values())))
+
+
+def _extremes(estimate: Estimate) -> tuple[float, float]:
+    """Of rates, those on the true channel."""
+    values = estimate.value.sel(measure=TRUE_SE) if "measure" in estimate.value.dims else estimate.value
+    return float(values.min()), float(values.max())
+
+
+def _between(*ends: float, units: str = "%") -> str:
+    return _with_units(" to ".join(dict.fromkeys(f"{end:z.{int(abs(end) < 10 and not end.is_integer())}f}" for end in ends)), units)
 
 
 def _claim_rows(claim: Claim) -> Iterator[list[str]]:

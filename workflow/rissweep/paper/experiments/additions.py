@@ -9,6 +9,7 @@ from rissweep.paper.experiments.scalability import CLAIMED_SURFACES, LEAST_GAIN,
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps, side_by_side
+from rissweep.paper.wording import margin, span
 
 _USABLE_SE = 1.0
 
@@ -46,7 +47,12 @@ def added_power(sweeps: Sweeps) -> Findings:
         "matrices drop. Joint-LBFGS solves the precoder anew at each step of the phases."
     )
     plate = stacked(rate_panels(best, "power_dbm"))
-    return Findings("Added methods against transmit power", setting, plate, probes=probes)
+    outcome = (
+        f"This project's Joint-LBFGS is {margin(lead(se, 'gpi-pris', by='joint-lbfgs'))} GPI-PRIS. It is "
+        f"{margin(lead(at(se, power_dbm=0), 'fp-se', by='joint-lbfgs'))} FP-SE at 0 dBm, and "
+        f"{margin(lead(high, 'fp-se', by='joint-lbfgs'))} it from 30 dBm."
+    )
+    return Findings("Added methods against transmit power", setting, plate, probes=probes, outcome=outcome)
 
 
 def added_scalability(sweeps: Sweeps) -> Findings:
@@ -80,9 +86,14 @@ def added_scalability(sweeps: Sweeps) -> Findings:
         *_joint_probes(se, "at every L"),
     ]
     setting = f"The draws of the scalability experiment. Coupled-GPI-PRIS has its own pilot's μ = {mu:.3g}."
-    return Findings(
-        "Added methods against the number of surfaces", setting, rates_and_time(best), probes=probes
+    gains = {name: margin(lead(claimed, "gpi-mo", by=name)) for name in claimed["method"].values}
+    outcome = (
+        f"With eight surfaces, GPI-PRIS is {gains['coupled-gpi-pris']} Alg1-MO if it keeps the cross terms "
+        f"between them. MO with the error model is {gains['robust-gpi-mo']} it, and Joint-LBFGS "
+        f"{gains['joint-lbfgs']}."
     )
+    title = "Added methods against the number of surfaces"
+    return Findings(title, setting, rates_and_time(best), probes=probes, outcome=outcome)
 
 
 def phase_bits(sweeps: Sweeps) -> Findings:
@@ -106,7 +117,10 @@ def phase_bits(sweeps: Sweeps) -> Findings:
         "design is rounded, and then searched element by element with the precoder solved anew. Continuous "
         "designs get no such search, so a discrete one can come out higher."
     )
-    return Findings("Discrete phases", setting, stacked(rate_panels(shown, "phase_bits")), probes=probes)
+    one_bit, two_bits = (span(probe.estimate) for probe in probes)
+    outcome = f"Joint-LBFGS keeps {one_bit} of its rate with 1-bit phases, and {two_bits} with 2 bits."
+    plate = stacked(rate_panels(shown, "phase_bits"))
+    return Findings("Discrete phases", setting, plate, probes=probes, outcome=outcome)
 
 
 def physical(sweeps: Sweeps) -> Findings:
@@ -127,7 +141,11 @@ def physical(sweeps: Sweeps) -> Findings:
         "pilots meet the same noise as the data."
     )
     plate = stacked(rate_panels(best, "power_dbm", log_y=True))
-    return Findings("Physical path loss", setting, plate, probes=probes)
+    outcome = (
+        "The paper's path gains are 79 dB above the physical ones. With those, its methods reach at most "
+        f"{float(mean_of(best['sum_se']).value.max()):.2g} bit/s/Hz."
+    )
+    return Findings("Physical path loss", setting, plate, probes=probes, outcome=outcome)
 
 
 def _joint_probes(se: xr.DataArray, where: str) -> list[Claim]:

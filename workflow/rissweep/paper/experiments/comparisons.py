@@ -2,12 +2,12 @@
 
 import xarray as xr
 
-from rissweep.paper.claims import MARGINAL, Claim
-from rissweep.paper.estimates import Estimate, at, gain_of, rates, ratio_of, steps
+from rissweep.paper.claims import MARGINAL, Claim, Verdict
+from rissweep.paper.estimates import TRUE_SE, Estimate, at, gain_of, rates, ratio_of, steps
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
-from rissweep.paper.wording import case_text, interval_text
+from rissweep.paper.wording import case_text, interval_text, margin, verdict_on
 from rissweep.reduce.cube import method_label
 
 MO_BASELINES = ["wmmse-mo", "rzf-mo", "gpi-mo"]
@@ -46,9 +46,8 @@ def power(sweeps: Sweeps) -> Findings:
         "FP-SE that the paper ran."
     )
     plate = stacked(rate_panels(best, "power_dbm"))
-    return Findings(
-        "Sum SE against transmit power", setting, plate, claims, probes, _lead_table(se, "power_dbm")
-    )
+    table, outcome = _lead_table(se, "power_dbm"), _leads_in_words(se, "the powers")
+    return Findings("Sum SE against transmit power", setting, plate, claims, probes, table, outcome)
 
 
 def elements(sweeps: Sweeps) -> Findings:
@@ -67,9 +66,8 @@ def elements(sweeps: Sweeps) -> Findings:
     ]
     probes = [*_stopping_probes(se, early), _marginal_rise("They then improve only marginally", early, own)]
     plate, table = stacked(rate_panels(best, "ris_elements")), _lead_table(se, "ris_elements")
-    return Findings(
-        "Sum SE against surface size", "Square surfaces, at 30 dBm.", plate, claims, probes, table
-    )
+    setting, outcome = "Square surfaces, at 30 dBm.", _leads_in_words(se, "the sizes")
+    return Findings("Sum SE against surface size", setting, plate, claims, probes, table, outcome)
 
 
 def training(sweeps: Sweeps) -> Findings:
@@ -92,7 +90,8 @@ def training(sweeps: Sweeps) -> Findings:
     ]
     probes = _stopping_probes(se, _stopped_early(sweeps, "training"))
     plate, table = stacked(rate_panels(best, "training_power_dbm")), _lead_table(se, "training_power_dbm")
-    return Findings("Sum SE against training power", "M = 32, at 20 dBm.", plate, claims, probes, table)
+    setting, outcome = "M = 32, at 20 dBm.", _leads_in_words(se, "the training powers")
+    return Findings("Sum SE against training power", setting, plate, claims, probes, table, outcome)
 
 
 def lead(se: xr.DataArray, over: str | list[str], *, by: str = "gpi-pris") -> Estimate:
@@ -106,6 +105,16 @@ def _baselines(se: xr.DataArray) -> list[str]:
 def _highest(se: xr.DataArray, where: str) -> Claim:
     return Claim(
         f"GPI-PRIS has the highest sum SE {where}", "Gain over each baseline", lead(se, _baselines(se)), 0
+    )
+
+
+def _leads_in_words(se: xr.DataArray, cases: str) -> str:
+    verdict = verdict_on(_highest(se, ""), TRUE_SE)
+    standing = {Verdict.HOLDS: "is", Verdict.FAILS: "is not"}.get(verdict, "may be")
+    return (
+        f"The paper's GPI-PRIS {standing} the best method throughout. Over {cases}, its rate is "
+        f"{margin(lead(se, 'gpi-random'))} that of random phases, {margin(lead(se, 'gpi-mo'))} Alg1-MO's, and "
+        f"{margin(lead(se, 'fp-se'))} FP-SE's."
     )
 
 

@@ -8,6 +8,7 @@ from rissweep.paper.experiments.comparisons import EARLY_STOP, lead
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Panel, Plate, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
+from rissweep.paper.wording import margin, span
 from rissweep.reduce import summarize
 
 CLAIMED_SURFACES = 8
@@ -27,8 +28,10 @@ def scalability(sweeps: Sweeps) -> Findings:
         "matrices' structure, so they say little about the paper's MATLAB code."
     )
     claims = [*_rate_claims(se), *_time_claims(best["seconds"])]
-    probes = [*_reading_probes(sweeps, mu), *_bound_probes(sweeps, at(se, method="gpi-pris"), mu)]
-    return Findings("Scalability in the number of surfaces", setting, rates_and_time(best), claims, probes)
+    searched = rates(sweeps.best("scalability-search"))
+    probes = [*_reading_probes(sweeps, searched, mu), *_bound_probes(sweeps, at(se, method="gpi-pris"), mu)]
+    title, outcome = "Scalability in the number of surfaces", _in_words(best, searched)
+    return Findings(title, setting, rates_and_time(best), claims, probes, outcome=outcome)
 
 
 def pilot_mu(sweeps: Sweeps, method: str) -> float:
@@ -40,6 +43,16 @@ def pilot_mu(sweeps: Sweeps, method: str) -> float:
 def rates_and_time(best: xr.Dataset) -> Plate:
     time = Panel("Computing time of one solve", summarize(best, "seconds"), "ris_count", log_y=True)
     return stacked([*rate_panels(best, "ris_count"), time])
+
+
+def _in_words(best: xr.Dataset, searched: xr.DataArray) -> str:
+    claimed = at(best, ris_count=CLAIMED_SURFACES)
+    time = ratio_of(*(at(claimed["seconds"], method=name) for name in ("gpi-pris", "gpi-mo")))
+    return (
+        "With eight surfaces, the paper has GPI-PRIS 28% above Alg1-MO, in 68% of its time. Here it is "
+        f"{margin(lead(rates(claimed), 'gpi-mo'))} at a fixed μ, in {span(time)} of the time, and "
+        f"{margin(lead(at(searched, error_model='kronecker'), 'gpi-mo'))} if μ is searched for each draw."
+    )
 
 
 def _rate_claims(se: xr.DataArray) -> list[Claim]:
@@ -111,9 +124,8 @@ def _time_claims(seconds: xr.DataArray) -> list[Claim]:
     ]
 
 
-def _reading_probes(sweeps: Sweeps, mu: float) -> list[Claim]:
+def _reading_probes(sweeps: Sweeps, searched: xr.DataArray, mu: float) -> list[Claim]:
     """Whether other readings of the paper give its figures at L = 8."""
-    searched = rates(sweeps.best("scalability-search"))
     changes = "methods=gpi-pris,gpi-mo", f"ris_count={CLAIMED_SURFACES}", f"mu={mu}", *EARLY_STOP
     early = sweeps.best("scalability", *changes, store="scalability-early-stop")
     readings = {

@@ -8,7 +8,7 @@ from rissweep.paper.estimates import MEASURES, at, count_of, gain_of, mean_of, r
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
-from rissweep.paper.wording import case_text, interval_text
+from rissweep.paper.wording import case_text, interval_text, margin, span
 from rissweep.reduce import best_over_mu
 from rissweep.status import Status
 
@@ -58,14 +58,12 @@ def table_one(sweeps: Sweeps) -> Findings:
         "overflow."
     )
     plate = stacked(rate_panels(best, "smoothing"), "power_dbm")
-    return Findings(
-        "Table I: the smoothing parameter",
-        setting,
-        plate,
-        claims,
-        _overflow_probes(sweeps),
-        _table(se, columns),
+    probes, table = _overflow_probes(sweeps), _table(se, columns)
+    outcome = (
+        f"The rates here are {margin(mean_of(100 * (se / PUBLISHED - 1)))} the paper's. Where it has NaN, "
+        f"{span(probes[0].estimate)} of {cells.sizes['realization']} draws overflow if `exp` is not shifted."
     )
+    return Findings("Table I: the smoothing parameter", setting, plate, claims, probes, table, outcome)
 
 
 def _column_claim(se: xr.DataArray, alpha: float) -> Claim:
