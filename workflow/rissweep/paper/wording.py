@@ -93,7 +93,10 @@ def _extremes(estimate: Estimate) -> tuple[float, float]:
 
 
 def _between(*ends: float, units: str = "%") -> str:
-    return _with_units(" to ".join(dict.fromkeys(f"{end:z.{int(abs(end) < 10 and not end.is_integer())}f}" for end in ends)), units)
+    return _with_units(
+        " to ".join(dict.fromkeys(f"{end:z.{int(abs(end) < 10 and not end.is_integer())}f}" for end in ends)),
+        units,
+    )
 
 
 def _claim_rows(claim: Claim) -> Iterator[list[str]]:
