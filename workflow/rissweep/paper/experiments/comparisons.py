@@ -110,7 +110,7 @@ def _highest(se: xr.DataArray, where: str) -> Claim:
 
 def _leads_in_words(se: xr.DataArray, cases: str) -> str:
     verdict = verdict_on(_highest(se, ""), TRUE_SE)
-    standing = {Verdict.HOLDS: "is", Verdict.FAILS: "is not"}.get(verdict, "may be")
+    standing = {Verdict.HOLDS: "is", Verdict.FAILS: "is not"}.get(verdict, "is not shown to be")
     return (
         f"The paper's GPI-PRIS {standing} the best method throughout. Over {cases}, its rate is "
         f"{margin(lead(se, 'gpi-random'))} that of random phases, {margin(lead(se, 'gpi-mo'))} Alg1-MO's, and "
