@@ -1,6 +1,7 @@
 """Beamforming for multi-user downlinks aided by reconfigurable intelligent surfaces."""
 
 from risbeam.channels.channel import Channel
+from risbeam.channels.coverage import received_power
 from risbeam.channels.draw import Draw
 from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
 from risbeam.channels.network import Network
@@ -21,6 +22,7 @@ __all__ = [
     "Pilots",
     "Scenario",
     "Solution",
+    "received_power",
     "solve",
     "train_pinet",
     "user_se",

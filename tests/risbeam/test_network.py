@@ -1,6 +1,7 @@
 """A Network's draws against closed forms."""
 
 import math
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -222,3 +223,17 @@ def test_heights_lengthen_the_scenarios_hops():
     flat = rb.Scenario(ris_count=1, ris_positions=[(30, 0)], user_radius=0)
     raised = replace(flat, ris_z=40, user_z=0).draw().channel.cascaded
     np.testing.assert_allclose(raised, flat.draw().channel.cascaded * (30 / 50) ** 2)
+
+
+@pytest.mark.filterwarnings("ignore:.*deep in a near field")
+@pytest.mark.parametrize("wavefront", ["plane", "spherical"])
+def test_a_large_draw_takes_memory_in_proportion_to_its_links(wavefront):
+    network = rb.Network(bs_antennas=32, users=32, ris_elements=(100, 100), wavefront=wavefront)
+    tracemalloc.start()
+    try:
+        draw = network.draw()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    # The cascades alone would take 16 times the links.
+    assert peak < 5 * sum(link.nbytes for link in draw.links)

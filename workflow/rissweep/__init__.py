@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from rissweep.driver import dry_run, run
     from rissweep.export import export_results
     from rissweep.figures import plot
+    from rissweep.figures.nodes import plot_layout
+    from rissweep.figures.power_map import plot_power
     from rissweep.reduce import best_over_mu, summarize
     from rissweep.rerun import replay
     from rissweep.store import inspect_store, open_results
@@ -22,6 +24,8 @@ __all__ = [
     "inspect_store",
     "open_results",
     "plot",
+    "plot_layout",
+    "plot_power",
     "replay",
     "run",
     "summarize",
@@ -35,6 +39,8 @@ _HOMES = {
     "inspect_store": "store",
     "open_results": "store",
     "plot": "figures",
+    "plot_layout": "figures.nodes",
+    "plot_power": "figures.power_map",
     "replay": "rerun",
     "run": "driver",
     "summarize": "reduce",

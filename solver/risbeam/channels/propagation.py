@@ -120,8 +120,9 @@ class Waves:
 
 def correlation(grid: Grid, spacing: float) -> RealArray:
     """sinc(2·distance/λ) between elements: isotropic scattering (Björnson and Sanguinetti, 2021)."""
-    column, row = np.indices(grid).reshape(2, -1)
-    return np.sinc(2 * spacing * np.hypot(column[:, None] - column, row[:, None] - row))
+    by_lag = np.sinc(2 * spacing * np.hypot(*np.indices(grid)))
+    columns, rows = (np.abs(np.subtract.outer(np.arange(count), np.arange(count))) for count in grid)
+    return by_lag[columns[:, None, :, None], rows[None, :, None, :]].reshape(by_lag.size, -1)
 
 
 @lru_cache(maxsize=4)

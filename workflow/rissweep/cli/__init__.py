@@ -14,7 +14,19 @@ import typer
 
 from rissweep import InputError, __version__
 
-COMMANDS = ("run", "status", "summary", "plot", "export", "init", "settings", "solve", "reproduce")
+COMMANDS = (
+    "run",
+    "status",
+    "summary",
+    "plot",
+    "export",
+    "layout",
+    "map",
+    "init",
+    "settings",
+    "solve",
+    "reproduce",
+)
 
 # Plain help: Rich's would double the start-up time, and would read "[sweep]" as markup.
 app = typer.Typer(

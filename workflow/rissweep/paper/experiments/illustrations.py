@@ -1,11 +1,11 @@
 """The two figures that need no sweep."""
 
 import numpy as np
-from matplotlib.patches import Circle
 from scipy.special import logsumexp
 
 from risbeam import Scenario
 from rissweep.figures.canvas import add_legend, new_figure
+from rissweep.figures.nodes import Layout, plot_layout
 from rissweep.figures.style import house_style
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Plate, Record
@@ -34,27 +34,9 @@ def smooth_minimum(_: Sweeps) -> Findings:
 
 
 def layout(_: Sweeps) -> Findings:
-    scenario = Scenario()
-    station, surfaces = np.array([scenario.bs_position]), scenario.surface_positions
-    users = scenario.draw().user_positions
-    assert users is not None
-    nodes = {
-        "Base station": (station, "^", "k"),
-        "RIS": (surfaces, "s", "#004488"),
-        "User": (users, "o", "#BB5566"),
-    }
-    with house_style():
-        figure, (panel,) = new_figure(panel_height=2.1)
-        for surface in surfaces:
-            for end in [*station, *users]:
-                panel.plot(*np.transpose([surface, end]), color="0.6", linewidth=0.5)
-        for label, (points, marker, color) in nodes.items():
-            panel.plot(*points.T, marker, color=color, markersize=6, label=label)
-        panel.add_patch(Circle(scenario.user_center, scenario.user_radius, color="0.92", label="Users' area"))
-        panel.set(xlabel="$x$ (m)", ylabel="$y$ (m)", aspect="equal")
-        add_legend(figure)
+    nodes = Layout.of(Scenario(), None).nodes
     records: list[Record] = [
-        {"node": label, "x_m": x, "y_m": y} for label, (points, _, _) in nodes.items() for x, y in points
+        {"node": label, "x_m": x, "y_m": y} for label, points in nodes.items() for x, y, _ in points
     ]
     setting = "The default scenario, with one draw of the users. There is no direct link."
-    return Findings("The network", setting, Plate(figure, records))
+    return Findings("The network", setting, Plate(plot_layout(Scenario()), records))

@@ -1,0 +1,23 @@
+"""`rissweep layout`."""
+
+from pathlib import Path
+
+import typer
+
+from rissweep.cli.picture_options import ConfigFile, Overrides, Picture, Realization, say_middles
+
+
+def command(
+    config: ConfigFile, output: Picture = None, overrides: Overrides = None, realization: Realization = 0
+) -> None:
+    """Draw where the base station, the surfaces and the users stand."""
+    from rissweep.config import load_config
+    from rissweep.figures.nodes import plot_layout
+    from rissweep.one_cell import middle_point, network_at
+
+    sweep = load_config(config, overrides or ())
+    point = middle_point(sweep)
+    network, output = network_at(sweep, point), output or Path("outputs", f"{sweep.name}_layout.png")
+    plot_layout(network, network.draw(sweep.seed, realization), output=output)
+    say_middles(sweep, point)
+    typer.echo(f"Wrote {output}")

@@ -1,0 +1,72 @@
+"""`rissweep map`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rissweep.cli.picture_options import ConfigFile, Overrides, Picture, Realization, say_middles
+from rissweep.errors import InputError
+from rissweep.printable import printable
+
+
+def _range_option(flag: str) -> Any:
+    return typer.Option(
+        flag, metavar="FROM:TO", help="In metres. [default: around the surfaces and the users]"
+    )
+
+
+def command(
+    config: ConfigFile,
+    output: Picture = None,
+    overrides: Overrides = None,
+    realization: Realization = 0,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose design. [default: the config's first]")
+    ] = None,
+    users: Annotated[
+        list[int] | None,
+        typer.Option(
+            "--user", metavar="K", help="A panel for this user's stream, counted from 0. Repeatable."
+        ),
+    ] = None,
+    x: Annotated[str | None, _range_option("--x")] = None,
+    y: Annotated[str | None, _range_option("--y")] = None,
+    height: Annotated[
+        float | None, typer.Option(metavar="Z", help="Of the plane, in metres. [default: the users' mean]")
+    ] = None,
+    pixels: Annotated[int, typer.Option(metavar="N", help="Along the longer side.")] = 250,
+) -> None:
+    """Solve one draw of a [network], and map the power that the design delivers over a level plane."""
+    from risbeam import Network
+    from rissweep.config import load_config
+    from rissweep.figures.power_map import plot_power
+    from rissweep.one_cell import middle_point, network_at, solve_at
+
+    view = {"users": users or (), "x": _range("--x", x), "y": _range("--y", y), "height": height}
+    sweep = load_config(config, overrides or ())
+    if method is not None and method not in sweep.methods:
+        sweep, method = load_config(config, [*(overrides or ()), f"methods={method}"]), None
+    point = middle_point(sweep, method)
+    if not isinstance(network := network_at(sweep, point), Network):
+        raise InputError(
+            f"{config} has no [network]. A scenario's paths have random angles, so it has no map."
+        )
+    cell, output = solve_at(sweep, point, realization), output or Path("outputs", f"{sweep.name}_map.png")
+    plot_power(network, cell.draw, cell.design, cell.snr, pixels=pixels, output=output, **view)
+    say_middles(sweep, point)
+    rates = ", ".join(f"{rate:.3g}" for rate in cell.user_se)
+    typer.echo(printable(f"{point['method']} gives the users {rates} bit/s/Hz."))
+    typer.echo(f"Wrote {output}")
+
+
+def _range(flag: str, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.replace("−", "-").split(":"))
+    except ValueError:
+        raise InputError(
+            f"{flag} {printable(text)}: write two numbers of metres, as in {flag} -5:20."
+        ) from None
+    return low, high

@@ -1,0 +1,156 @@
+"""A picture of where the base station, the surfaces and the users stand."""
+
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse, Rectangle
+
+from risbeam import Draw, Network, Scenario
+from risbeam.arrays import RealArray
+from risbeam.channels.geometry import Area, Box, Disc, Panel, in_space
+from rissweep.errors import InputError
+from rissweep.figures.canvas import SUFFIXES, add_legend, new_figure, save_figure
+from rissweep.figures.style import house_style
+from rissweep.output_file import output_path
+
+# The coordinates that a view shows.
+FROM_ABOVE, FROM_THE_SIDE = [0, 1], [0, 2]
+_AXIS_LABELS = ("$x$ (m)", "$y$ (m)", "Height (m)")
+_MARKS = {"Base station": ("^", "k"), "RIS": ("s", "#004488"), "User": ("o", "#BB5566")}
+_ARROW_POINTS = 17
+_MOST_NUMBERED_USERS = 8
+# No side of a view is shorter than this share of the longest.
+_FLATTEST = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """One draw's nodes, each kind as (count, 3). Only a Network has `arrays` that face somewhere."""
+
+    station: RealArray
+    surfaces: RealArray
+    users: RealArray
+    area: Area
+    arrays: list[Panel]
+    direct_link: bool
+
+    @classmethod
+    def of(cls, network: Network | Scenario, draw: Draw | None) -> "Layout":
+        if not isinstance(network, Network | Scenario):
+            raise InputError(f"network is a {type(network).__name__}. Use a risbeam.Network or a Scenario.")
+        draw = network.draw() if draw is None else draw
+        if not isinstance(draw, Draw) or draw.bs_position is None or draw.user_positions is None:
+            raise InputError("draw has no positions. Use network.draw(seed, realization).")
+        station, surfaces = in_space([draw.bs_position]), in_space(network.surface_positions)
+        nodes = station, surfaces, in_space(draw.user_positions)
+        if isinstance(network, Scenario):
+            return cls(*nodes, network._area, [], False)
+        site = network._site
+        return cls(*nodes, site.area, [site.bs, *site.surfaces], network.direct_link)
+
+    @property
+    def nodes(self) -> dict[str, RealArray]:
+        return dict(zip(_MARKS, (self.station, self.surfaces, self.users), strict=True))
+
+    @property
+    def area_corners(self) -> RealArray:
+        """(2, 3): the least and the greatest coordinates that a user may have."""
+        return np.array([[sign * self.area.least(sign * axis) for axis in np.eye(3)] for sign in (1, -1)])
+
+    @property
+    def served(self) -> RealArray:
+        """(count, 3): points that span the surfaces and the users' area."""
+        return np.vstack([self.surfaces, *map(_outline, self.arrays[1:]), self.area_corners])
+
+
+def plot_layout(
+    network: Network | Scenario, draw: Draw | None = None, *, output: str | PathLike[str] | None = None
+) -> Figure:
+    """Draw the nodes, their links and the users' area from above, and from the side if their heights differ.
+
+    An arrow shows where an array faces. draw: whose users to show; by default the first draw's.
+    output: a .png, .pdf, .svg or .eps file to write.
+    """
+    path = None if output is None else output_path(output, SUFFIXES)
+    layout = Layout.of(network, draw)
+    is_level = np.ptp(np.vstack([*layout.nodes.values(), layout.area_corners])[:, 2]) == 0
+    views = [FROM_ABOVE] if is_level else [FROM_ABOVE, FROM_THE_SIDE]
+    limits = limits_around(np.vstack([layout.station, layout.served]))
+    spans = np.ptp(limits, axis=1)
+    heights = [spans[upward] for _, upward in views]
+    inches = min(2.9 * sum(heights) / spans[0], 5.0) + 0.55 * len(views)
+    with house_style():
+        figure, panels = new_figure(len(views), panel_height=inches / sum(heights), heights=heights)
+        for panel, view in zip(panels, views, strict=True):
+            draw_nodes(panel, layout, view, limits[view])
+            _draw_links(panel, layout, view)
+            _draw_area(panel, layout, view)
+        add_legend(figure)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def limits_around(points: RealArray) -> RealArray:
+    """(3, 2): a range of each coordinate that holds the points with a margin."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    longest = (high - low).max() or 1.0
+    half = np.maximum(high - low + 0.2 * longest, _FLATTEST * longest) / 2
+    return (low + high)[:, None] / 2 + half[:, None] * [-1, 1]
+
+
+def draw_nodes(
+    panel: Axes, layout: Layout, view: list[int], limits: RealArray, *, on_map: bool = False
+) -> None:
+    """The nodes within `limits`, (2, 2), and the arrays at their true size. On a map the marks are hollow."""
+    for array in layout.arrays:
+        _draw_array(panel, array, view, "w" if on_map else "0.3")
+    for label, points in layout.nodes.items():
+        marker, color = _MARKS[label]
+        look = {"color": "#EE3377", "fillstyle": "none"} if on_map else {"color": color}
+        inside = [point for point in points[:, view] if np.array_equal(point, point.clip(*limits.T))]
+        if inside:
+            panel.plot(*np.transpose(inside), marker, markersize=5.5, label=label, zorder=4, **look)
+    if on_map and 1 < len(layout.users) <= _MOST_NUMBERED_USERS:
+        for number, user in enumerate(layout.users[:, view]):
+            panel.annotate(str(number), user, (4, 4), textcoords="offset points", color="w", fontsize=8)
+    panel.set(xlabel=_AXIS_LABELS[view[0]], ylabel=_AXIS_LABELS[view[1]], aspect="equal")
+    panel.set(xlim=limits[0], ylim=limits[1])
+
+
+def _outline(array: Panel) -> RealArray:
+    """(5, 3): the corners, and the first again."""
+    columns, rows = array.grid
+    return array.position + array.offsets[[0, rows - 1, -1, (columns - 1) * rows, 0]]
+
+
+def _draw_array(panel: Axes, array: Panel, view: list[int], color: str) -> None:
+    panel.plot(*_outline(array)[:, view].T, color=color, linewidth=1.5)
+    arrow = {"arrowstyle": "<|-", "color": color, "lw": 0.7, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 7}
+    if np.linalg.norm(tip := _ARROW_POINTS * array.facing[view]) > _ARROW_POINTS / 4:
+        panel.annotate("", array.position[view], tip, textcoords="offset points", arrowprops=arrow, zorder=2)
+
+
+def _draw_links(panel: Axes, layout: Layout, view: list[int]) -> None:
+    def join(starts: RealArray, ends: RealArray, style: str, label: str = "") -> None:
+        gap = np.full(3, np.nan)
+        path = np.array([point for start in starts for end in ends for point in (start, end, gap)])
+        panel.plot(*path[:, view].T, style, color="0.6", linewidth=0.5, label=label or None)
+
+    join(layout.surfaces, np.vstack([layout.station, layout.users]), "-")
+    if layout.direct_link:
+        join(layout.station, layout.users, "--", "Direct link")
+
+
+def _draw_area(panel: Axes, layout: Layout, view: list[int]) -> None:
+    low, high = layout.area_corners[:, view]
+    if not isinstance(layout.area, Disc | Box) or np.array_equal(low, high):
+        return
+    look = {"color": "#F1DDE0", "linewidth": 2, "label": "Users' area"}
+    if isinstance(layout.area, Disc) and view == FROM_ABOVE:
+        panel.add_patch(Ellipse((low + high) / 2, *(high - low), **look))
+    else:
+        panel.add_patch(Rectangle(low, *(high - low), **look))
