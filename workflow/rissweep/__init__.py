@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rissweep.figures.power_map import plot_power
     from rissweep.reduce import best_over_mu, summarize
     from rissweep.rerun import replay
-    from rissweep.store import inspect_store, open_results
+    from rissweep.store import inspect_store, merge, open_results
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "dry_run",
     "export_results",
     "inspect_store",
+    "merge",
     "open_results",
     "plot",
     "plot_layout",
@@ -37,6 +38,7 @@ _HOMES = {
     "dry_run": "driver",
     "export_results": "export",
     "inspect_store": "store",
+    "merge": "store",
     "open_results": "store",
     "plot": "figures",
     "plot_layout": "figures.nodes",

@@ -1,5 +1,6 @@
 """Kills, interrupts and a full disk at every step of the store's writes, and company while it writes."""
 
+import dataclasses
 import errno
 import itertools
 import os
@@ -15,9 +16,12 @@ import pytest
 import xarray as xr
 
 from rissweep import InputError
-from rissweep.store import Writer, inspect_store, open_results, read_failures
+from rissweep.config import load_config
+from rissweep.plan.grid import Grid
+from rissweep.store import Writer, inspect_store, merge_stores, open_results, read_failures
 from rissweep.store.blocks import read_block
 from tests.rissweep.store.sweeps import (
+    EXTRAS,
     add_results,
     complete,
     load,
@@ -130,8 +134,8 @@ def fail_then_finish(path):
         add_results(writer, SMALL, np.argwhere(np.isin(writer.read("status"), [0, 3])), TRACE)
 
 
-def finish(trace=TRACE, **changes):
-    request = make_request(**changes, keep=["trace"])
+def finish(trace=TRACE, keep=("trace",), **changes):
+    request = make_request(**changes, keep=keep)
     return lambda path: complete(path, request, trace)
 
 
@@ -143,9 +147,12 @@ STORIES = {
     "new values and a new axis": (finish(), finish(sweep={"mu": [0, 5, 10, 50], "users": [2, 4]})),
     "longer traces": (start_half, finish(trace=6)),
     "repair": (start_damaged, finish()),
+    "new variables": (finish(), finish(keep=EXTRAS)),
 }
 # Kills meet every step. Every fourth will do where the same steps are only met in another way.
-CASES = [("kill", story, 4 if story == "longer traces" else 1) for story in STORIES] + [
+CASES = [
+    *(("kill", story, 4 if story == "longer traces" else 1) for story in STORIES if story != "new variables"),
+    pytest.param("kill", "new variables", 1, marks=pytest.mark.slow),
     ("full disk", "creation", 4),
     ("full disk", "flush", 1),
     ("full disk", "new values and a new axis", 4),
@@ -181,6 +188,74 @@ def test_the_same_command_finishes_after_a_fault_at_any_step(tmp_path, monkeypat
         command(work / "store")
         assert without_log(snapshot(work)) == without_log(files), f"after step {step}"
     assert step > 8
+
+
+def after_each_kill(start, work, command):
+    """Pause after a kill at each step of `command`, which starts each time from a copy of `start`."""
+    for step in itertools.count():
+        shutil.rmtree(work, ignore_errors=True)
+        shutil.copytree(start, work)
+        if not killed(command, step):
+            assert step > 8
+            return
+        yield
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["gpi-pris", "efficiency"])
+def test_a_killed_redo_forgets_all_or_nothing(tmp_path, name):
+    request, work = make_request(keep=["trace", "efficiency"]), tmp_path / "work"
+    complete(tmp_path / "start", request)
+
+    def forget():
+        with Writer.open(work, dataclasses.replace(request, redo=(name,))):
+            pass
+
+    old = load(tmp_path / "start")
+    seen = [load(work) for _ in after_each_kill(tmp_path / "start", work, forget)]
+    new = load(work)
+    assert new.efficiency[0].count() == 0
+    assert {(cube.equals(old), cube.equals(new)) for cube in seen} == {(True, False), (False, True)}
+    for _ in itertools.islice(after_each_kill(tmp_path / "start", work, forget), 0, None, 4):
+        complete(work, request)
+        xr.testing.assert_equal(open_plainly(work, consolidated=False), old)
+
+
+@pytest.mark.slow
+def test_a_killed_merge_leaves_no_store_or_the_whole(tmp_path):
+    start, work = tmp_path / "start", tmp_path / "work"
+    for number in range(2):
+        complete(start / str(number), SMALL, part=(number, 2))
+    complete(tmp_path / "whole", SMALL)
+    whole = load(tmp_path / "whole")
+
+    def merge():
+        merge_stores([work / "0", work / "1"], work / "joint")
+
+    for _ in after_each_kill(start, work, merge):
+        if not (work / "joint").exists():
+            merge()
+        xr.testing.assert_identical(load(work / "joint"), whole)
+        shutil.rmtree(work / "joint")
+        assert snapshot(work) == snapshot(start)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["format1-file", "format1-scenario"])
+def test_a_killed_migration_leaves_either_format_with_every_value(tmp_path, name):
+    released, work, formats = Path(__file__).with_name("released"), tmp_path / "work", set()
+    request, old = Grid(load_config(released / f"{name}.toml")).request(), load(released / f"{name}.zarr")
+
+    def migrate():
+        with Writer.open(work, request) as writer:
+            assert writer.repairs == []
+
+    for _ in after_each_kill(released / f"{name}.zarr", work, migrate):
+        formats.add((cube := load(work)).attrs["rissweep_format"])
+        xr.testing.assert_equal(cube, old)
+        migrate()
+        xr.testing.assert_equal(open_plainly(work), old)
+    assert formats == {1, 2}
 
 
 def without_log(files):

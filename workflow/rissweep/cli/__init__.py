@@ -17,6 +17,7 @@ from rissweep import InputError, __version__
 COMMANDS = (
     "run",
     "status",
+    "merge",
     "summary",
     "plot",
     "export",

@@ -106,6 +106,6 @@ def _conclude(path: Path, counts: dict[Status, int], last: Progress, seconds: fl
     lines = [
         f"{counted(failed, last.unit)} failed; `rissweep status` lists them, and --retry-failed tries again:"
     ]
-    lines += [f"  {each.count:,} × {each.reason}" for each in read_failures(path, 1)[:_REASONS_SHOWN]]
+    lines += [f"  {each.solves:,} × {each.reason}" for each in read_failures(path, 1)[:_REASONS_SHOWN]]
     typer.echo("\n".join(lines), err=True)
     raise typer.Exit(1)

@@ -21,7 +21,7 @@ def command(
         bool, typer.Option("--all", help="List every failed cell and every damaged chunk.")
     ] = False,
 ) -> None:
-    """Count a store's cells by state, and show failures and damage. Works during a run."""
+    """Count a store's solves by state, and show failures and damage. Works during a run."""
     from rissweep.store import inspect_store
 
     report = inspect_store(store, limit=None if everything else 3)
@@ -48,12 +48,15 @@ def _values(values: Sequence[Any]) -> str:
 
 def _counts(report: "Report") -> Iterator[str]:
     yield ""
-    total = sum(report.counts.values())
+    total = sum(report.solves.values())
     width = len(f"{total:,}")
     for status in sorted(Status, key=lambda status: status == Status.PENDING):
-        count = report.counts[status]
-        yield f"  {status.label:<15}  {count:>{width},}  {count / total:6.1%}"
-    yield f"  {'all cells':<15}  {total:,}"
+        count = report.solves[status]
+        yield f"  {status.label:<15}  {count:>{width},}  {count / max(total, 1):6.1%}"
+    yield f"  {f'all {report.unit}s':<15}  {total:,}"
+    if report.unit != "cell":
+        unasked = f", of which no run asked for {report.unasked:,}" if report.unasked else ""
+        yield f"  {'all cells':<15}  {sum(report.counts.values()):,}{unasked}"
 
 
 def _failures(report: "Report", limit: int | None) -> Iterator[str]:
@@ -62,15 +65,15 @@ def _failures(report: "Report", limit: int | None) -> Iterator[str]:
     yield ""
     yield "Failures (`rissweep run --retry-failed` tries them again):"
     for failure in report.failures[:limit]:
-        yield from _failure(failure)
+        yield from _failure(failure, report.unit)
     yield from _more(len(report.failures), limit, "reasons")
 
 
-def _failure(failure: "Failure") -> Iterator[str]:
+def _failure(failure: "Failure", unit: str) -> Iterator[str]:
     first, *rest = failure.reason.splitlines() or [""]
-    yield f"  {failure.count:,} {'cell' if failure.count == 1 else 'cells'}: {first}"
+    yield f"  {failure.solves:,} {unit}{'s' * (failure.solves != 1)}: {first}"
     yield from (f"    {line}" for line in rest)
-    for cell in failure.cells:
+    for cell in failure.cells[: failure.solves]:
         yield "    at " + " ".join(f"{name}={value_text(value)}" for name, value in cell.items())
 
 
@@ -78,7 +81,7 @@ def _damage(report: "Report", limit: int | None) -> Iterator[str]:
     if not report.damage:
         return
     yield ""
-    yield "Damage (its cells count as pending, and the next run repairs it):"
+    yield "Damage (the next run computes what it has cost):"
     yield from (f"  {fault}" for fault in report.damage[:limit])
     yield from _more(len(report.damage), limit, "chunks")
 

@@ -1,10 +1,14 @@
 """The results cube on disk: a Zarr v3 group that survives a kill at any moment and can grow."""
 
+from collections.abc import Iterable
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rissweep.errors import InputError
 from rissweep.store.failures import Failure
 from rissweep.store.layout import estimate_bytes
+from rissweep.store.merging import merge_stores
 from rissweep.store.preview import Preview, peek
 from rissweep.store.queries import (
     DamageWarning,
@@ -29,6 +33,8 @@ __all__ = [
     "estimate_bytes",
     "holds_results_of",
     "inspect_store",
+    "merge",
+    "merge_stores",
     "open_results",
     "peek",
     "read_config",
@@ -48,3 +54,23 @@ def open_results(path: str | Path) -> "xr.Dataset":
     from rissweep.store.dataset import open_dataset
 
     return open_dataset(path)
+
+
+def merge(*stores: str | Path | Iterable[str | Path], output: str | Path | None = None) -> "xr.Dataset":
+    """Join stores into a new one, and open it: `merge(a, b, output=c)` or `merge([a, b], c)`.
+
+    Their settings and code must agree. The new store has the axes and variables of all, and a cell with
+    results in several comes from the first. The stores are only read; `output` appears whole or not at all.
+    """
+    groups = [[each] if isinstance(each, str | PathLike) else each for each in stores]
+    if (
+        output is None
+        and len(stores) == 2
+        and groups[0] is stores[0]
+        and isinstance(stores[1], str | PathLike)
+    ):
+        groups, output = groups[:1], stores[1]
+    if output is None:
+        raise InputError('merge needs the new store, as in merge("a.zarr", "b.zarr", output="c.zarr").')
+    merge_stores([store for group in groups for store in group], output)
+    return open_results(output)

@@ -20,6 +20,8 @@ from rissweep.store.layout import Layout
 Arrays = dict[str, NDArray[Any]]
 
 _MASK = f"{files.LACKING}/"
+_RANKS = {Status.PENDING: 0, Status.SKIPPED: 1, Status.FAILED: 2}
+_PROGRESS = np.array([_RANKS.get(status, 3) for status in Status], np.int8)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ def file_name(layout: Layout, array: str, key: Key) -> str:
 def holds(arrays: Arrays, variable: str) -> NDArray[np.bool_]:
     """The cells that have a result with this variable."""
     return has_result(arrays["status"]) & ~arrays.get(mask_of(variable), np.False_)
+
+
+def progress_of(status: NDArray[Any]) -> NDArray[np.int8]:
+    """How far cells have come, as a rank: a result is worth more than a failure, and that more than nothing."""
+    return _PROGRESS[status]
 
 
 def decode(layout: Layout, array: str, content: bytes | None) -> tuple[NDArray[Any], str | None]:

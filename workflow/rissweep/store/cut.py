@@ -75,7 +75,7 @@ class Cut:
 def _fit_chunks(axes: Axes, cells: int) -> list[int]:
     """Span every point if they fit, since results arrive by realization; μ first, as a search reads it whole."""
     chunks = {}
-    for name in sorted(list(axes)[::-1], key=lambda name: name != "mu"):
+    for name in sorted(axes, key=lambda name: name == "mu")[::-1]:
         pieces = -(-len(axes[name]) // cells)
         chunks[name] = -(-len(axes[name]) // pieces)
         cells //= chunks[name]

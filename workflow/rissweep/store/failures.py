@@ -6,6 +6,7 @@ whose status is still failed, and a later line overrules it.
 
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from rissweep.store import files
-from rissweep.store.axes import Indices
+from rissweep.store.axes import Indices, find, fixed_values
 from rissweep.store.cut import group_by
 from rissweep.store.layout import Layout
 
@@ -22,11 +23,15 @@ _LONGEST_REASON = 2000
 
 @dataclass(frozen=True)
 class Failure:
-    """`count` cells failed for `reason`; `cells` gives some or all of them by their coordinates."""
+    """`count` cells failed for `reason`; `cells` gives some or all of them by their coordinates.
+
+    solves: how many they are without their copies along unread axes, which come last in `cells`.
+    """
 
     reason: str
     count: int
     cells: tuple[dict[str, Any], ...]
+    solves: int
 
 
 def log_line(layout: Layout, reason: str, cells: Sequence[Indices]) -> bytes:
@@ -36,7 +41,17 @@ def log_line(layout: Layout, reason: str, cells: Sequence[Indices]) -> bytes:
         axes[name] = [values[index] for index in distinct]
         places.append(inverse)
     flat = np.ravel_multi_index(places, [len(values) for values in axes.values()])
-    entry = {"reason": reason[:_LONGEST_REASON], "axes": axes, "cells": flat.tolist()}
+    return _line({"reason": reason[:_LONGEST_REASON], "axes": axes, "cells": flat.tolist()})
+
+
+def log_for(store: Path, layout: Layout, larger: Layout) -> bytes:
+    """A store's log, for another in which more settings are axes."""
+    fixed = {name: [value] for name, value in (layout.once_fixed | fixed_values(layout.settings)).items()}
+    fixed = {name: one for name, one in fixed.items() if find(one, larger.axes.get(name, []))[0] >= 0}
+    return b"".join(_line(entry | {"axes": fixed | entry["axes"]}) for entry in _entries(store))
+
+
+def _line(entry: dict[str, Any]) -> bytes:
     # The line break comes first, to close a line that a kill cut short.
     return b"\n" + json.dumps(entry, separators=(",", ":")).encode()
 
@@ -46,18 +61,23 @@ def explain_failures(store: Path, layout: Layout, failed: Indices, limit: int | 
     if not len(failed):
         return []
     failed = np.sort(failed)
-    solves, solve_of_cell = np.unique(_solve_index(layout, failed), return_inverse=True)
+    solves, firsts, solve_of_cell = np.unique(
+        _solve_index(layout, failed), return_index=True, return_inverse=True
+    )
+    is_copy = np.ones(len(failed), bool)
+    is_copy[firsts] = False
     numbers = {"no reason was recorded": 0}
     reason_of_solve = np.zeros(len(solves), dtype=np.intp)
     for reason, cells in _read_log(store, layout):
         logged = _solve_index(layout, cells)
         places = np.minimum(np.searchsorted(solves, logged), len(solves) - 1)
         reason_of_solve[places[solves[places] == logged]] = numbers.setdefault(reason, len(numbers))
-    reasons = list(numbers)
-    failures = [
-        Failure(reasons[number], len(rows), _coordinates(layout, failed[rows[:limit]]))
-        for number, rows in group_by(reason_of_solve[solve_of_cell])
-    ]
+    reasons, failures = list(numbers), []
+    for number, rows in group_by(reason_of_solve[solve_of_cell]):
+        listed = failed[rows[np.argsort(is_copy[rows], kind="stable")][:limit]]
+        failures.append(
+            Failure(reasons[number], len(rows), _coordinates(layout, listed), int((~is_copy[rows]).sum()))
+        )
     return sorted(failures, key=lambda failure: (-failure.count, failure.reason))
 
 
@@ -78,16 +98,20 @@ def _coordinates(layout: Layout, flat: Indices) -> tuple[dict[str, Any], ...]:
     )
 
 
-def _read_log(store: Path, layout: Layout) -> Iterator[tuple[str, Indices]]:
+def _entries(store: Path) -> Iterator[dict[str, Any]]:
     if not (store / files.FAILURES).exists():
         return
     with (store / files.FAILURES).open("rb") as log:
         for line in log:
-            try:
+            with suppress(LookupError, TypeError, ValueError):  # cut short
                 entry = json.loads(line)
-                yield str(entry["reason"]), _logged_cells(layout, entry)
-            except (LookupError, TypeError, ValueError):
-                continue  # Cut short, or about values that were added after `layout` was read.
+                yield {"reason": str(entry["reason"]), "axes": dict(entry["axes"]), "cells": entry["cells"]}
+
+
+def _read_log(store: Path, layout: Layout) -> Iterator[tuple[str, Indices]]:
+    for entry in _entries(store):
+        with suppress(LookupError, TypeError, ValueError):  # about values added after `layout` was read
+            yield entry["reason"], _logged_cells(layout, entry)
 
 
 def _logged_cells(layout: Layout, entry: dict[str, Any]) -> Indices:

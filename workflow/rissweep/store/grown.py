@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rissweep.status import Status, has_result
+from rissweep.status import has_result
 from rissweep.store.agreement import values_of
 from rissweep.store.axes import Indices, find
-from rissweep.store.blocks import Arrays, blank, block_arrays, corner, mask_of
+from rissweep.store.blocks import Arrays, blank, block_arrays, corner, mask_of, progress_of
 from rissweep.store.cells import Cells
 from rissweep.store.growth import Growth
 
@@ -80,5 +80,4 @@ class GrownCells:
         """The flat indices of old cells, and how far each has come, in the new layout's dimensions."""
         status = self.stored.gather(["status"], picks)["status"]
         flat = np.ravel_multi_index(np.ix_(*picks), self._growth.old.shape)
-        rank = np.where(has_result(status), 2, status != Status.PENDING.value)
-        return np.expand_dims(flat, self._added), np.expand_dims(rank, self._added)
+        return np.expand_dims(flat, self._added), np.expand_dims(progress_of(status), self._added)

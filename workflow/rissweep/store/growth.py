@@ -73,6 +73,12 @@ def grow(
     return joined(stored, old, asked, frozenset(forgotten | agreement.outdated(old, asked)))
 
 
+def growth_into(stored: Layout, larger: Layout) -> Growth:
+    """How the cells of a store stand in a layout that has room for them."""
+    old = as_seen_by(stored, larger)
+    return Growth(old, larger, moves=_regrids(old, larger) or _repeats_more(stored, old))
+
+
 def as_seen_by(stored: Layout, asked: Layout) -> Layout:
     """A store with the settings that it is too old for at their defaults, and its methods' reads made good."""
     tables = {key.rpartition(".")[0] for key in [*stored.settings, *asked.settings]}
@@ -123,8 +129,7 @@ def joined(stored: Layout, old: Layout, asked: Layout, forgotten: frozenset[str]
         | {name: before[name][0] for name in axes if name not in old.axes and before[name]},
     )
     new = replace(new, asked=_joined_boxes(new, asked, forgotten))
-    # Compared as text, since True == 1 and 1 == 1.0 but their coordinates differ.
-    regrids = repr(axes) != repr(old.axes)
+    regrids = _regrids(old, new)
     moves = regrids or bool(forgotten) or _repeats_more(stored, old)
     if regrids:
         new = new.cut_anew()
@@ -173,6 +178,11 @@ def _joined_boxes(new: Layout, asked: Layout, forgotten: frozenset[str]) -> list
         if not any(covers(other, box) for other in boxes):
             boxes = [*(other for other in boxes if not covers(box, other)), box]
     return boxes
+
+
+def _regrids(old: Layout, new: Layout) -> bool:
+    # Compared as text, since True == 1 and 1 == 1.0 but their coordinates differ.
+    return repr(new.axes) != repr(old.axes)
 
 
 def _repeats_more(stored: Layout, old: Layout) -> bool:

@@ -85,6 +85,11 @@ class Layout:
         return {name: cut.generation for name, cut in {"status": self.cut, **self.wide}.items()}
 
     @property
+    def chunking(self) -> tuple[Any, ...]:
+        """All that decides which files hold a cell. Chunks that were read under another are of no use."""
+        return self.generations, self.narrow, self.optional
+
+    @property
     def methods_with_mu(self) -> list[str]:
         return sorted(method for method in self.methods if "mu" in self.reads[method])
 

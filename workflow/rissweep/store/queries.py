@@ -65,5 +65,5 @@ def consistently(store: Path, question: Callable[[Layout], Answer]) -> Answer:
         with files.explained(store, "read"):
             answer = question(layout)
         asked_of, layout = layout, read_layout(store)
-        if (layout.generations, layout.optional) == (asked_of.generations, asked_of.optional):
+        if layout.chunking == asked_of.chunking:
             return answer

@@ -20,9 +20,11 @@ from rissweep.store.queries import consistently
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """The state of a store. Counts are of cells, so a method without μ counts at every μ.
+    """The state of a store.
 
-    unasked: those of the pending cells that no run asked for. They only fill the cube between the runs.
+    counts: of all cells of the cube, so a method without μ counts at every μ.
+    solves: of the cells that runs asked for, without their copies along axes that a method does not read.
+    unasked: the pending cells that no run asked for. They only fill the cube between the runs.
     """
 
     axes: dict[str, Sequence[Any]]
@@ -30,15 +32,24 @@ class Report:
     failures: list[Failure]
     damage: list[str]
     writer_is_live: bool
-    unasked: int = 0
+    solves: dict[Status, int]
+    unasked: int
 
     def __repr__(self) -> str:
-        counts = self.counts | {Status.PENDING: self.counts[Status.PENDING] - self.unasked}
-        parts = [f"{count:,} {status.label}" for status, count in counts.items() if count]
-        parts += [f"{self.unasked:,} not asked for"] * bool(self.unasked)
-        notes = [f"; {len(self.damage):,} damaged chunks"] * bool(self.damage)
+        notes = [f"; damaged chunks: {len(self.damage):,}"] * bool(self.damage)
         notes += ["; a run is writing"] * self.writer_is_live
-        return f"<Report of {sum(self.counts.values()):,} cells: {', '.join(parts)}{''.join(notes)}>"
+        return f"<Report of {self.tally()}{''.join(notes)}>"
+
+    @property
+    def unit(self) -> str:
+        """The word for what `solves` counts."""
+        return "cell" if self.solves == self.counts else "solve"
+
+    def tally(self) -> str:
+        """Such as "40 cells: 4 pending, 36 converged"."""
+        total = sum(self.solves.values())
+        parts = [f"{count:,} {status.label}" for status, count in self.solves.items() if count]
+        return f"{total:,} {self.unit}{'s' * (total != 1)}: {', '.join(parts)}"
 
 
 def inspect_store(path: str | Path, limit: int | None = 3) -> Report:
@@ -70,14 +81,16 @@ def failed_cells(store: Path, layout: Layout) -> Indices:
 def _inspect(store: Path, limit: int | None, layout: Layout) -> Report:
     layout = format1.with_asked(store, layout)
     damage = [f"{name} is missing or corrupt" for name, _ in stale_coordinates(store, layout)]
-    cells, counts, unasked = Cells(store, layout), np.zeros(len(Status), np.int64), 0
-    asked = _asked_realizations(layout)
+    cells, unasked = Cells(store, layout), 0
+    counts, solves = np.zeros((2, len(Status)), np.int64)
+    asked, is_original = _asked_realizations(layout), _originals(layout)
     for key in layout.cut.keys(layout.shape):
-        *points, realizations = extent = layout.cut.extent(key, layout.shape)
-        status = cells.gather(["status"], extent)["status"]
+        *along, realizations = extent = layout.cut.extent(key, layout.shape)
+        status, points = cells.gather(["status"], extent)["status"], np.ix_(*along)
+        is_asked = (realizations < asked[points][..., None]) | (status != Status.PENDING.value)
         counts += np.bincount(status.ravel(), minlength=len(Status))
-        beyond = realizations >= asked[np.ix_(*points)][..., None]
-        unasked += int(np.count_nonzero(beyond & (status == Status.PENDING.value)))
+        solves += np.bincount(status[is_asked & is_original[points][..., None]], minlength=len(Status))
+        unasked += int(np.count_nonzero(~is_asked))
     for name in layout.wide:
         cells.check(name)
     failed = failed_cells(store, layout) if counts[Status.FAILED] else np.empty(0, np.intp)
@@ -87,6 +100,7 @@ def _inspect(store: Path, limit: int | None, layout: Layout) -> Report:
         failures=explain_failures(store, layout, failed, limit),
         damage=damage + cells.damage,
         writer_is_live=lock.writer_is_live(store),
+        solves=dict(zip(Status, solves.tolist(), strict=True)),
         unasked=unasked,
     )
 
@@ -100,3 +114,14 @@ def _asked_realizations(layout: Layout) -> np.ndarray:
     for place, method in enumerate(layout.methods):
         asked[[place]] = asked[[place]].max(axis=layout.unread(method), keepdims=True)
     return asked
+
+
+def _originals(layout: Layout) -> np.ndarray:
+    """The points that are not copies of another."""
+    originals = np.zeros(layout.shape[:-1], bool)
+    for place, method in enumerate(layout.methods):
+        unread = layout.unread(method)
+        originals[(place, *(0 if axis in unread else slice(None) for axis in range(1, originals.ndim)))] = (
+            True
+        )
+    return originals

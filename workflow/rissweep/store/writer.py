@@ -176,12 +176,9 @@ class Writer:
             self.repairs.append(f"{self._buffer.damage.pop(0)}; run again to compute its cells")
 
     def _change(self, layout: Layout) -> None:
-        def chunking(layout: Layout) -> tuple[Any, ...]:
-            return layout.generations, list(layout.variables)
-
         if layout == self._layout:
             return
-        if chunking(layout) != chunking(self._layout):
+        if layout.chunking != self._layout.chunking:
             self.flush()
         try:
             with files.explained(self.path, "write"):
@@ -189,7 +186,7 @@ class Writer:
         finally:
             # Only the disk knows whether a change that was interrupted got as far as its commit.
             committed = read_layout(self.path)
-            if chunking(committed) != chunking(self._layout):
+            if committed.chunking != self._layout.chunking:
                 self._adopt(committed)
             self._layout = self._buffer.layout = committed
 

@@ -1,0 +1,80 @@
+"""Stores that version 0.1.0 wrote from the configs beside them. They must never be made anew."""
+
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import rissweep
+from rissweep.status import Status
+from rissweep.store import read_failures
+from rissweep.store.metadata import read_layout
+from tests.rissweep.store.sweeps import load, open_plainly, snapshot
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*solves failed")
+
+NAMES = ["format1-scenario", "format1-file"]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("released"), tmp_path / "released"))
+    return Path.cwd()
+
+
+def assert_unchanged(old, cube):
+    """At every cell that `old`, as plain Zarr read it, had solved or failed."""
+    kept = cube[list(old)].sel(old.indexes).reset_coords(drop=True)
+    xr.testing.assert_equal(kept.where(old.status != 0), old.where(old.status != 0))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_opens_whole_and_stays_as_it_is(folder, name):
+    before, store = snapshot(folder), f"{name}.zarr"
+    old, cube = open_plainly(store), load(store)
+    assert dict(cube.sizes) == dict(old.sizes) and set(cube) == set(old)
+    assert_unchanged(old, cube)
+    assert rissweep.inspect_store(store).damage == []
+    assert_unchanged(old, rissweep.merge([store], folder.parent / "copy.zarr"))
+    assert snapshot(folder) == before
+
+
+def test_it_shows_what_its_format_did_not_record(folder):
+    cube = load("format1-scenario.zarr")
+    assert cube.user_center.values.tolist() == ["(9, 0)", "(10, 0)", "(100, 0)"]
+    assert cube.searched_mu.values.tolist() == ["0.0 20.0 40.0", "", "0.0 20.0", ""]
+    report = rissweep.inspect_store("format1-scenario.zarr")
+    assert repr(report) == "<Report of 126 solves: 123 converged, 3 failed>" and report.unasked == 18
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_resumes_with_nothing_to_solve(folder, name, client):
+    store, seen = f"{name}.zarr", []
+    old, before, failures = open_plainly(store), load(store), rissweep.inspect_store(store).failures
+    cube = rissweep.run(f"{name}.toml", store, client, progress=seen.append)
+    assert seen[-1].computed == 0 and cube.attrs["rissweep_format"] == 2
+    xr.testing.assert_equal(cube, before)
+    assert_unchanged(old, open_plainly(store, consolidated=False))
+    assert [(each.reason, each.count) for each in read_failures(store)] == [
+        (each.reason, each.count) for each in failures
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NAMES)
+def test_it_grows_and_takes_new_variables(folder, name, client):
+    store, config = f"{name}.zarr", tomllib.loads(Path(f"{name}.toml").read_text())
+    old, trained = open_plainly(store), read_layout(folder / store).trained
+    config["methods"].append("gpi-random")
+    config["sweep"]["mu"].append(5)
+    config["realizations"] += "channels" not in config
+    cube = rissweep.run(config | {"keep": ["user_se", "design"]}, store, client).load()
+    assert_unchanged(old, cube)
+    assert read_layout(folder / store).trained == trained
+    asked = cube.sel(mu=[0, 5, 20])
+    assert (asked.status != Status.PENDING).all()
+    np.testing.assert_allclose(asked.user_se.sum("user", skipna=False), asked.sum_se, rtol=1e-6)
+    xr.testing.assert_equal(asked.precoder.notnull().all(["antenna", "user"]), asked.sum_se.notnull())

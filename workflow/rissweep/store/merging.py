@@ -1,0 +1,106 @@
+"""Joining stores into a new one. It is built beside its place and renamed, and the inputs are only read."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rissweep.errors import InputError
+from rissweep.line_search import SCORE
+from rissweep.status import has_result
+from rissweep.store import files, format1, lifecycle, lock, metadata
+from rissweep.store.axes import Indices
+from rissweep.store.blocks import Arrays, blank, holds, mask_of, progress_of
+from rissweep.store.failures import log_for
+from rissweep.store.grown import GrownCells
+from rissweep.store.growth import Growth, growth_into
+from rissweep.store.layout import Layout
+from rissweep.store.queries import DamageWarning
+from rissweep.store.union import union_of
+
+
+def merge_stores(paths: Iterable[str | Path], path: str | Path) -> None:
+    stores, output = list(dict.fromkeys(map(files.absolute, paths))), files.absolute(path)
+    lock.require_locks(output)
+    _require_free(output, stores)
+    layouts = {store: _read(store) for store in stores}
+    layout = union_of(layouts)
+    cells = _MergedCells(layout, {store: growth_into(each, layout) for store, each in layouts.items()})
+    with files.explained(output, "write"):
+        lifecycle.remove_drafts(output)
+        with lifecycle.drafted(output) as disk:
+            lifecycle.write_cells(disk, layout, list(layout.generations), cells.gather, layout.realizations)
+            for store in reversed(stores):  # a later line overrules
+                if metadata.read_layout(store).chunking != layouts[store].chunking:
+                    raise InputError(f"{store}: a run reshaped this store during the merge. Merge again.")
+                if log := log_for(store, cells.sources[store].old, layout):
+                    disk.append(files.FAILURES, log)
+            metadata.commit(disk, layout)
+    for fault in cells.damage:
+        warnings.warn(f"{fault}; its cells are left out.", DamageWarning, stacklevel=1)
+    if cells.disputed:
+        warnings.warn(
+            f"The stores have different results for {cells.disputed:,} of their cells, as other machines or "
+            "versions can give. Each comes from the first store that has it.",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+
+
+def _require_free(output: Path, stores: Sequence[Path]) -> None:
+    if not stores:
+        raise InputError("There are no stores to merge. Give the .zarr folders that `rissweep run` wrote.")
+    if any(store in output.parents for store in stores):
+        raise InputError(f"{output}: this is inside a store to merge. Choose another output with -o.")
+    with files.explained(output, "write"):
+        if not lifecycle.is_vacant(output):
+            raise InputError(
+                f"{output}: this exists, and a merge replaces nothing. Choose another output with -o."
+            )
+
+
+def _read(store: Path) -> Layout:
+    with files.explained(store, "read"):
+        layout = format1.with_asked(store, metadata.read_layout(store))
+    if lock.writer_is_live(store):
+        warnings.warn(f"{store}: a run is still writing to it. Later results are left out.", stacklevel=1)
+    return layout
+
+
+class _MergedCells:
+    """A cell comes from the first store in which it got furthest, and a variable from the first to have it."""
+
+    def __init__(self, layout: Layout, sources: dict[Path, Growth]) -> None:
+        self._layout = layout
+        self.sources = sources
+        self.damage: dict[str, None] = {}
+        self.disputed = 0
+
+    def gather(self, arrays: Sequence[str], picks: Sequence[Indices]) -> Arrays:
+        layout, shape = self._layout, tuple(map(len, picks))
+        variables = [name for name in layout.variables if name in arrays]
+        held = {name: np.zeros(shape, bool) for name in layout.variables if {name, mask_of(name)} & {*arrays}}
+        merged = {
+            name: blank(layout, name, shape + layout.own_shape(name)) for name in [*variables, "status"]
+        }
+        disputed = np.zeros(shape, bool)
+        for store, growth in self.sources.items():
+            # Nothing is cached between calls, so that memory does not grow with the number of stores.
+            source = GrownCells(store, growth)
+            with files.explained(store, "read"):
+                state = source.gather(["status", *map(mask_of, held)], picks)
+                values = source.gather(variables, picks) if has_result(state["status"]).any() else {}
+            self.damage |= dict.fromkeys(f"{store}: {fault}" for fault in source.stored.damage)
+            further = progress_of(state["status"]) > progress_of(merged["status"])
+            merged["status"][further] = state["status"][further]
+            for name, is_held in held.items():
+                has = holds(state, name)
+                if name in values:
+                    if name == SCORE:
+                        disputed |= has & is_held & ~np.isclose(values[name], merged[name], rtol=1e-6)
+                    merged[name][has & ~is_held] = values[name][has & ~is_held]
+                is_held |= has
+        self.disputed += int(disputed.sum())
+        merged |= {mask_of(name): has_result(merged["status"]) & ~is_held for name, is_held in held.items()}
+        return {name: merged[name] for name in arrays}
