@@ -14,6 +14,7 @@ import rissweep
 from rissweep import InputError
 from rissweep.cluster import connect, existing
 from rissweep.store import read_failures
+from tests.rissweep.cluster.greedy import greedy_config
 from tests.rissweep.toy_methods import BAD
 from tests.rissweep.toy_sweeps import (
     assert_complete,
@@ -155,23 +156,9 @@ def test_a_late_worker_with_too_little_memory_is_refused(scheduler_file, remote,
         rissweep.run(config, folder / "out.zarr", remote)
 
 
-GREEDY = """
-import time
-import numpy as np
-from toy import matched
-
-def design(channel, snr, initial_reflection):
-    if snr > 1:
-        held = np.ones(80_000_000)
-        time.sleep(5)
-    return matched(channel, snr, initial_reflection)
-"""
-
-
 @pytest.mark.slow
 def test_a_solver_process_is_held_to_its_workers_memory_limit(scheduler_file, remote, folder):
-    (folder / "greedy.py").write_text(GREEDY)
-    config = write_config(folder, ["greedy:design"], 1, {"mu": [0]})
+    config = greedy_config(folder)
     with (
         worker(scheduler_file, "--memory-limit", "500MB"),
         pytest.warns(RuntimeWarning, match="1 cell failed"),

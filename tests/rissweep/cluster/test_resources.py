@@ -9,7 +9,9 @@ import rissweep
 from rissweep import InputError
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_cores, usable_memory
+from rissweep.store import read_failures
 from rissweep.tasks.memory_limit import MemoryLimit
+from tests.rissweep.cluster.greedy import greedy_config
 from tests.rissweep.toy_sweeps import assert_complete, calls, write_config
 
 VERSION_2 = {
@@ -75,6 +77,14 @@ def test_a_local_cluster_that_is_too_large_for_the_memory_uses_fewer_workers(cli
     assert_complete(results)
     assert {progress.workers for progress in seen} == {1}
     assert len(set(calls(folder))) == 1
+
+
+@pytest.mark.slow
+def test_local_solver_processes_are_held_to_the_usable_memory(folder, limit_memory):
+    limit_memory(500_000_000)
+    with pytest.warns(RuntimeWarning, match="1 cell failed"):
+        rissweep.run(greedy_config(folder), folder / "out.zarr", workers=1)
+    assert "above its limit of 0.50 GB" in read_failures(folder / "out.zarr")[0].reason
 
 
 def test_only_the_largest_process_answers_for_a_total_above_the_limit(monkeypatch):

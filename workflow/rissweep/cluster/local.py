@@ -15,7 +15,7 @@ from rissweep.cluster.dask_settings import (
     short_message_logs,
 )
 from rissweep.cluster.resources import usable_memory
-from rissweep.tasks.memory_limit import MEMORY_LIMIT
+from rissweep.tasks.memory_limit import limit_of
 from rissweep.tasks.process import close_idle, start_idle
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ def local_client(workers: int, dashboard: bool) -> Iterator[Client]:
     They talk in memory, so there is no port through which another user of the machine could run code.
     """
     start_idle(workers)
-    MEMORY_LIMIT.size = usable_memory()
     try:
         from distributed import Client
 
@@ -38,6 +37,7 @@ def local_client(workers: int, dashboard: bool) -> Iterator[Client]:
             _cluster(workers, dashboard) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
+            limit_of(cluster.workers[0], usable_memory())
             yield client
     finally:
         close_idle()

@@ -33,8 +33,11 @@ def task_function() -> Callable[..., Any]:
             if rissweep.__version__ != version:
                 return {"problem": f"{where} has rissweep {rissweep.__version__}, not {version}. {remedy}"}
             from rissweep.tasks.entry import run_task
+            from rissweep.tasks.hosts import IS_POSIX
         except ImportError as error:
             return {"problem": f"{where} cannot import rissweep ({error}). {remedy}"}
+        if not IS_POSIX:
+            return {"problem": f"{where} cannot solve cells: workers need Linux or macOS, or WSL on Windows."}
         return None if payload is None else run_task(payload, trained)
 
     return rissweep_task

@@ -11,7 +11,7 @@ from distributed import Status, get_worker
 from rissweep.errors import InputError
 from rissweep.plan.batch import Training
 from rissweep.tasks.dask_internals import is_withdrawn, memory_limit
-from rissweep.tasks.memory_limit import MEMORY_LIMIT
+from rissweep.tasks.memory_limit import enforced, limit_of
 from rissweep.tasks.supervise import Abandoned, run_training, solve_batch
 
 
@@ -21,7 +21,6 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
         return None
     worker = get_worker()
     key = worker.get_current_task()
-    MEMORY_LIMIT.size = memory_limit(worker) or MEMORY_LIMIT.size
 
     def check() -> None:
         # Dask cannot stop a running task. Without this, a stuck cell would hold its thread for ever.
@@ -30,9 +29,10 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
 
     job, seconds = pickle.loads(payload)
     try:
-        if isinstance(job, Training):
-            return run_training(job, check)
-        outcome = solve_batch(job, trained, seconds, check)
+        with enforced(limit_of(worker, memory_limit(worker))):
+            if isinstance(job, Training):
+                return run_training(job, check)
+            outcome = solve_batch(job, trained, seconds, check)
     except Abandoned:
         return None
     except InputError as error:

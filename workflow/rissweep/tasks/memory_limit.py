@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from weakref import WeakKeyDictionary
 
 import psutil
 
 
-@dataclass
 class MemoryLimit:
-    """`size`: the bytes that the busy solver processes may hold together, or None for any number."""
+    """`size`: the bytes that a worker's busy solver processes may hold together, or None for any number."""
 
-    size: int | None = None
-    _held: dict[int, int] = field(default_factory=dict, repr=False)
+    def __init__(self, size: int | None) -> None:
+        self.size = size
+        self._held: dict[int, int] = {}
 
     def excess(self, pid: int) -> str | None:
         """Measure a busy process. If it is the largest of a total above the limit, say so."""
-        if self.size is None:
+        if not self.size:
             return None
         try:
             memory = psutil.Process(pid).memory_info()
@@ -36,4 +39,25 @@ class MemoryLimit:
         self._held.pop(pid, None)
 
 
-MEMORY_LIMIT = MemoryLimit()
+# Several Dask workers may live in one process, each with a limit of its own.
+_limits: WeakKeyDictionary[object, MemoryLimit] = WeakKeyDictionary()
+_in_force: ContextVar[MemoryLimit] = ContextVar("memory limit")
+
+
+def limit_of(worker: object, size: int | None) -> MemoryLimit:
+    """The first size that is given for a worker stands."""
+    return _limits.setdefault(worker, MemoryLimit(size))
+
+
+@contextmanager
+def enforced(limit: MemoryLimit) -> Iterator[None]:
+    """Within the block, the solver processes that this thread calls count against `limit`."""
+    token = _in_force.set(limit)
+    try:
+        yield
+    finally:
+        _in_force.reset(token)
+
+
+def limit_in_force() -> MemoryLimit:
+    return _in_force.get(MemoryLimit(None))

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import os
-import signal
-import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -14,14 +10,10 @@ from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from typing import Any
 
-from rissweep.tasks.memory_limit import MEMORY_LIMIT
+from rissweep.tasks.hosts import require_processes, start_host
+from rissweep.tasks.memory_limit import limit_in_force
 
 POLL_SECONDS = 0.2
-_ONE_THREAD = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
-# Not multiprocessing: that would import the user's script again, and Dask's workers may not use it.
-_START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from rissweep.tasks.child import main; main()"
-)
 
 
 class Died(Exception):
@@ -40,23 +32,11 @@ class SolverProcess:
         self._calling = threading.Lock()
         self.table_file = _anonymous_file()
         self._pipe, theirs = Pipe()
-        environment = {**os.environ, **{f"{name}_THREADS": "1" for name in _ONE_THREAD}}
-        environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask's setting; it slows small allocations
-        shared = (theirs.fileno(), self.table_file)
-        arguments = [json.dumps([str(entry) for entry in sys.path]), *map(str, (os.getpid(), *shared))]
-        with theirs:
-            # A session of its own: Ctrl-C is for the driver, which ends its solvers after the flush.
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-c", _START, *arguments],
-                stdin=subprocess.DEVNULL,
-                env=environment,
-                pass_fds=shared,
-                start_new_session=True,
-            )
+        self._host = start_host(theirs, self.table_file)
 
     @property
     def alive(self) -> bool:
-        return self._process.poll() is None
+        return self._host.alive
 
     def call(
         self,
@@ -72,45 +52,29 @@ class SolverProcess:
                 while (message := self._receive(waiting))[0] == "note":
                     note(*message[1])
         except (EOFError, OSError):
-            raise Died(self._cause_of_death()) from None
+            raise Died(self._host.cause_of_death()) from None
         finally:
-            MEMORY_LIMIT.forget(self._process.pid)
+            limit_in_force().forget(self._host.pid)
         if message[0] == "error":
             raise Raised(message[1])
         return message[1]
 
     def close(self) -> None:
-        self._kill()
+        self._host.end()
         with self._calling:
             self._pipe.close()
+        self._host.wait()
         os.close(self.table_file)
-
-    def _kill(self) -> None:
-        if self.alive:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
 
     def _receive(self, waiting: Callable[[], None]) -> tuple[str, Any]:
         while not self._pipe.poll(POLL_SECONDS):
             if not self.alive and not self._pipe.poll():  # a grandchild may hold the pipe open
                 raise EOFError
-            if excess := MEMORY_LIMIT.excess(self._process.pid):
-                self._kill()
+            if excess := limit_in_force().excess(self._host.pid):
+                self._host.end()
                 raise Died(excess)
             waiting()
         return self._pipe.recv()
-
-    def _cause_of_death(self) -> str:
-        try:
-            code = self._process.wait(timeout=5)
-        except subprocess.TimeoutExpired:
-            return "stopped answering"
-        if code == -signal.SIGKILL:
-            return "was killed (SIGKILL), perhaps for want of memory"
-        return (
-            f"exited with code {code}" if code >= 0 else f"died of signal {-code} ({signal.strsignal(-code)})"
-        )
 
 
 def _anonymous_file() -> int:
@@ -149,6 +113,7 @@ def start_idle(count: int) -> SolverProcess:
 
     It returns the one that will be borrowed first.
     """
+    require_processes()
     _idle.extend(SolverProcess() for _ in range(count - len(_idle)))
     return _idle[-1]
 

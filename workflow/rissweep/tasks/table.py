@@ -42,7 +42,9 @@ class SharedTable:
 
     def spill(self, row: int, values: Mapping[str, Any]) -> None:
         content = pickle.dumps(values)
-        os.pwrite(self._descriptor, content, self._end)
+        # Windows has no pwrite. The processes share the file's position, so only the solver may move it.
+        os.lseek(self._descriptor, self._end, os.SEEK_SET)
+        os.write(self._descriptor, content)
         self.rows["spill"][row] = self._end, len(content)
         self._end += len(content)
         self._spills, self._largest = self._spills + 1, max(self._largest, len(content))
@@ -50,7 +52,8 @@ class SharedTable:
     def spilled(self) -> dict[int, dict[str, Any]]:
         rows = np.flatnonzero(has_result(self.rows["status"]) & (self.rows["spill"][:, 1] > 0))
         places = zip(rows.tolist(), self.rows["spill"][rows].tolist(), strict=True)
-        return {row: pickle.loads(os.pread(self._descriptor, size, start)) for row, (start, size) in places}
+        with mmap.mmap(self._descriptor, 0) as file:
+            return {row: pickle.loads(file[start : start + size]) for row, (start, size) in places}
 
 
 @dataclass
