@@ -76,3 +76,20 @@ def test_latex_prints_the_names_and_pgfplots_the_means(tmp_path):
     numbers = [float(number) for number in re.findall(r"\d+\.?\d*", text)]
     means = summarize(cube)["mean"].values.ravel()
     assert {*means.round(1), *means.round(2)} <= set(numbers)  # the table's digits, and pgfplots'
+
+
+def test_short_times_are_in_milliseconds_and_labels_head_the_table(tmp_path):
+    cube = make_cube(["gpi-mo"], users=[2, 4])
+    cube["seconds"].values[:] = 0.0125
+    labels = {"users": "K", "gpi-mo": "Baseline"}
+    table = export_results(cube, tmp_path / "a.tex", variable="seconds", x="users", labels=labels).read_text()
+    assert "Solve time (ms)" in table
+    assert "{K}" in table
+    assert (table.count(r"$12.5 \pm 0.0$"), table.count("Baseline")) == (4, 1)
+    assert (
+        "(ms)"
+        not in export_results(
+            cube, tmp_path / "a.tex", variable="seconds", labels={"seconds": "Time (s)"}
+        ).read_text()
+    )
+    assert cube["users"].attrs["long_name"] != "K"

@@ -41,8 +41,8 @@ Label = Annotated[
     list[str] | None,
     typer.Option(
         "--label",
-        metavar="METHOD=TEXT",
-        help="What to call a method, as in mine:design=Proposed. May be repeated.",
+        metavar="NAME=TEXT",
+        help="What to call a method, an axis or the variable, as in mine:design=Proposed. May be repeated.",
     ),
 ]
 

@@ -60,7 +60,7 @@ def _terminal_bar(title: str, console: Console) -> Iterator[Report]:
     task = bar.add_task(title, total=None, line="")
 
     def draw(progress: Progress) -> None:
-        bar.update(task, total=progress.total, completed=progress.done, line=str(progress))
+        bar.update(task, total=progress.shown.total, completed=progress.shown.done, line=str(progress))
         bar.start()
         bar.refresh()
 
@@ -81,7 +81,7 @@ class _NotebookBar:
         self._publish = self._handle.display
 
     def __call__(self, progress: Progress) -> None:
-        bar = f'<progress value="{progress.done}" max="{progress.total}"></progress>'
+        bar = f'<progress value="{progress.shown.done}" max="{progress.shown.total}"></progress>'
         forms = {
             "text/html": f"{escape(self._title)} {bar} {escape(str(progress))}",
             "text/plain": f"{self._title}: {progress}",

@@ -43,7 +43,7 @@ def export_results(
         `select` applies to all four.
     variable: by default what the sweep's objective optimises.
     x: the axis that runs down a wide CSV, or across a LaTeX table.
-    labels: what to call methods in those two, such as `{"mine:design": "Proposed"}`.
+    labels: for those two, as in `plot`.
     """
     if table not in _FORMATS:
         raise InputError(f"There is no table {table!r}. Use one of {', '.join(_FORMATS)}.")

@@ -10,7 +10,7 @@ from rissweep.export.tex_text import tex_text
 from rissweep.output_file import replacing
 from rissweep.reduce.axes import fixed_axes, swept_axes
 from rissweep.reduce.cube import is_numeric
-from rissweep.reduce.names import name_of, quantity_name, value_name, with_units
+from rissweep.reduce.names import name_of, quantity_name, units_of, value_name, with_units
 from rissweep.reduce.notes import left_out_note, missing_note, power_note
 from rissweep.reduce.table import Entry, Table, tabulate
 
@@ -24,6 +24,9 @@ def write_tex(path: Path, summary: xr.Dataset, across: str | None) -> None:
         candidates = ["method", *(swept or fixed_axes(summary, "power_dbm"))]
         across = min(candidates, key=lambda axis: (summary.sizes[axis], axis != "method"))
         across = "method" if summary.sizes["method"] == 1 else across
+    if units_of(summary["mean"]) == "s" and abs(summary["mean"]).fillna(0).max() < 1:
+        in_ms = (1000 * summary["mean"]).assign_attrs(summary["mean"].attrs, units="ms")
+        summary = summary.assign(mean=in_ms, ci95=1000 * summary["ci95"])
     with replacing(path) as draft:
         draft.write_text("\n".join(_lines(summary, tabulate(summary, across))) + "\n", encoding="utf-8")
 
@@ -46,8 +49,10 @@ def _lines(summary: xr.Dataset, table: Table) -> Iterator[str]:
     ]
     yield _row([*map(_heading, table.down), *names])
     yield r"\midrule"
-    for values, *entries in zip(table.rows, *table.columns, strict=True):
-        yield _row([*map(_value, table.down, values), *map(_entry, entries)])
+    for above, values, *entries in zip([(), *table.rows], table.rows, *table.columns, strict=False):
+        texts = enumerate(map(_value, table.down, values), 1)
+        first_of_their_kind = ("" if above[:depth] == values[:depth] else text for depth, text in texts)
+        yield _row([*first_of_their_kind, *map(_entry, entries)])
     yield r"\bottomrule"
     notes = [f"{table.legend}.", power_note(summary), missing_note(summary), left_out_note(summary)]
     for line in wrap(" ".join(note for note in notes if note), width + 10):

@@ -50,8 +50,8 @@ class Chart(ABC):
     @abstractmethod
     def _draw_curves(self, panel: Axes, point: Point) -> None: ...
 
-    def _quantity(self) -> str:
-        label = literal(fill(quantity_name(self.summary), 38))
+    def _quantity(self, letters: int) -> str:
+        label = literal(fill(quantity_name(self.summary), letters))
         if "against" not in self.summary.attrs:
             return label
         return (
@@ -81,7 +81,7 @@ class Means(Chart):
 
     def _draw_curves(self, panel: Axes, point: Point) -> None:
         draw_curves(panel, self.summary.sel(point), self._x, self.layout.hue, self.looks)
-        panel.set_ylabel(self._quantity())
+        panel.set_ylabel(self._quantity(38))
         if "against" in self.summary.attrs:
             panel.axhline(0, color="0.3", linewidth=0.6)
 
@@ -104,4 +104,4 @@ class Distributions(Chart):
         # The values also hold the baseline, and any method that lacks the variable.
         values = self._values.sel({"method": self.summary["method"].values}).sel(point)
         draw_distributions(panel, values, self.summary[self.layout.hue], self.looks)
-        panel.set(xlabel=self._quantity(), ylabel="Empirical CDF", ylim=(0, 1))
+        panel.set(xlabel=self._quantity(44), ylabel="Empirical CDF", ylim=(0, 1))

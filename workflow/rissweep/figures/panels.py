@@ -48,7 +48,7 @@ def plot(
         axis. Every further swept axis makes panels. `mu` is searched unless it is `x` or `hue`.
     output: a .png, .pdf, .svg or .eps file to write.
     cdf: draw the distribution over realizations instead. A variable's own axes, such as `user`, are pooled.
-    labels: what to call methods, such as `{"mine:design": "Proposed"}`.
+    labels: what to call methods, axes or the variable, as in `{"mine:design": "Proposed", "step": "Step (rad)"}`.
     width: 1 or 2 columns of a journal.
     ax: your own Matplotlib axes to draw on, one for each panel, in your own style.
 

@@ -48,7 +48,7 @@ _RC = {
     "svg.hashsalt": "rissweep",
 }
 _SPARE_COLORS = ("#004488", "#BB5566", "#117733", "#AA4499", "#997700", "#44AAAA", "#663300")
-_SPARE_MARKERS = ("h", ">", "X", "p", "1", "H", "2", "8")
+_SPARE_MARKERS = ("h", ">", "X", "p", "H", "8")
 _PLAIN_MARKERS = ("o", "s", "^", "D", "v", "x", "+", "*")
 _DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 
@@ -82,7 +82,7 @@ def line_style(look: Look) -> dict[str, Any]:
 
 
 def _look_by_name(name: str, taken: list[Look]) -> Look:
-    """The same look in every figure, unless another curve has its colour or its marker already."""
+    """The same look in every figure, unless another curve has its colour, marker or dash already."""
     start = crc32(name.encode(errors="replace"))
 
     def least_used(choices: tuple[Any, ...], used: list[Any]) -> Any:
@@ -92,5 +92,5 @@ def _look_by_name(name: str, taken: list[Look]) -> Look:
     return Look(
         least_used(_SPARE_COLORS, [look.color for look in taken]),
         least_used(_SPARE_MARKERS, [look.marker for look in taken]),
-        _DASHES[start % len(_DASHES)],
+        least_used(_DASHES, [look.dash for look in taken]),
     )

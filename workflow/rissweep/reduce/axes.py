@@ -43,7 +43,7 @@ def as_numbers(axis: xr.DataArray) -> xr.DataArray | None:
     numbers = axis.copy(data=table[:, varying[0]])
     width = len(_NUMBER.findall(axis.values[0].partition(")")[0]))
     coordinates = {"xyz"[index % width] for index in varying} if width in (2, 3) else set()
-    if len(coordinates) == 1 and re.search("position|center", str(axis.name)):
+    if len(coordinates) == 1 and re.search("position|center", str(axis.name)) and "label" not in axis.attrs:
         name = axis.attrs.get("long_name", axis.name)
         numbers.attrs = {"long_name": f"{name}, {coordinates.pop()}", "units": "m"}
     return numbers

@@ -19,12 +19,10 @@ def units_of(array: xr.DataArray) -> str:
 
 def name_of(array: xr.DataArray) -> str:
     """The long name, as at the start of a sentence. Only a Latin letter is raised: μ is not Μ."""
-    name = printable(str(array.attrs.get("long_name", array.name)))
-    return (
-        name[0].upper() + name[1:]
-        if name[:1].isalpha() and name[0].isascii() and "long_name" in array.attrs
-        else name
-    )
+    if "long_name" not in array.attrs:
+        return printable(str(array.attrs.get("label", array.name)))
+    name = printable(str(array.attrs["long_name"]))
+    return name[:1].upper() + name[1:] if name[:1].isascii() else name
 
 
 def with_units(name: str, array: xr.DataArray) -> str:
@@ -48,12 +46,14 @@ def value_name(axis: xr.DataArray, value: object) -> str:
 def labelled(summary: xr.Dataset, cube: xr.Dataset, labels: Labels | None = None) -> xr.Dataset:
     """The summary with its methods in the config's order, and with labels that `value_name` finds.
 
-    Labels for all of its methods set the order instead.
+    Labels for all of its methods set the order instead. A label for the variable or an axis includes its units.
     """
-    every = cube["method"].values.tolist()
-    given = {
-        every[find_values(cube, "method", name)[0]]: str(label) for name, label in (labels or {}).items()
-    }
+    summary, every, given = summary.copy(), cube["method"].values.tolist(), {}
+    for name, label in (labels or {}).items():
+        if name not in every and (name == summary.attrs["variable"] or name in summary.dims):
+            summary[name if name in summary.dims else "mean"].attrs = {"label": str(label)}
+        elif name in every or name not in cube.variables:
+            given[every[find_values(cube, "method", name)[0]]] = str(label)
     entries = json.loads(cube.attrs.get("config", "{}")).get("methods", [])
     configured = [entry.get("label") if isinstance(entry, dict) else entry for entry in entries]
     methods = summary["method"].values.tolist()
