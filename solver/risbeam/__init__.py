@@ -7,7 +7,7 @@ from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
 from risbeam.channels.network import Network
 from risbeam.channels.pilots import Pilots
 from risbeam.channels.scenario import Scenario
-from risbeam.rates import user_se, user_se_bound
+from risbeam.rates import leakage, user_se, user_se_bound
 from risbeam.solution import Solution
 from risbeam.solving import solve
 from risbeam.training import train_pinet
@@ -23,6 +23,7 @@ __all__ = [
     "Scenario",
     "Solution",
     "received_power",
+    "leakage",
     "solve",
     "train_pinet",
     "user_se",

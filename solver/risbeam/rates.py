@@ -23,6 +23,18 @@ def user_se_bound(channel: Channel, precoder: ArrayLike, reflection: ArrayLike, 
     return spectral_efficiency(channel, *_checked(channel, precoder, reflection, snr), with_error=True)
 
 
+def leakage(channel: Channel, reflection: ArrayLike) -> ComplexArray:
+    """Ξ_k = E[(h_k − ĥ_k)(h_k − ĥ_k)ᴴ] under the channel's error model, (users, antennas, antennas).
+
+    reflection: (surfaces, elements). Without an error model it is 0.
+    """
+    users, surfaces, antennas, elements = require_channel(channel).shape
+    phases = checks.complex_array("reflection", reflection, (surfaces, elements))
+    if channel.error is None:
+        return np.zeros((users, antennas, antennas), complex)
+    return channel.error._leakage(phases, antennas)
+
+
 def effective_channel(channel: Channel, reflection: ComplexArray) -> ComplexArray:
     """The columns h_k, (antennas, users)."""
     reflected = channel._reflected(reflection)

@@ -9,7 +9,7 @@ from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import IsotropicError
 from risbeam.options import PAPER_MU, Limits
-from risbeam.rates import effective_channel, user_se_bound
+from risbeam.rates import effective_channel, leakage, user_se_bound
 from risbeam.solution import Solution
 
 PAPER_LIMITS = Limits()
@@ -25,14 +25,6 @@ def rzf(effective: ComplexArray, noise: RealArray | float) -> ComplexArray:
     return normalised(
         effective @ np.linalg.inv(effective.conj().T @ effective + users * noise * np.eye(users))
     )
-
-
-def leakage(channel: Channel, reflection: ComplexArray) -> ComplexArray:
-    """Ξ, (users, antennas, antennas)."""
-    users, _, antennas, _ = channel.shape
-    if channel.error is None:
-        return np.zeros((users, antennas, antennas), complex)
-    return channel.error._leakage(reflection, antennas)
 
 
 def _weighted_sum(coefficients: RealArray, matrices: ComplexArray) -> ComplexArray:
