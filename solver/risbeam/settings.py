@@ -85,6 +85,16 @@ def check_settings(instance: Any) -> None:
             object.__setattr__(instance, name, each.check(name, value))
 
 
+def short_repr(instance: Any) -> str:
+    """The call that makes `instance`, without the settings that are at their defaults."""
+    changed = (
+        f"{name}={value!r}"
+        for name, each in declared(instance.__class__).items()
+        if (value := getattr(instance, name)) != each.default
+    )
+    return f"{type(instance).__name__}({', '.join(changed)})"
+
+
 def _count(each: Setting, name: str, value: Any) -> int:
     return checks.integer(name, value, 1 if each.low == -math.inf else int(each.low), each.high)
 

@@ -237,3 +237,9 @@ def test_a_large_draw_takes_memory_in_proportion_to_its_links(wavefront):
         tracemalloc.stop()
     # The cascades alone would take 16 times the links.
     assert peak < 5 * sum(link.nbytes for link in draw.links)
+
+
+def test_reprs_are_short():
+    assert repr(rb.Network(users=2, ris_elements="4x2")) == "Network(users=2, ris_elements=(4, 2))"
+    assert repr(rb.Scenario(users=4, ris_x=30)) == "Scenario(ris_x=30.0)"
+    assert max(len(repr(each)) for each in (FIXED.draw(), FIXED.draw().links)) < 90

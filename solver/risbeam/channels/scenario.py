@@ -20,7 +20,7 @@ from risbeam.channels.placement import surface_coordinate, user_coordinate
 from risbeam.channels.source import Learned, Source, estimator_setting
 from risbeam.channels.turns import Turns
 from risbeam.seeding import Streams
-from risbeam.settings import SettingError, check_settings, setting
+from risbeam.settings import SettingError, check_settings, setting, short_repr
 
 PATH_LOSS_MODES = ("paper", "physical", "none")
 ERROR_MODELS = ("kronecker", "isotropic", "dense", "perfect")
@@ -32,7 +32,7 @@ _NEAREST_METRES = 1.0
 Point = tuple[float, float]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Scenario(Source):
     """A base station, surfaces and a disc of users; the defaults are the paper's. Lengths are in metres.
 
@@ -168,6 +168,9 @@ class Scenario(Source):
                 f"training_length = {self.training_length} is too short for DFT training of "
                 f"{self.shape[3]} elements. Use at least {self.shape[3]}.",
             )
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     @property
     def shape(self) -> ChannelShape:

@@ -43,7 +43,12 @@ def command(
     from rissweep.figures.power_map import plot_power
     from rissweep.one_cell import middle_point, network_at, solve_at
 
-    view = {"users": users or (), "x": _range("--x", x), "y": _range("--y", y), "height": height}
+    view: dict[str, Any] = {
+        "users": users or (),
+        "x": _range("--x", x),
+        "y": _range("--y", y),
+        "height": height,
+    }
     sweep = load_config(config, overrides or ())
     if method is not None and method not in sweep.methods:
         sweep, method = load_config(config, [*(overrides or ()), f"methods={method}"]), None
