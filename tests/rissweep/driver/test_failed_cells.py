@@ -84,7 +84,7 @@ def test_a_method_without_results_may_be_mended(client, folder):
     store, mine = folder / "out.zarr", folder / "mine.py"
     config = write_config(folder, ["toy:matched", "mine:design"], 1)
     mine.write_text("def design(channel, snr): return 1 / 0")
-    with pytest.warns(RuntimeWarning, match="cells failed"):
+    with pytest.warns(RuntimeWarning, match="2 solves failed"):
         rissweep.run(config, store, client)
     mine.write_text(
         "import toy\ndef design(h, snr, initial_reflection): return toy.matched(h, snr, initial_reflection)"

@@ -83,7 +83,7 @@ def test_progress_counts_cells_up_to_the_total(client, folder):
     done = [each.done for each in seen]
     assert done == sorted(done)
     assert all(each.done - each.computed == 24 for each in seen)
-    assert str(seen[-1]) == "480/480 cells, done"
+    assert str(seen[-1]) == "320/320 solves, done"
     assert any(each.seconds_left and "left on 2 workers" in str(each) for each in seen)
 
 

@@ -133,7 +133,10 @@ def homes_of(key: str, source: str | None = None) -> list[str]:
 
 
 def known_keys() -> list[str]:
-    tables = [*map(keys_of, reversed(SOURCES)), *(table.model_fields for table in _TABLES.values())]
+    tables: list[Mapping[str, Any]] = [
+        *map(keys_of, reversed(SOURCES)),
+        *(table.model_fields for table in _TABLES.values()),
+    ]
     return list(dict.fromkeys([*TOP_KEYS, *(key for table in tables for key in table)]))
 
 

@@ -63,7 +63,7 @@ class Filling(Solving):
         usable = has_result(values["status"])
         if "sum_se" in values:  # a value must belong to the stored design
             same = np.isclose(values["sum_se"], self._cube.take("sum_se", work), rtol=1e-6, atol=0)
-            self._unfilled[_DIFFERS] += np.count_nonzero(usable & ~same)
+            self._unfilled[_DIFFERS] += int(np.count_nonzero(usable & ~same))
             usable &= same
         self._unfilled.update(reasons.values())
         kept = {name: column[usable] for name, column in values.items() if name in self._writer.variables}

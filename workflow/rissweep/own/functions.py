@@ -74,11 +74,11 @@ def find_function(
         raise InputError(f"{title}: Python has a module {module!r} of its own. Rename your file.")
     with _explained(title, module, folder):
         if given is not None or module == "__main__":
-            function = _import(name) if given is None else given
+            function = _import(name, title) if given is None else given
             return _in_memory(name, function, signature_of(title, function, role, settings), folder)
         sources = collect(module, Path(folder))
         with importable(sources):
-            function = _import(name)
+            function = _import(name, title)
             signature, data = signature_of(title, function, role, settings), Reach(function).data
         mark = text_hash(sources or installed_texts(module), module, attribute)
         old_mark = format_1_hash(sources or _own_text(module, function), module, attribute)
@@ -130,7 +130,7 @@ def _explained(title: str, module: str, folder: Path) -> Iterator[None]:
         _importing.reset(token)
 
 
-def _import(name: str) -> Callable[..., Any]:
+def _import(name: str, title: str = "") -> Callable[..., Any]:
     module_name, _, attribute = name.partition(":")
     module = import_module(module_name)
     function = getattr(module, attribute, None)
@@ -138,7 +138,7 @@ def _import(name: str) -> Callable[..., Any]:
         known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         nearest = difflib.get_close_matches(attribute, known, n=1, cutoff=0)
         remedy = f"Did you mean {nearest[0]!r}?" if nearest else "Define it there."
-        raise InputError(f"{name!r}: {module_name} has no function {attribute!r}. {remedy}")
+        raise InputError(f"{title or name}: {module_name} has no function {attribute!r}. {remedy}")
     return function
 
 

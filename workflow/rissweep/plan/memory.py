@@ -20,6 +20,7 @@ from rissweep.plan.recipe import TRAINING_DRAWS
 
 # Python, NumPy and Numba in a solver process.
 _INTERPRETER_BYTES = 200_000_000
+_LARGE_MODELS = ("error_model", "estimator", "correlated")
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ def _draw_bytes(settings: Any, shape: ChannelShape) -> int:
 def _unusual_sizes(settings: Any) -> str:
     return ", ".join(
         f"{name} = {getattr(settings, name)!r}"
-        for name, each in declared(type(settings)).items()
-        if each.kind in ("count", "array", "word", "flag") and getattr(settings, name) != each.default
+        for name, each in declared(settings.__class__).items()
+        if (each.kind in ("count", "array") or name in _LARGE_MODELS)
+        and getattr(settings, name) != each.default
     )

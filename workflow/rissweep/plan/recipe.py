@@ -113,7 +113,7 @@ class Recipe:
         names = _ALWAYS_NAMED.split() if isinstance(settings, Scenario) else []
         names += sorted(
             name
-            for name, each in declared(type(settings)).items()
+            for name, each in declared(settings.__class__).items()
             if name not in names and getattr(settings, name) != each.default
         )
         listed = [f"{name}={getattr(settings, name)!r}" for name in names]
