@@ -1,56 +1,126 @@
 """Designs for every draw of a user's channel file, written in that file's own convention."""
 
+import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import savemat
-from threadpoolctl import threadpool_limits
 
-from risbeam import Solution, user_se, user_se_bound
-from rissweep.channel_files import ChannelSet, ChannelSpec
-from rissweep.cluster.resources import usable_memory
+from risbeam import user_se, user_se_bound
+from rissweep.channel_files import ChannelSpec
+from rissweep.channel_files.description import equation
 from rissweep.config import Config
 from rissweep.errors import InputError
 from rissweep.output_file import output_path, replacing
-from rissweep.own.calls import reason_for
-from rissweep.own.functions import loaded
 from rissweep.plan.grid import Grid
-from rissweep.plan.memory import largest_need
-from rissweep.tasks.designs import Instance, Search
-from rissweep.tasks.training import train
+from rissweep.status import Status, has_result
+from rissweep.variables import VARIABLES
 
-_SCORES = ("sum_se", "sum_se_bound", "iterations", "converged", "mu")
+Results = dict[str, np.ndarray]
+# Of the sweep's own variables, those that hold for the file's arrays as they are.
+_COPIED = ("iterations", "transmit_power", "feasible")
 
 
-def design_file(
-    config: Config, output: Path, progress: Callable[[int], None]
-) -> tuple[dict[str, np.ndarray], dict[int, str]]:
-    """Solve in this process and write a MAT or NPZ file. `progress` is told the number of draws done.
+class DesignFile:
+    """The designs come from sweeping `grid` into `store`, which resumes like any other until it is written."""
 
-    Returns the results, draws first, and the reason why each failed draw is NaN.
-    """
-    spec, channels = config.channels, config.channel_set
-    if spec is None or channels is None:
-        raise InputError(f"{config.name} has no [channels]. For a scenario, use `rissweep run`.")
-    grid, path = Grid(config), _checked_output(output, spec)
-    point = _only_point(config)
-    channels = channels.cut(config.scenario_at(point))
-    largest_need(grid).require(usable_memory(), "use a machine with more memory")
-    results, failures = _empty_results(config.realizations, channels), {}
-    # Entered before the work, so that an unwritable output is found at once.
-    with replacing(path) as draft, threadpool_limits(1):
-        for number, outcome in enumerate(_outcomes(grid, point, channels)):
-            if isinstance(outcome, str):
-                failures[number] = outcome
-            else:
-                for name, value in outcome.items():
-                    results[name][number] = value
-            progress(number + 1)
-        _save(draft, _in_file_order(results, spec) | _description(config, point, spec, channels))
-    return results, failures
+    def __init__(self, config: Config, output: Path) -> None:
+        if config.channels is None or config.channel_set is None:
+            raise InputError(f"{config.name} has no [channels]. For a scenario, use `rissweep run`.")
+        self.path, self.point = _checked_output(output, config.channels), _only_point(config)
+        self._config, self._spec = config, config.channels
+        self._channels = config.channel_set.cut(config.scenario_at(self.point))
+        self._weights = np.array(config.weights_at(self.point) or np.ones(self._channels.shape[0]))
+        keep = tuple(dict.fromkeys([*(word for word in config.keep if word != "trace"), "design"]))
+        self.grid = Grid(replace(config, keep=keep, target_ci=None, cluster=None))
+        code = [function.fingerprint for function in self.grid.recipe.functions]
+        key = hashlib.sha256(json.dumps([config.to_dict(), config.settings(), code]).encode()).hexdigest()
+        self.store = self.path.with_name(f"{self.path.stem}.{key[:8]}.zarr")
+
+    def write(self, sweep: Callable[[], object]) -> tuple[Results, dict[int, str]]:
+        """`sweep` completes the store. Returns the results, draws first, and why each failed draw is NaN."""
+        # Entered before the work, so that an unwritable output is found at once.
+        with replacing(self.path) as draft:
+            sweep()
+            results = self._results()
+            failures = self._failures(np.isnan(results["sum_se"]))
+            _save(draft, _in_file_order(results, self._spec) | self._description())
+        shutil.rmtree(self.store, ignore_errors=True)
+        return results, failures
+
+    def _results(self) -> Results:
+        """For each draw, the design that the line search picks."""
+        from rissweep.reduce import best_over_mu
+
+        best = best_over_mu(self.store)
+        best = best.squeeze([axis for axis in best["status"].dims if axis != "realization"])
+        status = best["status"].values
+        users, surfaces, antennas, elements = self._channels.shape
+        precoders = _padded(best["precoder"].values, antennas, users)
+        reflections = _padded(best["reflection"].values, surfaces, elements)
+        rates, bounds = self._rates(precoders, reflections, has_result(status))
+        others = [str(name) for name in best.data_vars if name in _COPIED or name not in VARIABLES]
+        return {name: best[name].values for name in others if name not in ("status", "best_mu")} | {
+            "precoder": precoders,
+            "phases": reflections.conj(),
+            "user_se": rates,
+            "user_se_bound": bounds,
+            "sum_se": rates @ self._weights,
+            "sum_se_bound": bounds @ self._weights,
+            "converged": np.where(has_result(status), status == Status.CONVERGED, np.nan),
+            "mu": self._mus(best["best_mu"].values),
+        }
+
+    def _mus(self, searched: np.ndarray) -> np.ndarray:
+        fixed = self._config.entries[self.point["method"]].fixed.get("mu")
+        return searched if fixed is None else np.full(len(searched), fixed)
+
+    def _rates(self, precoders: np.ndarray, reflections: np.ndarray, solved: np.ndarray) -> np.ndarray:
+        """On the file's own arrays, so that the user can check them: a sweep's may be on a drawn error."""
+        rates, snr = np.full((2, len(solved), len(self._weights)), np.nan), self._config.snr_at(self.point)
+        for number in np.flatnonzero(solved):
+            channel, estimate = self._channels.as_stored(number)
+            rates[0, number] = user_se(channel, precoders[number], reflections[number], snr)
+            rates[1, number] = user_se_bound(estimate, precoders[number], reflections[number], snr)
+        return rates
+
+    def _failures(self, is_failed: np.ndarray) -> dict[int, str]:
+        from rissweep.store import read_failures, read_trained
+
+        if not is_failed.any():
+            return {}
+        reasons = {
+            cell["realization"]: each.reason
+            for each in read_failures(self.store)[::-1]
+            for cell in each.cells
+        }
+        training = self.grid.recipe.setup_at(self.point).training
+        if training and read_trained(self.store, training) is None:
+            shutil.rmtree(self.store, ignore_errors=True)
+            raise InputError(f"{self.point['method']} cannot be trained on this file: {reasons[0]}")
+        lost = "its result was lost from the disk"
+        return {number: reasons.get(number, lost) for number in np.flatnonzero(is_failed).tolist()}
+
+    def _description(self) -> dict[str, Any]:
+        return {
+            "equation": equation(self._spec, self._channels).replace("ᵀ", ".'").replace("Σ_", "sum_"),
+            "method": self.point["method"],
+            "power_dbm": self.point["power_dbm"],
+            "noise_dbm": self._spec.noise_dbm,
+            "weights": self._weights,
+            "config": json.dumps(self._config.to_dict()),
+        }
+
+
+def _padded(values: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    """A store in which every draw failed has not learnt these sizes."""
+    if values.shape[1:] == (rows, columns):
+        return values
+    return np.full((len(values), rows, columns), np.nan, complex)
 
 
 def _checked_output(output: Path, spec: ChannelSpec) -> Path:
@@ -70,68 +140,6 @@ def _only_point(config: Config) -> dict[str, Any]:
                 f"Choose one, as in {flag}{values[0]}, or sweep them with `rissweep run`."
             )
     return {name: values[0] for name, values in config.axes.items()}
-
-
-def _empty_results(draws: int, channels: ChannelSet) -> dict[str, np.ndarray]:
-    users, surfaces, antennas, elements = channels.shape
-    return {
-        "precoder": np.full((draws, antennas, users), np.nan, complex),
-        "phases": np.full((draws, surfaces, elements), np.nan, complex),
-        **{name: np.full((draws, users), np.nan) for name in ("user_se", "user_se_bound")},
-        **{name: np.full(draws, np.nan) for name in _SCORES},
-    }
-
-
-def _outcomes(grid: Grid, point: Mapping[str, Any], channels: ChannelSet) -> Iterator[dict[str, Any] | str]:
-    """For each draw, the design that a sweep's line search picks, or the reason why there is none."""
-    config, recipe = grid.config, grid.recipe
-    setup, source = recipe.setup_at(point), recipe.source_at(point, range(config.realizations))
-    mus = config.axes["mu"][: None if "mu" in recipe.reads(point["method"]) else 1]
-    try:
-        trained = train(recipe.training_at(point)) if setup.training else None
-    except ValueError as error:
-        raise InputError(f"{setup.method} cannot be trained on this file: {error}") from None
-    with loaded(recipe.functions):
-        for number in range(config.realizations):
-            instance = Instance.of(source.draw(config.seed, number), config.seed, number, config.weights)
-            try:
-                best = _line_search(Search(instance, setup, trained), mus)
-                yield _scored(best, channels, number, setup.snr, instance.weights)
-            except Exception as error:
-                yield reason_for(error)
-
-
-def _line_search(search: Search, mus: Sequence[float]) -> Solution:
-    """As in a sweep, a μ that fails costs only itself."""
-    designs, errors = [], []
-    for mu in mus:
-        try:
-            designs.append(search.solve(mu).design)
-        except Exception as error:
-            errors.append(error)
-    if not designs:
-        raise errors[0]
-    return max(designs, key=lambda design: design.sum_se_bound)
-
-
-def _scored(
-    design: Solution, channels: ChannelSet, number: int, snr: float, weights: np.ndarray
-) -> dict[str, Any]:
-    """The rates are on the file's own arrays, so that the user can check them."""
-    channel, estimate = channels.as_stored(number)
-    rates = user_se(channel, design.precoder, design.reflection, snr)
-    bounds = user_se_bound(estimate, design.precoder, design.reflection, snr)
-    return {
-        "precoder": design.precoder,
-        "phases": design.reflection.conj(),
-        "user_se": rates,
-        "user_se_bound": bounds,
-        "sum_se": weights @ rates,
-        "sum_se_bound": weights @ bounds,
-        "iterations": design.iterations if design.iterations >= 0 else np.nan,
-        "converged": design.converged,
-        "mu": np.nan if design.mu is None else design.mu,
-    }
 
 
 def _in_file_order(results: Mapping[str, np.ndarray], spec: ChannelSpec) -> dict[str, Any]:
@@ -154,19 +162,9 @@ def _in_file_order(results: Mapping[str, np.ndarray], spec: ChannelSpec) -> dict
     return written
 
 
-def _description(
-    config: Config, point: Mapping[str, Any], spec: ChannelSpec, channels: ChannelSet
-) -> dict[str, Any]:
-    return {
-        "method": point["method"],
-        "power_dbm": point["power_dbm"],
-        "noise_dbm": spec.noise_dbm,
-        "weights": np.array(config.weights or np.ones(channels.shape[0])),
-        "config": json.dumps(config.to_dict()),
-    }
-
-
 def _save(path: Path, variables: dict[str, Any]) -> None:
+    from scipy.io import savemat
+
     with path.open("wb") as file:
         if path.suffix.lower() == ".npz":
             np.savez(file, **variables)

@@ -69,7 +69,7 @@ def replay(store: str | Path, **cell: Any) -> Replay:
     realization, setup = point["realization"], recipe.setup_at(point)
     with threadpool_limits(1), loaded(recipe.functions):
         draw = recipe.source_at(point, [realization]).draw(config.seed, realization)
-        instance = Instance.of(draw, config.seed, realization, config.weights)
+        instance = Instance.of(draw, config.seed, realization, config.weights_at(point))
         search = Search(instance, setup, _trained(store, recipe, point, setup))
         solved = search.solve(point["mu"])
         metrics = solved.extras | {name: search.metric(name, solved) for name in setup.metrics}

@@ -1,25 +1,34 @@
 """A design from `rissweep solve` gives its reported rate in the equation of the file's owner."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from rissweep.cli import app
-from tests.rissweep.channel_files.layouts import LAYOUTS, users_as_columns
-from tests.rissweep.channel_files.sites import downlink_rates
+import rissweep
+from rissweep.config import load_config
+from rissweep.design_file import DesignFile
+from rissweep.driver.notices import describe_channels
+from tests.rissweep.channel_files.layouts import LAYOUTS, Layout, one_file_a_link, users_as_columns
+from tests.rissweep.channel_files.sites import LINKS, downlink_rates
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*no conjugate")
 
 
-@pytest.fixture(autouse=True)
-def _in_the_folder(folder, monkeypatch):
+@pytest.fixture
+def solve(folder, client, monkeypatch):
+    """As the command does it, on the tests' cluster."""
     monkeypatch.chdir(folder)
 
+    def solved(files, flags, method="toy:matched"):
+        changes = [flag.strip().replace(" ", "=") for flag in flags.split("--")[1:]]
+        config = load_config({"methods": method, "channels": {"file": files}}, changes)
+        designs = DesignFile(config, Path("design.npz"))
+        designs.write(lambda: rissweep.run(designs.grid.config, designs.store, client))
+        with np.load("design.npz") as design:
+            return dict(design), describe_channels(config)
 
-def solve(files, flags, method="toy:twisted"):
-    arguments = ["solve", *map(str, files), *flags.split(), "--method", method, "-o", "design.npz"]
-    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    with np.load("design.npz") as design:
-        return dict(design), result.output
+    return solved
 
 
 def by_draw(design, name):
@@ -39,16 +48,49 @@ def owners_rates(layout, design):
     ("layout", "form"),
     [pytest.param(each(), form, id=f"{each.__name__}-{form}") for each in LAYOUTS for form in each().forms],
 )
-def test_the_owner_gets_the_reported_rates(folder, layout, form):
+def test_the_owner_gets_the_reported_rates(solve, folder, layout, form):
     design, said = solve(layout.save(folder, form), layout.flags)
     assert by_draw(design, "user_se") == pytest.approx(owners_rates(layout, design), rel=1e-9)
-    assert ("Note" in said) == layout.is_noted and "Warning" not in said
+    assert bool(said.notes) == layout.is_noted and not said.warnings
 
 
-def test_a_missing_conjugate_loses_the_rate_and_is_noted(folder):
+def test_a_missing_conjugate_loses_the_rate_and_is_noted(solve, folder):
     layout = users_as_columns()
     flags = layout.flags.replace("conj(", "").replace(")", "")
     design, said = solve(layout.save(folder, "v7.mat"), flags, "joint-lbfgs")
     assert owners_rates(layout, design).sum() < 0.3 * design["user_se"].sum()
-    assert "y = (Hdᵀ + Hrᵀ diag(x) G) F s + n" in said
-    assert "If your code writes Hr', name conj(Hr) and conj(Hd)" in said
+    assert "y = (Hdᵀ + Hrᵀ diag(x) G) F s + n" in said.text
+    assert "If your code writes Hr', name conj(Hr) and conj(Hd)" in said.text
+
+
+@pytest.mark.filterwarnings("error:.*no conjugate")
+def test_python_warns_of_it_too(folder):
+    links = {"bs_ris": "G:element,antenna,draw", "ris_user": "Hr:element,user,draw"}
+    with pytest.raises(UserWarning, match=r"conj\(Hr\)"):
+        rissweep.run({"channels": {"file": users_as_columns().variables, **links}}, folder / "out.zarr")
+
+
+def test_a_cut_with_weights_by_name(solve, folder, client):
+    layout = one_file_a_link()
+    layout.variables["omega"] = np.array([[0.25, 0.75]])
+    files = layout.save(folder, "each.mat")
+    design, _ = solve(files, f"{layout.flags} --weights omega")
+    assert design["sum_se"] == pytest.approx(owners_rates(layout, design) @ [0.25, 0.75])
+
+    g, hr, hd, _ = layout.variables.values()
+    cut = Layout({}, "", lambda k, t, x: hd[k, :2, t] + hr[k, :3, t] @ np.diag(x) @ g[:3, :2, t], size=(1, 3))
+    design, said = solve(files, f"{layout.flags} --weights omega --users 1 --ris-elements 3 --bs-antennas 2")
+    assert design["sum_se"] == pytest.approx(owners_rates(cut, design) @ [0.25])
+    assert "1 user, 2 antennas, 1 surface of 3 elements" in said.text
+
+    axes = {"users": [1, 2], "ris_elements": [3, 5], "bs_antennas": [2, 4]}
+    config = {
+        "methods": "toy:matched",
+        "weights": "omega",
+        "channels": {"file": files, **LINKS},
+        "sweep": axes,
+    }
+    swept = rissweep.best_over_mu(rissweep.run(config, "cut.zarr", client))["sum_se"]
+    smallest = {name: values[0] for name, values in axes.items()}
+    assert swept.sel(smallest).values.ravel() == pytest.approx(design["sum_se"])
+    assert rissweep.replay("cut.zarr", realization=1, **smallest).sum_se == pytest.approx(design["sum_se"][1])

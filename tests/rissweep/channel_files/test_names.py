@@ -55,6 +55,22 @@ def test_a_refused_name_has_its_remedy(tmp_path, change, message):
         config_of({"file": path, **LINKS, **change})
 
 
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"weights": "w"}, "no variable 'w'"),
+        ({"weights": "three"}, "along the axis user.* has 3"),
+        ({"weights": "negative"}, "a negative weight"),
+        ({"weights": "late", "sweep": {"users": [1, 2]}}, "users = 1 leaves only weights of 0"),
+        ({"weights": "late", "channels": None}, r"Only with \[channels\]"),
+    ],
+)
+def test_weights_that_are_refused(tables, message):
+    arrays = site() | {"three": [1, 2, 3], "negative": [1, -1], "late": [0, 1]}
+    with pytest.raises(InputError, match=message):
+        load_config({"channels": {"file": arrays, **LINKS}, **tables})
+
+
 def test_a_name_in_two_files_must_say_which(tmp_path):
     files = [save(tmp_path, site()), save(tmp_path, {"G": site(seed=1)["G"]}, "plain.npz")]
     with pytest.raises(InputError, match=r"G is in both .* as in v7.mat/G"):

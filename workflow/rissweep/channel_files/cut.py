@@ -4,6 +4,8 @@ import dataclasses
 
 from risbeam.settings import check_settings, setting
 
+CUT_AXES = {"users": "user", "bs_antennas": "antenna", "ris_elements": "element"}
+
 
 @dataclasses.dataclass(frozen=True)
 class Cut:

@@ -29,9 +29,10 @@ class Description:
     notes: list[str]
     warnings: list[str]
 
-    def lines(self) -> list[str]:
-        notes = [f"Note: {each}" for each in self.notes]
-        return [*self.facts, *notes, *(f"Warning: {each}" for each in self.warnings)]
+    @property
+    def text(self) -> str:
+        """All but the warnings."""
+        return "\n".join([*self.facts, *(f"Note: {each}" for each in self.notes)])
 
 
 def describe(spec: ChannelSpec, channels: ChannelSet, powers_dbm: Sequence[float]) -> Description:
@@ -39,9 +40,9 @@ def describe(spec: ChannelSpec, channels: ChannelSet, powers_dbm: Sequence[float
     typical, best = (gain - spec.noise_dbm for gain in _gains_db(channels))
     powers = sorted({min(powers_dbm), max(powers_dbm)})
     snrs = " and ".join(f"{typical + power:.0f} dB at {power:g} dBm" for power in powers)
-    facts = [f"Channels: y = {_equation(spec.truth, spec, channels)} F s + n, with {_sizes(channels)}."]
+    facts = [f"Channels: {equation(spec, channels)}, with {_sizes(channels)}."]
     if spec.estimate:
-        facts.append(f"The methods see {_equation(merged_links(spec.truth, spec.estimate), spec, channels)}.")
+        facts.append(f"The methods see {_rows(merged_links(spec.truth, spec.estimate), spec, channels)}.")
     facts += [*_picks(spec), f"Noise power {spec.noise_dbm:g} dBm. A user's typical SNR is {snrs}."]
     warnings = _zero_draws(spec, channels)
     if -np.inf < best + powers[-1] < _LOWEST_SNR_DB:
@@ -57,7 +58,11 @@ def describe(spec: ChannelSpec, channels: ChannelSet, powers_dbm: Sequence[float
     return Description(*([printable(line) for line in lines] for lines in (facts, _notes(spec), warnings)))
 
 
-def _equation(links: Mapping[str, ArraySpec], spec: ChannelSpec, channels: ChannelSet) -> str:
+def equation(spec: ChannelSpec, channels: ChannelSet) -> str:
+    return f"y = {_rows(spec.truth, spec, channels)} F s + n"
+
+
+def _rows(links: Mapping[str, ArraySpec], spec: ChannelSpec, channels: ChannelSet) -> str:
     matrices = {role: array.name + "ᵀ" * _is_transposed(role, array) for role, array in links.items()}
     over_surfaces = "Σ_ris " * (channels.shape[1] > 1)
     direct = matrices.get("direct")
@@ -96,10 +101,12 @@ def _gains_db(channels: ChannelSet) -> tuple[float, float]:
     """The median gain of a user who is served alone: with random phases, and a bound for the best ones."""
     typical, best = [], []
     for row in np.unique(np.linspace(0, len(channels.numbers) - 1, _SAMPLED_DRAWS).astype(int)):
-        channel, _ = channels.as_stored(channels.numbers[row])
-        norms = np.linalg.norm(channel.cascaded, axis=2).reshape(channel.shape[0], -1)
-        if channel.direct is not None:
-            norms = np.column_stack([norms, np.linalg.norm(channel.direct, axis=1)])
+        links = channels.arrays_of(channels.numbers[row])
+        paths = links["cascaded"] if "cascaded" in links else links["bs_ris"]
+        norms = np.linalg.norm(paths, axis=-1) * np.abs(links.get("ris_user", 1))
+        norms = norms.reshape(channels.shape[0], -1)
+        if "direct" in links:
+            norms = np.column_stack([norms, np.linalg.norm(links["direct"], axis=1)])
         typical.append((norms**2).sum(axis=1))
         best.append(norms.sum(axis=1) ** 2)
     with np.errstate(divide="ignore"):

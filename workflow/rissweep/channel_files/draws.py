@@ -8,10 +8,8 @@ import numpy as np
 import risbeam as rb
 from risbeam import seeding
 from risbeam.settings import SettingError
-from rissweep.channel_files.cut import Cut
+from rissweep.channel_files.cut import CUT_AXES, Cut
 from rissweep.channel_files.spec import LAYOUTS, merged_links, role_of
-
-_CUT_AXES = {"users": "user", "bs_antennas": "antenna", "ris_elements": "element"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,7 +19,7 @@ class ChannelSet:
     arrays: under the keys of `ChannelSpec.arrays`, laid out as in LAYOUTS. An array that all draws share
     has one row. numbers: the draw in the file that each row is. draws: how many the whole file has.
     shape: (users, surfaces, antennas, elements). content_hash: of the whole file's numbers, even in a part.
-    weights: the users' weights, if they come from the file.
+    weights: those of all the file's users, if it holds them.
     """
 
     arrays: dict[str, np.ndarray]
@@ -37,7 +35,7 @@ class ChannelSet:
     def cut(self, cut: Cut) -> "ChannelSet":
         """As if the file held only the first users, antennas and elements. Its arrays are views."""
         sizes = dict(zip(("user", "ris", "antenna", "element"), self.shape, strict=True))
-        for name, axis in _CUT_AXES.items():
+        for name, axis in CUT_AXES.items():
             if (wanted := getattr(cut, name) or sizes[axis]) > sizes[axis]:
                 raise SettingError(
                     name, f"{name} = {wanted}, but the channel file has {sizes[axis]}. Use no more than that."
@@ -50,11 +48,8 @@ class ChannelSet:
         }
         if cut.error_variance:
             arrays["error_variance"] = np.full((1, 1, 1), cut.error_variance)
-        weights = self.weights and self.weights[: sizes["user"]]
-        if weights and not any(weights):
-            raise SettingError("users", f"users = {cut.users} leaves only weights of 0. Use more users.")
         shape = (sizes["user"], sizes["ris"], sizes["antenna"], sizes["element"])
-        return dataclasses.replace(self, arrays=arrays, shape=shape, weights=weights)
+        return dataclasses.replace(self, arrays=arrays, shape=shape)
 
     def select(self, indices: Iterable[int]) -> "ChannelSet":
         """Only these draws, under the same numbers: what one task is sent."""
@@ -71,7 +66,7 @@ class ChannelSet:
         """
         channel, estimate = self.as_stored(realization)
         if estimate.error is not None and not any(key != role_of(key) for key in self.arrays):
-            variance = self._arrays_of(realization)["error_variance"]
+            variance = self.arrays_of(realization)["error_variance"]
             normal = seeding.complex_normal(seeding.generator(seed, realization, "file error"), self.shape)
             error = np.sqrt(variance)[..., None, None] * normal
             channel = rb.Channel(estimate.cascaded + error, estimate.direct)
@@ -81,7 +76,7 @@ class ChannelSet:
 
     def as_stored(self, realization: int) -> tuple[rb.Channel, rb.Channel]:
         """The file's channel, and the channel that the methods see."""
-        arrays = self._arrays_of(realization)
+        arrays = self.arrays_of(realization)
         variance = arrays.pop("error_variance", None)
         truth = {key: array for key, array in arrays.items() if key == role_of(key)}
         estimate = {role_of(key): array for key, array in arrays.items() if key != role_of(key)}
@@ -90,7 +85,7 @@ class ChannelSet:
         )
         return _channel(truth, None), _channel(merged_links(truth, estimate), error)
 
-    def _arrays_of(self, realization: int) -> dict[str, np.ndarray]:
+    def arrays_of(self, realization: int) -> dict[str, np.ndarray]:
         row = self._row(int(realization))
         return {key: array[row if len(array) > 1 else 0] for key, array in self.arrays.items()}
 

@@ -36,6 +36,9 @@ class ArraySpec:
     name: str
     axes: tuple[str | int, ...]
 
+    def __str__(self) -> str:
+        return f"{self.name}:{','.join(map(str, self.axes))}"
+
     @property
     def variable(self) -> str:
         return match[1].strip() if (match := _CONJUGATE.fullmatch(self.name)) else self.name

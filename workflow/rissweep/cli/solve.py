@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import time
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rissweep.cli.options import Workers
 from rissweep.errors import InputError
 from rissweep.printable import printable
 
 if TYPE_CHECKING:
     from rissweep.config import Config
+    from rissweep.design_file import Results
 
 _RECOMMENDED = "joint-lbfgs"
 _REASONS_SHOWN = 5
@@ -46,7 +48,9 @@ def command(
         str | None, _array_option("The RIS-to-user links, such as Hr:user,element,draw.")
     ] = None,
     cascaded: Annotated[str | None, _array_option("Their product, in place of the two.")] = None,
-    direct: Annotated[str | None, _array_option("The direct links, such as Hd:user,antenna,draw.")] = None,
+    direct: Annotated[
+        str | None, _array_option("The direct links, such as Hd:user,antenna,draw, or `last` of --cascaded.")
+    ] = None,
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"[default: the config's, or {_RECOMMENDED}]")
     ] = None,
@@ -63,11 +67,13 @@ def command(
             "--set", metavar="KEY=VALUE", help="Any key of a config, such as phase_bits=2. Repeatable."
         ),
     ] = None,
+    workers: Workers = None,
 ) -> None:
     """Design the precoder and the phases for each draw of your own channel file.
 
     The channels are in downlink form: y = (direct + ris_user diag(x) bs_ris) F s + n. An array's AXES
-    are any of draw, ris, user, antenna and element, in the order of its size.
+    are any of draw, ris, user, antenna and element, in the order of its size; a number picks that index,
+    from 0. Where your code writes Hr', name 'conj(Hr):AXES'. FILE alone lists its arrays.
     """
     links = {"bs_ris": bs_ris, "ris_user": ris_user, "cascaded": cascaded, "direct": direct}
     flags = {
@@ -78,7 +84,7 @@ def command(
         "realizations": realizations,
     }
     changes = [f"{key}={value}" for key, value in flags.items() if value is not None] + (overrides or [])
-    _solve(_load(files, config, changes), output)
+    _solve(_load(files, config, changes), output, workers)
 
 
 def _load(files: list[Path], config: Path | None, changes: list[str]) -> Config:
@@ -92,7 +98,8 @@ def _load(files: list[Path], config: Path | None, changes: list[str]) -> Config:
     if len(configs) > 1:
         raise InputError(f"{configs[0]} and {configs[1]} are both configs. Give one, and your channel files.")
     if configs:
-        return load_config(configs[0], [*(f"channels.file={path}" for path in paths), *changes])
+        named = [f"channels.file={json.dumps(list(map(str, paths)))}"] if paths else []
+        return load_config(configs[0], named + changes)
     if not any(link in change for change in changes for link in ("bs_ris", "ris_user", "cascaded")):
         variables = "".join(f"\n  {each}" for each in list_variables(paths)) or " nothing."
         raise InputError(
@@ -102,35 +109,45 @@ def _load(files: list[Path], config: Path | None, changes: list[str]) -> Config:
     return load_config({"methods": _RECOMMENDED, "channels": {"file": paths}}, changes)
 
 
-def _solve(config: Config, output: Path | None) -> None:
-    import numpy as np
-
-    from rissweep.channel_files import describe
-    from rissweep.design_file import design_file
-    from rissweep.driver.progress import Progress, counted
+def _solve(config: Config, output: Path | None, workers: int | None) -> None:
+    from rissweep.design_file import DesignFile
+    from rissweep.driver import run_grid
+    from rissweep.driver.notices import describe_channels
+    from rissweep.driver.orders import Orders
     from rissweep.driver.progress_bar import progress_bar
 
     source = config.channels.paths[0] if config.channels else Path(config.name)
-    is_numpy = source.suffix.lower() in (".npz", ".npy")
-    output = output or Path("outputs", f"{source.stem}_design{'.npz' if is_numpy else '.mat'}")
-    if config.channels and config.channel_set:
-        for line in describe(config.channels, config.channel_set, config.axes["power_dbm"]).lines():
-            typer.echo(line, err=True)
-    total, times = config.realizations, []
-    with progress_bar(source.name) as bar:
+    suffix = ".npz" if source.suffix.lower() in (".npz", ".npy") else ".mat"
+    designs = DesignFile(config, output or Path("outputs", f"{source.stem}_design{suffix}"))
+    typer.echo(describe_channels(config).text)
 
-        def show(done: int) -> None:
-            times.append(time.monotonic())  # from the first result on, as compilation comes before it
-            left = (times[-1] - times[0]) / (done - 1) * (total - done) if done > 1 else None
-            bar(Progress(total, done, done, workers=1, seconds_left=left))
+    def sweep() -> None:
+        with progress_bar(source.name) as bar:
+            run_grid(designs.grid, designs.store, Orders(), bar, workers=workers)
 
-        results, failures = design_file(config, output, show)
-    if solved := total - len(failures):
+    try:
+        results, failures = designs.write(sweep)
+    except KeyboardInterrupt:
+        typer.echo(
+            f"Interrupted. What was computed is in {designs.store}; the same command goes on.", err=True
+        )
+        raise typer.Exit(130) from None
+    _conclude(config, designs.path, results, failures)
+
+
+def _conclude(config: Config, output: Path, results: Results, failures: dict[int, str]) -> None:
+    import numpy as np
+
+    from rissweep.driver.progress import counted
+
+    if solved := config.realizations - len(failures):
         power, mean = config.axes["power_dbm"][0], np.nanmean(results["sum_se"])
         typer.echo(
             f"{output}: {config.methods[0]} at {power:g} dBm on {counted(solved, 'draw')}, "
             f"mean {'weighted ' * bool(config.weights)}sum SE {mean:.4g} bit/s/Hz."
         )
+    if unmet := np.count_nonzero(results.get("feasible", np.nan) == 0):
+        typer.echo(f"On {counted(int(unmet), 'draw')}, target_se is not met: `feasible` is 0 there.")
     if failures:
         typer.echo(f"{counted(len(failures), 'draw')} failed; they are NaN in {output}:", err=True)
         for number, reason in list(failures.items())[:_REASONS_SHOWN]:

@@ -18,6 +18,7 @@ from rissweep.config.table import Table
 _ABRIDGED = '"G:element,antenna,draw"'
 # The colon of G{:} starts no axes.
 _NAME_AND_AXES = re.compile(r"(.*):([^:{}()]*)")
+_AS_IN_A_STORE = {"realization": "draw", "surface": "ris"}
 _RECEIVE_ANTENNA = re.compile(r"(rx|ue|user|receiver?)_?ant(enna)?|rx|nr")
 
 
@@ -26,6 +27,7 @@ def _axis(given: Any) -> str | int:
     if not word or re.fullmatch(r"[-+]?\d+", values.fold(given)):
         return values.count(given, least=0)
     word = word if word == "ris" else word.removesuffix("s")
+    word = _AS_IN_A_STORE.get(word, word)
     if _RECEIVE_ANTENNA.fullmatch(word):
         raise values.refuse(given, f"is unknown. {ONE_ANTENNA}")
     if word not in AXES and not values.nearest(word, AXES):

@@ -55,10 +55,13 @@ def _check_source(config: Config, point: dict[str, Any]) -> None:
     if config.source == "draw":
         return
     users = (config.channel_set.cut(source) if config.channel_set else source).shape[0]
-    if config.weights is not None and len(config.weights) != users:
+    weights = config.weights_at(point)
+    if weights is not None and len(weights) != users:
         raise ValueError(
-            f"weights has {len(config.weights)} value(s), but there are {users} users. Give one for each."
+            f"weights has {len(weights)} value(s), but there are {users} users. Give one for each."
         )
+    if weights is not None and not any(weights):
+        raise SettingError("users", f"users = {users} leaves only weights of 0. Use more users.")
 
 
 def _check_cells(config: Config) -> None:

@@ -82,7 +82,8 @@ def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functio
         entries = read_entries(document.methods, keys_of(stated.source))
     if document.folder is not None:
         folder = find_file(document.folder, folder)
-    spec = channel_spec(document.channels, folder) if document.channels else None
+    named = document.weights if isinstance(document.weights, str) else None
+    spec = channel_spec(document.channels, folder, named) if document.channels else None
     channel_set = load_channels(spec) if spec else None
     axes = {"method": tuple(entries), **_axes(stated, channel_set)}
     return Config(
@@ -97,7 +98,7 @@ def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functio
         metrics=document.metrics,
         keep=_kept(document, stated, entries),
         draw=document.draw,
-        weights=document.weights,
+        weights=_weights(document, channel_set),
         target_ci=document.target_ci,
         cell_timeout=document.cell_timeout,
         cluster=document.cluster,
@@ -158,6 +159,17 @@ def _kept(document: schema.Document, stated: Stated, entries: Mapping[str, Entry
     return tuple(
         word for word in KEEP if word in {*document.keep, *implied} or (word == "trace" and document.trace)
     )
+
+
+def _weights(document: schema.Document, channel_set: ChannelSet | None) -> tuple[float, ...] | None:
+    if not isinstance(document.weights, str):
+        return document.weights
+    if channel_set is None:
+        raise ValueError(
+            f"weights = {values.show(document.weights)} is not a list of numbers, such as [0.7, 0.3]. "
+            "Only with [channels] may it name an array."
+        )
+    return channel_set.weights
 
 
 def _realizations(document: schema.Document, channel_set: ChannelSet | None) -> int:

@@ -99,6 +99,12 @@ class Config:
         found = self.values_at(point)
         return {name: found[name] for name in declared(Options) if name != "mu"}
 
+    def weights_at(self, point: Point) -> tuple[float, ...] | None:
+        """Weights for all of a channel file's users are cut with them."""
+        if self.weights and self.channel_set and len(self.weights) == self.channel_set.shape[0]:
+            return self.weights[: self.values_at(point).get("users")]
+        return self.weights
+
     def snr_at(self, point: Point) -> float:
         noise_dbm = self.channels.noise_dbm if self.channels else 0.0
         return 10.0 ** ((float(point["power_dbm"]) - noise_dbm) / 10.0)
@@ -132,7 +138,9 @@ class Config:
             "keep": [word for word in self.keep if word != "trace"] or None,
             "trace": "trace" in self.keep,
             "draw": self.draw,
-            "weights": self.weights,
+            "weights": str(self.channels.weights)
+            if self.channels and self.channels.weights
+            else self.weights,
             "target_ci": self.target_ci,
             "cell_timeout": self.cell_timeout,
             "folder": str(self.folder) if self._has_own_function() else None,

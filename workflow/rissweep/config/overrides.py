@@ -1,6 +1,7 @@
 """`--set KEY=VALUE`: a change to a config's tables before they are checked."""
 
 import contextlib
+import json
 import os
 import re
 from collections.abc import Mapping
@@ -19,7 +20,18 @@ from rissweep.errors import InputError
 
 _RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
 # These hold a name, which may look like a number or hold a comma.
-_NAMES = {"file", "folder", "name", "queue", "account", "interface", "memory", "walltime", *LAYOUTS}
+_NAMES = {
+    "file",
+    "folder",
+    "name",
+    "queue",
+    "account",
+    "interface",
+    "memory",
+    "walltime",
+    "weights",
+    *LAYOUTS,
+}
 
 
 def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]:
@@ -33,9 +45,8 @@ def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]
             return _with_parameter(document, parts[0], name, _parse_value(typed))
         source = values.spell_key(parts[0]) if values.spell_key(parts[0]) in SOURCES else source_of(document)
         path, keys = _full_path([values.spell_key(part) for part in parts], source), keys_of(source)
-        is_name = (
-            path[-1] in _NAMES and not typed.startswith("{") and (path[-1] not in keys or typed[0].isalpha())
-        )
+        may_be_number = path[-1] in keys or path[-1] == "weights"
+        is_name = path[-1] in _NAMES and (typed[0].isalpha() if may_be_number else typed[0] != "{")
         value = _parse_name(path, typed) if is_name else _parse_value(typed)
         if path[-1] in keys and path[:-1] in ([], ["sweep"], [keys[path[-1]].table]):
             return _with_setting(document, path, keys[path[-1]], value, typed)
@@ -84,12 +95,22 @@ def _chosen(document: Mapping[str, Any], methods: Any) -> list[Any]:
     return [by_label.get(each, each) if isinstance(each, str) else each for each in values.as_list(methods)]
 
 
-def _parse_name(path: list[str], typed: str) -> str:
+def _parse_name(path: list[str], typed: str) -> str | list[str]:
     name = typed[1:-1] if len(typed) > 1 and typed[0] == typed[-1] and typed[0] in "'\"" else typed
-    # A path typed at the prompt starts where the user stands, as the shell completed it.
-    if path[-1] in ("file", "folder") and os.path.lexists(here := find_file(name, Path.cwd())):
-        return str(here)
-    return name
+    if path[-1] == "file" and not os.path.lexists(find_file(name, Path.cwd())) and typed[0] == "[":
+        return [_from_here(each) for each in _listed(typed)]
+    return _from_here(name) if path[-1] in ("file", "folder") else name
+
+
+def _from_here(name: str) -> str:
+    """A path typed at the prompt starts where the user stands, as the shell completed it."""
+    return str(here) if os.path.lexists(here := find_file(name, Path.cwd())) else name
+
+
+def _listed(typed: str) -> list[str]:
+    with contextlib.suppress(ValueError):
+        return [str(each) for each in json.loads(typed)]
+    return [word.strip(" '\"") for word in typed.removeprefix("[").removesuffix("]").split(",")]
 
 
 def _parse_value(typed: str) -> Any:

@@ -57,7 +57,10 @@ def _metrics(given: Any) -> dict[str, str]:
     return dict(named)
 
 
-def _weights(given: Any) -> tuple[float, ...]:
+def _weights(given: Any) -> tuple[float, ...] | str:
+    """Numbers, or the name of an array of the channel file."""
+    if isinstance(given, str) and given.strip()[:1].isalpha():
+        return given
     weights = tuple(values.non_negative(weight) for weight in values.as_list(given))
     if not any(weights):
         raise values.refuse(given, "needs a weight above 0.")
@@ -110,7 +113,7 @@ class Document(Table):
     metrics: Annotated[dict[str, str], PlainValidator(_metrics)] = Field(default_factory=dict)
     keep: Annotated[tuple[str, ...], PlainValidator(_keep)] = ()
     draw: Annotated[str | None, PlainValidator(values.function_name)] = None
-    weights: Annotated[tuple[float, ...] | None, PlainValidator(_weights)] = None
+    weights: Annotated[tuple[float, ...] | str | None, PlainValidator(_weights)] = None
     trace: Annotated[bool, PlainValidator(values.flag)] = False
     target_ci: Annotated[float | None, PlainValidator(values.positive)] = None
     cell_timeout: Annotated[float | None, PlainValidator(_timeout)] = None

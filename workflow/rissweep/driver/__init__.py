@@ -13,7 +13,7 @@ from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_memory
 from rissweep.config import Config, load_config
 from rissweep.config.recall import remember
-from rissweep.driver.notices import give_notices
+from rissweep.driver.notices import describe_channels, give_notices
 from rissweep.driver.orders import Orders
 from rissweep.driver.progress import Progress, counted
 from rissweep.driver.progress_bar import progress_bar
@@ -60,6 +60,8 @@ def run(
     if not (callable(progress) or progress in (None, False, True)):
         raise InputError(f"progress = {progress!r} is not a function. Pass one, such as print, or True.")
     grid, orders = Grid(load_config(config)), Orders.of(retry_failed, redo, part)
+    for note in describe_channels(grid.config).notes:
+        warnings.warn(note, UserWarning, stacklevel=2)
     path, latest = store_path(grid.config, output, orders), deque[Progress](maxlen=1)
     with progress_bar(grid.config.name) if progress is True else nullcontext(progress or None) as report:
 

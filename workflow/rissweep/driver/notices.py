@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from itertools import islice
 
 from risbeam import Network
 from risbeam.channels.cautions import GeometryWarning
+from rissweep.channel_files import Cut, Description, describe
+from rissweep.channel_files.cut import CUT_AXES
 from rissweep.config import Config
 from rissweep.config.checks import points_of
 
@@ -14,7 +17,21 @@ _POINTS_SEEN = 2_000
 _MOST_SAID = 3
 
 
+def describe_channels(config: Config) -> Description:
+    """Of a channel file, as the sweep's largest point uses it. Empty for any other source."""
+    if config.channels is None or config.channel_set is None:
+        return Description([], [], [])
+    labels = {name: config.labels_of(name, config.methods[0]) for name in CUT_AXES}
+    cuts = {name: counts for name, counts in labels.items() if None not in counts}
+    largest = config.channel_set.cut(Cut(**{name: max(counts) for name, counts in cuts.items()}))
+    said = describe(config.channels, largest, config.axes["power_dbm"])
+    used = "; ".join(f"{name} = {', '.join(map(str, counts))}" for name, counts in cuts.items())
+    return replace(said, facts=[*said.facts, f"Using the file's first: {used}."]) if cuts else said
+
+
 def give_notices(config: Config) -> None:
+    for warning in describe_channels(config).warnings:
+        warnings.warn(warning, UserWarning, stacklevel=1)
     if config.source != "network":
         return
     points = islice(points_of(config, Network, lambda each: not each.estimation), _POINTS_SEEN)

@@ -77,7 +77,7 @@ class Grid:
         return Batch(
             sources={view: self.recipe.source_at(point, realizations) for view, point in views.items()},
             seed=config.seed,
-            weights=config.weights,
+            weights=config.weights_at(self.point(scenario)),
             cells=cells,
             setups=setups,
             mus=self.axes["mu"],

@@ -92,7 +92,7 @@ class Recipe:
             shuffled = generator(config.seed, 0, "training draws").permutation(config.channel_set.draws)
             draws = np.resize(shuffled, TRAINING_DRAWS).tolist()
         source = self.source_at(point, sorted(set(draws)))
-        training = Training(source, config.seed, config.weights, config.snr_at(point), tuple(draws))
+        training = Training(source, config.seed, config.weights_at(point), config.snr_at(point), tuple(draws))
         if not self.draws_with_own:
             return training
         return replace(training, functions=self.functions, draw_timeout=config.cell_timeout)
