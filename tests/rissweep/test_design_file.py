@@ -10,6 +10,8 @@ from typer.testing import CliRunner
 import rissweep
 from rissweep import InputError
 from rissweep.cli import app
+from rissweep.config import load_config
+from rissweep.design_file import DesignFile
 from tests.risbeam.guo2020 import needs_data, published
 from tests.rissweep.channel_files.sites import DRAWS, LINKS, downlink_rates, normal, save, site
 
@@ -33,7 +35,7 @@ def rates_in_matlab(arrays, design, snr):
     return np.column_stack([downlink_rates(rows[..., t], design["precoder"][..., t], snr) for t in draws])
 
 
-@pytest.mark.parametrize("method", ["wmmse-pinet", "toy:twisted"])
+@pytest.mark.parametrize("method", [pytest.param("wmmse-pinet", marks=pytest.mark.slow), "toy:twisted"])
 def test_the_written_design_gives_the_reported_rates(folder, method):
     path = save(folder, site(), "v73.mat")
     result = solve(path, *FLAGS, "--method", method, "--power-dbm", -3, "--set", "weights=1,3")
@@ -46,6 +48,7 @@ def test_the_written_design_gives_the_reported_rates(folder, method):
     assert result.exit_code == 0 and f"{np.mean([1, 3] @ rates):.4g} bit/s/Hz" in result.stdout
 
 
+@pytest.mark.slow
 def test_numpy_order_with_two_surfaces_and_with_one_draw(folder):
     cascaded = normal(DRAWS, 2, 5, 3, 4)
     np.savez("c.npz", C=cascaded, one=cascaded[0])
@@ -57,6 +60,7 @@ def test_numpy_order_with_two_surfaces_and_with_one_draw(folder):
         assert np.array_equal(one["phases"], every["phases"][0]) and one["sum_se"].shape == ()
 
 
+@pytest.mark.slow
 def test_solve_agrees_with_a_sweep_and_tiny_gains_with_ordinary_ones(folder, client):
     save(folder, site())
     tiny = {name: array * (1e-12 if name == "Hd" else 1e-6) for name, array in site().items()}
@@ -88,6 +92,7 @@ def test_a_draw_that_fails_costs_only_itself(folder):
     assert np.isnan(loadmat("out.mat")["sum_se"].ravel()).tolist() == [False, True, False]
 
 
+@pytest.mark.slow
 def test_a_value_of_mu_that_fails_costs_only_itself(folder):
     Path("picky.py").write_text(
         "from toy import matched\n"
@@ -99,6 +104,42 @@ def test_a_value_of_mu_that_fails_costs_only_itself(folder):
     assert result.exit_code == 0 and loadmat("out.mat")["mu"].ravel().tolist() == [1] * DRAWS
 
 
+@pytest.mark.slow
+def test_an_interrupted_solve_goes_on_from_its_store(folder, client):
+    Path("slow").touch()
+    config = load_config({"methods": "toy:slow", "channels": {"file": save(folder, site(40)), **LINKS}})
+
+    def interrupt(progress):
+        if progress.computed:
+            raise KeyboardInterrupt
+
+    first = DesignFile(config, Path("out.mat"))
+    with pytest.raises(KeyboardInterrupt):
+        first.write(lambda: rissweep.run(first.grid.config, first.store, client, progress=interrupt))
+    assert not Path("out.mat").exists()
+    Path("slow").unlink()
+    second, seen = DesignFile(config, Path("out.mat")), []
+    second.write(lambda: rissweep.run(second.grid.config, second.store, client, progress=seen.append))
+    assert 0 < seen[-1].computed < seen[-1].total and not second.store.exists()
+    design = loadmat("out.mat")
+    assert design["user_se"] == pytest.approx(rates_in_matlab(site(40), design, 100))
+    assert DesignFile(load_config(config, ["power_dbm=3"]), Path("out.mat")).store != second.store
+
+
+@pytest.mark.slow
+def test_run_and_solve_say_how_they_read_several_files(folder):
+    for name, array in site().items():
+        np.save(f"{name} é,1", 1e-4 * array.swapaxes(0, 1))
+    files = [f"{name} é,1.npy" for name in ("G", "Hr")]
+    links = 'bs_ris = "conj(G é,1):antenna,element,draw"\nris_user = "Hr é,1:element,user,draw"'
+    Path("site.toml").write_text(f'methods = "toy:matched"\n[channels]\nfile = {files}\n{links}', "utf-8")
+    for arguments in (["run", "site.toml"], ["solve", *files, "--config=site.toml"]):
+        with pytest.warns(UserWarning, match="set noise_dbm"):
+            said = CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
+        assert "y = (Hr é,1ᵀ diag(x) conj(G é,1)ᵀ) F s + n" in said
+        assert "Noise power 0 dBm. A user's typical SNR is -12" in said and "name conj(Hr é,1)" in said
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -107,7 +148,11 @@ def test_a_value_of_mu_that_fails_costs_only_itself(folder):
         ([*FLAGS, "-o", "out.csv"], "must end in"),
         ([*FLAGS, "-o", "toy.py/out.mat"], "Cannot write"),
         ([*FLAGS, "--power-dbm=0,10"], "power_dbm has 2 values.*--power-dbm 0"),
-        ([*FLAGS, "--method=wmmse-pinet", "--power-dbm=300", "-o", "out.mat"], "cannot be trained"),
+        pytest.param(
+            [*FLAGS, "--method=wmmse-pinet", "--power-dbm=300", "-o", "out.mat"],
+            "cannot be trained",
+            marks=[pytest.mark.slow, pytest.mark.filterwarnings("ignore:the SNR")],
+        ),
     ],
 )
 def test_a_refusal_changes_nothing(folder, arguments, message):

@@ -103,7 +103,7 @@ def test_a_variance_alone_makes_the_file_the_estimate(tmp_path):
 def test_a_task_is_sent_only_its_draws(tmp_path):
     config = config_of(save(tmp_path, site(500)))
     sent = pickle.dumps(config.channel_set.select([400, 7]))
-    assert len(sent) + len(pickle.dumps(config)) < len(pickle.dumps(config.channel_set)) / 50
+    assert len(sent) < len(pickle.dumps(config.channel_set)) / 50
     assert rates_of(pickle.loads(sent).draw(0, 400).channel) == pytest.approx(expected_rates(site(500), 400))
     with pytest.raises(IndexError):
         pickle.loads(sent).draw(0, 0)
@@ -119,12 +119,12 @@ def test_resuming_depends_on_the_numbers_not_on_the_file(tmp_path):
         assert config_of(tmp_path / "v6.mat", **more).settings() != settings[0]
 
 
-def test_a_file_that_changes_under_a_config_is_refused(tmp_path):
+def test_a_config_keeps_the_numbers_that_it_read(tmp_path):
     config = config_of(save(tmp_path, site()), error_variance=0.1, noise_dbm=-80)
     assert load_config(config.to_dict()) == config
     save(tmp_path, site(seed=1))
-    with pytest.raises(InputError, match="has changed"):
-        _ = pickle.loads(pickle.dumps(config)).channel_set
+    assert rates_of(config.channel_set.draw(0, 1).estimate) == pytest.approx(expected_rates(site(), 1))
+    assert load_config(config.to_dict()) != config
 
 
 def spoiled(name, value):
@@ -182,7 +182,8 @@ def test_numpy_drops_no_axes_so_none_is_assumed(tmp_path):
         ({"realizations": 4}, "realizations = 4, but the channel file has 3"),
         ({"weights": [1, 2, 3]}, "weights has 3 .* 2 users"),
         ({"scenario": {"users": 2}}, r"\[scenario\] users has no effect"),
-        ({"sweep": {"ris_elements": [4, 9]}}, r"\[sweep\] ris_elements has no effect"),
+        ({"sweep": {"ris_elements": [4, 9]}}, r"\[sweep\] ris_elements = 9, but the channel file has 5"),
+        ({"sweep": {"shadowing_db": [0, 1]}}, r"\[sweep\] shadowing_db has no effect"),
         ({"sweep": {"ris_count": [1, 2]}}, "the channel file has 1"),
     ],
 )

@@ -46,7 +46,11 @@ def owners_rates(layout, design):
 
 @pytest.mark.parametrize(
     ("layout", "form"),
-    [pytest.param(each(), form, id=f"{each.__name__}-{form}") for each in LAYOUTS for form in each().forms],
+    [
+        pytest.param(each(), form, id=f"{each.__name__}-{form}", marks=[pytest.mark.slow] * (place > 0))
+        for each in LAYOUTS
+        for place, form in enumerate(each().forms)
+    ],
 )
 def test_the_owner_gets_the_reported_rates(solve, folder, layout, form):
     design, said = solve(layout.save(folder, form), layout.flags)
@@ -54,6 +58,7 @@ def test_the_owner_gets_the_reported_rates(solve, folder, layout, form):
     assert bool(said.notes) == layout.is_noted and not said.warnings
 
 
+@pytest.mark.slow
 def test_a_missing_conjugate_loses_the_rate_and_is_noted(solve, folder):
     layout = users_as_columns()
     flags = layout.flags.replace("conj(", "").replace(")", "")
@@ -63,13 +68,18 @@ def test_a_missing_conjugate_loses_the_rate_and_is_noted(solve, folder):
     assert "If your code writes Hr', name conj(Hr) and conj(Hd)" in said.text
 
 
-@pytest.mark.filterwarnings("error:.*no conjugate")
-def test_python_warns_of_it_too(folder):
+def test_python_warns_of_it_too(folder, client):
     links = {"bs_ris": "G:element,antenna,draw", "ris_user": "Hr:element,user,draw"}
-    with pytest.raises(UserWarning, match=r"conj\(Hr\)"):
-        rissweep.run({"channels": {"file": users_as_columns().variables, **links}}, folder / "out.zarr")
+    config = {
+        "folder": folder,
+        "methods": "toy:matched",
+        "channels": {"file": users_as_columns().variables, **links},
+    }
+    with pytest.warns(UserWarning, match=r"conj\(Hr\)"):
+        rissweep.run(config, folder / "out.zarr", client)
 
 
+@pytest.mark.slow
 def test_a_cut_with_weights_by_name(solve, folder, client):
     layout = one_file_a_link()
     layout.variables["omega"] = np.array([[0.25, 0.75]])

@@ -166,7 +166,7 @@ def test_a_list_of_channels_is_a_draw_each():
     assert np.array_equal(seen.cascaded, channels[7].cascaded)
     assert np.array_equal(seen.direct, channels[7].direct)
     assert np.array_equal(seen.error.variance, error.variance)
-    assert len(pickle.dumps(config)) < 10_000
+    assert len(pickle.dumps(config.to_dict())) < 10_000
     with pytest.raises(InputError, match="in a program's memory"):
         load_config(json.loads(json.dumps(config.to_dict())))
 

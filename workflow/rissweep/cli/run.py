@@ -64,6 +64,7 @@ def command(
     """Run a sweep, or compute what its store still lacks."""
     from rissweep.config import load_config
     from rissweep.driver import run_grid, store_path
+    from rissweep.driver.notices import describe_channels
     from rissweep.driver.orders import Orders
     from rissweep.driver.progress_bar import progress_bar
     from rissweep.plan.grid import Grid
@@ -71,6 +72,8 @@ def command(
     grid = Grid(load_config(config, overrides or (), realizations))
     orders = Orders.of(retry_failed, redo, part)
     path = store_path(grid.config, output, orders)
+    if channels := describe_channels(grid.config).text:
+        typer.echo(channels)
     if dry_run:
         is_remote = scheduler is not None or scheduler_file is not None
         typer.echo(describe_dry_run(grid, path, workers, is_remote, orders))
