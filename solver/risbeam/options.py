@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from risbeam import checks
-from risbeam.settings import check_settings, setting
+from risbeam.arrays import RealArray
+from risbeam.settings import SettingError, check_settings, setting
+from risbeam.surfaces import LAWS
 
 PAPER_MU = tuple(float(f"{mu:.12g}") for mu in np.linspace(0, 100, 15))
 PINET_LAYERS = 10
+OBJECTIVES = ("sum-rate", "max-min", "min-power")
 _MOST_ITERATIONS = 10**9
 
 
@@ -62,10 +65,48 @@ class Options:
     max_precoder_iterations: int | None = _limit("precoder step")
     phase_tolerance: float | None = _tolerance("phase step")
     max_phase_iterations: int | None = _limit("phase step")
+    objective: str = setting(
+        "sum-rate", "word", "objective", "What the design is to achieve", choices=OBJECTIVES
+    )
+    target_se: tuple[float, ...] | None = setting(
+        None,
+        "numbers",
+        "target spectral efficiency",
+        "What `min-power` must give: one rate for all users, or one for each",
+        units="bit/s/Hz",
+        low=0,
+        high=100,
+    )
+    surface: str = setting(
+        "ideal", "word", "surface", "How an element's amplitude follows its phase", choices=LAWS
+    )
+    min_amplitude: float = setting(
+        0.2, "number", "least amplitude", "The least amplitude of a `lossy` element", low=0, high=1
+    )
+    amplitude_offset_deg: float = setting(
+        77.4,
+        "number",
+        "offset of the amplitude",
+        "A `lossy` element is weakest at this phase less 90°",
+        units="degrees",
+        low=-360,
+        high=360,
+    )
+    amplitude_steepness: float = setting(
+        1.6, "number", "steepness of the amplitude", "The exponent of a `lossy` element", low=0, high=100
+    )
+    surface_states: tuple[tuple[float, ...], ...] | None = setting(
+        None, "rows", "states of an element", "A measured element's states, each [amplitude, degrees]"
+    )
+    assume_ideal: bool = setting(
+        False, "flag", "designed for an ideal surface", "Design for an ideal surface; score on the real one"
+    )
     trained: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         check_settings(self)
+        _check_targets(self)
+        _check_states(self)
         if self.trained is not None:
             values = checks.real_array("trained", self.trained, (PINET_LAYERS,))
             object.__setattr__(self, "trained", tuple(values.tolist()))
@@ -74,9 +115,52 @@ class Options:
         """A method's `defaults`, overridden by those given here."""
         return replace(defaults, **self._given_limits())
 
+    def targets(self, users: int) -> RealArray | None:
+        """Each user's target in bit/s/Hz, if there are any."""
+        if self.target_se is None:
+            return None
+        if len(self.target_se) not in (1, users):
+            raise SettingError(
+                "target_se",
+                f"target_se has {len(self.target_se)} values for {users} users. Give one, or one for each user.",
+            )
+        return np.resize(self.target_se, users)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether every element reflects in full."""
+        return self.surface == "ideal" and self.surface_states is None
+
     def _given_limits(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(Limits)}
         return {name: value for name, value in values.items() if value is not None}
+
+
+def _check_targets(options: Options) -> None:
+    if options.target_se is None and options.objective == "min-power":
+        raise SettingError(
+            "objective", "objective = 'min-power' needs target_se. Give the users' rate in bit/s/Hz."
+        )
+    if options.target_se is not None and not any(options.target_se):
+        raise SettingError("target_se", "target_se is 0 for all. Give at least one user a target above 0.")
+
+
+def _check_states(options: Options) -> None:
+    if options.surface_states is None:
+        return
+    amplitudes = [amplitude for amplitude, _ in options.surface_states]
+    if min(amplitudes) < 0 or not 0 < max(amplitudes) <= 1:
+        worst = min(amplitudes) if min(amplitudes) < 0 else max(amplitudes)
+        raise SettingError(
+            "surface_states",
+            f"surface_states holds the amplitude {worst:g}. Give each state as [amplitude, degrees], with "
+            "linear amplitudes from 0 to 1, not all 0.",
+        )
+    for name, unset in (("surface", "ideal"), ("phase_bits", 0)):
+        if (value := getattr(options, name)) != unset:
+            raise SettingError(
+                name, f"{name} = {value!r} and surface_states both say what an element can do. Keep one."
+            )
 
 
 def parse_options(given: dict[str, Any]) -> Options:

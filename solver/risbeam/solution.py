@@ -10,14 +10,16 @@ from risbeam.arrays import ComplexArray, RealArray
 class Solution:
     """A design, and how it was reached.
 
-    precoder: F, (antennas, users), with ‖F‖ = 1.
-    reflection: φ, (surfaces, elements), of unit modulus.
+    precoder: F, (antennas, users), with ‖F‖ = 1; under "min-power", ‖F‖² is the share of the budget in use.
+    reflection: φ, (surfaces, elements), of unit modulus on an ideal surface, and 0 for "no-ris".
     sum_se_bound: the weighted sum of `user_se_bound` on the channel that was given, bit/s/Hz.
     iterations: of the outer loop.
     converged: False where that loop stopped at its limit and not at its tolerance.
     trace: the bound at the start and after each outer iteration; its last entry is `sum_se_bound`.
     mu: the penalty weight of this design, or None for a method without one.
     modulus_nmse: the mean of (|φ| − 1)² before the last projection, or NaN for a method that projects nothing.
+    power: snr · ‖F‖², the transmit power in the units of `snr`.
+    feasible: whether every user's bound meets `target_se`, or None without a target.
     """
 
     precoder: ComplexArray
@@ -28,3 +30,5 @@ class Solution:
     trace: RealArray
     mu: float | None = None
     modulus_nmse: float = math.nan
+    power: float = math.nan
+    feasible: bool | None = None

@@ -1,16 +1,21 @@
 """The way into every method."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from risbeam import checks
+from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.scenario import Scenario
-from risbeam.methods import METHODS
+from risbeam.methods import METHODS, require_objective
 from risbeam.options import parse_options
+from risbeam.rates import meets, spectral_efficiency
 from risbeam.solution import Solution
+from risbeam.surfaces import Surface
 
 
 def solve(
@@ -23,7 +28,7 @@ def solve(
     seed: int = 0,
     **options: Any,
 ) -> Solution:
-    """Design the precoder and the reflection that maximise the weighted sum SE on `channel`.
+    """Design the precoder and the reflection for `channel`; by default, for the highest weighted sum SE.
 
     channel: what the base station knows, such as a draw's `estimate`. snr: P/σ², linear.
     weights: (users,), all 1 by default. initial_reflection: (surfaces, elements), of which the phases count;
@@ -32,6 +37,12 @@ def solve(
     Options: `mu` (a number, or a sequence from which the highest bound wins), `smoothing`,
     `initial_precoder` ("rzf", "zf" or "mrt"), `starts`, `phase_bits`, `trained`, and `tolerance` and
     `max_iterations` with their `precoder` and `phase` forms for the inner loops.
+
+    `objective` is "sum-rate", "max-min" (the highest least SE / weight) or "min-power" (the least power, up to
+    `snr`, that gives each user `target_se` in bit/s/Hz). "joint-lbfgs", "random-phases" and "no-ris" serve all.
+    `surface="lossy"` takes `min_amplitude`, `amplitude_offset_deg` and `amplitude_steepness`; a measured
+    element is `surface_states=[[amplitude, degrees], ...]`. Other methods than those three, and all under
+    `assume_ideal`, design for an ideal surface; the Solution is what the real one makes of that design.
 
     "wmmse-pinet" takes `trained=train_pinet(...)`. Without it the network runs UNTRAINED, with cautious
     steps, and is not the published baseline.
@@ -59,22 +70,46 @@ class Solver:
         from risbeam.methods.problem import Problem
 
         self._method = METHODS[checks.choice("method", method, METHODS)]
-        self._problem = Problem(
-            channel, snr, weights, initial_reflection, seed, parse_options(options), self._method.limits
-        )
+        given = assumed = parse_options(options)
+        require_objective(method, given.objective)
+        self._unforeseen: Surface | None = None
+        if not given.is_ideal and (given.assume_ideal or not self._method.knows_surface):
+            self._unforeseen, assumed = (
+                Surface.of(given),
+                replace(given, surface="ideal", surface_states=None),
+            )
+        self._problem = Problem(channel, snr, weights, initial_reflection, seed, assumed, self._method.limits)
+        self._targets = given.targets(channel.shape[0])
         self._run = self._method.load()
 
     def at(self, mu: float) -> Solution:
         """The design for one μ. It does not depend on what was solved before."""
         if self._method.uses_mu:
             self._problem.mu = checks.number("mu", mu, 0)
-        return self._run(self._problem)
+        design = self._run(self._problem)
+        if self._unforeseen is not None:
+            design = self._on_surface(design, self._unforeseen)
+        if self._targets is not None:
+            bounds = self._bounds(design.precoder, design.reflection)
+            design = replace(design, feasible=bool(meets(bounds, self._targets).all()))
+        return design
 
     def best(self) -> Solution:
         """The paper's line search over the option `mu`; the first of equal bounds wins."""
         grid = self._problem.options.mu
         designs = map(self.at, grid if self._method.uses_mu else grid[:1])
         return max(designs, key=lambda design: design.sum_se_bound)
+
+    def _on_surface(self, design: Solution, surface: Surface) -> Solution:
+        """The same precoder, with what the elements make of the phases. What is switched off stays so."""
+        reflection = surface.at(design.reflection) * (design.reflection != 0)
+        bound = float(self._problem.model.weights @ self._bounds(design.precoder, reflection))
+        trace = np.append(design.trace[:-1], bound)
+        return replace(design, reflection=reflection, sum_se_bound=bound, trace=trace)
+
+    def _bounds(self, precoder: ComplexArray, reflection: ComplexArray) -> RealArray:
+        problem = self._problem
+        return spectral_efficiency(problem.channel, precoder, reflection, problem.snr, with_error=True)
 
 
 def warm_up(methods: Iterable[str], phase_bits: bool = False) -> None:

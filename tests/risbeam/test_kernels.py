@@ -13,14 +13,16 @@ from risbeam.kernels import extrapolation, hermitian, precoders, vectors, zero_f
 from risbeam.kernels.circles import Search, to_angles, turn
 from risbeam.kernels.discrete import search_levels
 from risbeam.kernels.jit import copy_of, zeros
-from risbeam.kernels.joint import joint_gradient, joint_rate
+from risbeam.kernels.joint import joint_gradient, joint_value
 from risbeam.kernels.mo import mo_phases, phase_gradient, phase_rate
 from risbeam.kernels.penalty import soft_extremes
-from risbeam.methods import discrete, fp_se, joint_lbfgs, wmmse_pinet
+from risbeam.methods import fp_se, wmmse_pinet
 from risbeam.methods.fixed_precoder import FixedPrecoder
+from risbeam.methods.objectives import objective_of
 from risbeam.options import Limits
 from risbeam.rates import effective_channel
 from risbeam.seeding import complex_normal
+from risbeam.surfaces.law import alphabet
 from risbeam.twins import baselines, paper, phases
 from tests.risbeam.cases import ERRORS, precoder_of, random_case, started_problem
 
@@ -196,7 +198,7 @@ def test_joint_gradient_is_that_of_the_refitted_bound(error, direct):
     )
     precoder = phases.refit(channel, start, SNR, weights, problem.limits)
     twin = phases.bound_and_gradient(channel, precoder, start, SNR, weights)
-    assert_gradient(joint_rate, joint_gradient, joint_lbfgs.objective_context(problem), start.ravel(), twin)
+    assert_gradient(joint_value, joint_gradient, objective_of(problem).context(), start.ravel(), twin)
 
 
 def test_lbfgs_stops_where_scipys_can_climb_no_further():
@@ -227,8 +229,6 @@ def test_discrete_search_equals_its_twin(error, bits):
     levels = np.zeros((2, 6), np.int64)
     limits = replace(problem.limits, precoder_tolerance=1e-3)
     expected = phases.search_levels(channel, levels.copy(), bits, SNR, weights, limits)
-    search_levels(
-        problem.model, problem.design, problem.work, discrete.alphabet(bits), levels.ravel(), 1e-3, 30, 50
-    )
+    search_levels(problem.model, problem.design, problem.work, alphabet(bits), levels.ravel(), 1e-3, 30, 50)
     assert expected.any()
     np.testing.assert_array_equal(levels, expected)

@@ -13,7 +13,9 @@ from risbeam.seeding import complex_normal, random_phasors
 from risbeam.solving import Solver
 from tests.risbeam.cases import ERRORS, random_case
 
-every_method = pytest.mark.parametrize("method", METHODS)
+# The two that solve the precoder alone are in test_objectives.py.
+ITERATING = [name for name, method in METHODS.items() if method.max_iterations]
+every_method = pytest.mark.parametrize("method", ITERATING)
 
 
 def assert_sound(design, channel, snr, weights):
@@ -76,7 +78,7 @@ def test_the_channels_unit_does_not_matter(method):
     np.testing.assert_array_equal(plain.reflection, scaled.reflection)
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("gpi-random", "wmmse-pinet")])
+@pytest.mark.parametrize("method", [name for name in ITERATING if name not in ("gpi-random", "wmmse-pinet")])
 def test_one_user_with_one_path_reaches_the_closed_form(method):
     draw = rb.Scenario(users=1, ris_count=1, bs_ris_paths=1, ris_user_paths=1, error_model="perfect").draw(5)
     # Every entry has the same modulus, and all can be aligned: |hᴴf|² = N (M|H_nm|)².

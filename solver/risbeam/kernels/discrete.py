@@ -12,7 +12,7 @@ WORTHWHILE = 1e-7
 
 
 @kernel
-def _set_element(model: Model, design: Design, work: PrecoderWork, element: int, phase: complex) -> None:
+def set_element(model: Model, design: Design, work: PrecoderWork, element: int, phase: complex) -> None:
     """Change one element, and h and the coordinates by their rank-one updates."""
     users, antennas = design.effective.shape
     surface, m = element // len(design.per_element), element % len(design.per_element)
@@ -50,13 +50,13 @@ def search_levels(
         since_change += 1
         for side in range(min(2, len(alphabet) - 1)):
             level = (levels[element] + 1 - 2 * side) % len(alphabet)
-            _set_element(model, design, work, element, alphabet[level])
+            set_element(model, design, work, element, alphabet[level])
             update_leakage(model, design)
             reached = refit(model.weights, design, work, tolerance, limit)
             if reached > best * (1 + WORTHWHILE):
                 best, levels[element], since_change = reached, level, 0
                 break
-        _set_element(model, design, work, element, alphabet[levels[element]])
+        set_element(model, design, work, element, alphabet[levels[element]])
         if since_change == len(levels):
             break
     return best

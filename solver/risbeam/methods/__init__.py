@@ -2,8 +2,8 @@
 
 from risbeam.methods import memory
 from risbeam.methods.record import Look, Method
-from risbeam.options import PINET_LAYERS, Limits, Options
-from risbeam.settings import declared
+from risbeam.options import OBJECTIVES, PINET_LAYERS, Limits, Options
+from risbeam.settings import SettingError, declared
 
 _OUTER = ("tolerance", "max_iterations")
 _PRECODER = ("precoder_tolerance", "max_precoder_iterations")
@@ -16,6 +16,7 @@ _WMMSE_MO = Limits(
     1e-5, 100, precoder_tolerance=1e-3, max_precoder_iterations=1000, max_phase_iterations=1000
 )
 _JOINT = Limits(tolerance=1e-5, max_iterations=200, precoder_tolerance=1e-5, max_precoder_iterations=100)
+_PRECODER_ALONE = Limits(max_iterations=0, precoder_tolerance=1e-6, max_precoder_iterations=5000)
 _DASH_DOT_DOT = (0, (4, 1.2, 1, 1.2, 1, 1.2))
 _LONG_DASH = (0, (7, 2))
 
@@ -72,6 +73,26 @@ METHODS: dict[str, Method] = {
         ("starts", *_OUTER, *_PRECODER),
         Look("#000000", "*", "-", filled=True),
         _JOINT,
+        objectives=OBJECTIVES,
+        knows_surface=True,
+    ),
+    "random-phases": Method(
+        "Random phases",
+        "random_phases",
+        _PRECODER,
+        Look("#44AA99", ">", ":"),
+        _PRECODER_ALONE,
+        objectives=OBJECTIVES,
+        knows_surface=True,
+    ),
+    "no-ris": Method(
+        "No RIS",
+        "no_ris",
+        _PRECODER,
+        Look("#8C510A", "h", "--"),
+        _PRECODER_ALONE,
+        objectives=OBJECTIVES,
+        knows_surface=True,
     ),
 }
 
@@ -81,6 +102,15 @@ REFERENCE_METHODS = {
     "numpy-r-gpi-pris": "risbeam.twins.paper:reduced_design",
     "numpy-coupled-gpi-pris": "risbeam.twins.paper:coupled_design",
 }
+
+
+def require_objective(name: str, objective: str) -> None:
+    """Refuse a built-in method that cannot design for the objective."""
+    if objective not in METHODS[name].objectives:
+        able = ", ".join(other for other, method in METHODS.items() if objective in method.objectives)
+        raise SettingError(
+            "objective", f"method {name!r} cannot design for objective = {objective!r}. Use one of {able}."
+        )
 
 
 def options_read(method: Method) -> frozenset[str]:

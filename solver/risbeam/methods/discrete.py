@@ -9,17 +9,13 @@ from risbeam.kernels.discrete import search_levels
 from risbeam.kernels.gpi_precoder import refit
 from risbeam.methods import precoder_steps
 from risbeam.methods.problem import Problem
+from risbeam.surfaces.law import alphabet
 
 _ROTATIONS = 8
 _SWEEPS = 50
 # Algorithm 1's tolerance and limit, for a trial and for the design that is kept.
 _TRIAL = (1e-3, 30)
 _FINAL = (1e-5, 100)
-
-
-def alphabet(bits: int) -> ComplexArray:
-    """exp(2πjn/2^bits) for each level n."""
-    return np.exp(2j * np.pi * np.arange(2**bits) / 2**bits)
 
 
 def rounded(reflection: ComplexArray, bits: int) -> ComplexArray:

@@ -104,6 +104,7 @@ class Problem:
             iterations=len(trace) - 1,
             converged=converged,
             trace=np.array([*trace[:-1], bound]),
+            power=self.snr,
             **details,
         )
 

@@ -38,6 +38,7 @@ class Method:
     label: the name in figures. module: the file here whose `run(problem)` gives the Solution.
     takes: the options that it reads, of those that only some methods do. It is taken to read every other.
     workspace: the complex numbers that it holds beside those that every method does.
+    objectives: those that it can design for. knows_surface: if not, it designs for an ideal one.
     revisions: since the first release, so that a store can tell that its results are older.
     """
 
@@ -48,6 +49,8 @@ class Method:
     limits: Limits = field(default_factory=Limits)
     workspace: Callable[[ChannelShape], int] = lambda shape: 0
     needs_training: bool = False
+    objectives: Collection[str] = ("sum-rate",)
+    knows_surface: bool = False
     revisions: tuple[Revision, ...] = ()
 
     @property

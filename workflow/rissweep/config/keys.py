@@ -54,6 +54,8 @@ class Key:
                 return values.rows(given, each.widths)
             case "numbers":
                 numbers = tuple(map(self._number, values.row_items(given)))
+                if not numbers:
+                    raise ValueError("is empty. Give one number, or a list of them.")
                 return numbers[0] if len(numbers) == 1 else numbers
 
     def read_fixed(self, given: Any) -> Any:
