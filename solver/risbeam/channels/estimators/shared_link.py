@@ -16,6 +16,7 @@ from risbeam.channels.pilots import Pilots
 
 # Noise alone gives an a × b matrix singular values up to about √a + √b.
 _ABOVE_NOISE = 1.03
+_FALL = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +40,22 @@ class Factors:
         """(users,): how much of the first hop's estimate, and so of its error, is owed to each user."""
         return np.mean(np.abs(self.second_hop) ** 2, axis=1)
 
-    def fit(self, beam_dimensions: int) -> nested.Fit:
+    def fits(self, beam_dimensions: int) -> list[nested.Fit]:
+        """One more at each fall in the power of G's directions, so that the weak ones can be trusted less."""
+        powers = nested.energy(self.first_hop)
+        ranks = 1 + np.flatnonzero(powers[:-1] > _FALL * powers[1:])
+        return [self.fit(rank, beam_dimensions) for rank in [*ranks, self.rank]]
+
+    def fit(self, rank: int, beam_dimensions: int) -> nested.Fit:
         """The noise that survives is its projection on the model's tangent space.
 
         Each r[k,m] passes all the noise along its column of G, which is one of the `beam_dimensions`
         directions over which beams spread. G passes the user's share of it along the others.
         """
         antennas, elements = len(self.basis), self.first_hop.shape[1]
-        common = self.rank * (antennas - self.rank) + elements * (self.rank - 1)
+        common = rank * (antennas - rank) + elements * (rank - 1)
         return nested.Fit(
-            cascades=(self.basis @ self.first_hop) * self.second_hop[:, None, :],
+            cascades=(self.basis[:, :rank] @ self.first_hop[:rank]) * self.second_hop[:, None, :],
             freedom=elements + self.shares * common,
             exposure=self.shares + (1 - self.shares) / beam_dimensions,
         )
@@ -57,7 +64,7 @@ class Factors:
 def estimate(pilots: Pilots) -> Channel:
     least_squares = pilots.least_squares()
     factors = [factorize(observed) for observed in nested.unit_noise(least_squares)]
-    return nested.blend(least_squares, [[each.fit(beam_dimensions(factors))] for each in factors])
+    return nested.blend(least_squares, [each.fits(beam_dimensions(factors)) for each in factors])
 
 
 def beam_dimensions(factors: list[Factors]) -> int:

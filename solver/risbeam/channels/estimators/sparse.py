@@ -29,12 +29,23 @@ def estimate(pilots: Pilots) -> Channel:
     least_squares = pilots.least_squares()
     surfaces = nested.unit_noise(least_squares)
     factors = [shared_link.factorize(observed) for observed in surfaces]
-    fits = []
-    for observed, shared in zip(surfaces, factors, strict=True):
-        wider = shared.fit(shared_link.beam_dimensions(factors))
+    dimensions, fits = shared_link.beam_dimensions(factors), []
+    for observed, shared, service in zip(surfaces, factors, _service(least_squares), strict=True):
         paths = _search(observed, shared, pilots.bs_grid, pilots.ris_grid)
-        fits.append([wider] if paths is None else [_fit(paths, shared, wider), wider])
+        if paths is None:
+            fits.append(shared.fits(dimensions))
+        else:
+            fits.append(
+                [_fit(paths, shared.shares, service, dimensions), shared.fit(shared.rank, dimensions)]
+            )
     return nested.blend(least_squares, fits)
+
+
+def _service(channel: Channel) -> RealArray:
+    """(surfaces, users): how a surface's reflection is taken to be shared: by how much each user relies on it."""
+    power = np.sum(np.abs(channel.cascaded) ** 2, axis=(2, 3))
+    reliance = power / power.sum(axis=1, keepdims=True)
+    return (reliance / reliance.sum(axis=0)).T
 
 
 def _search(
@@ -138,17 +149,22 @@ def _scan(count: int) -> tuple[RealArray, ComplexArray]:
     return steps, np.exp(-1j * offsets((count, 1))[0][:, None] * steps)
 
 
-def _fit(paths: Paths, shared: shared_link.Factors, wider: nested.Fit) -> nested.Fit:
-    """Along the surface the error now lies in the span of the user's own waves, and meets only the part of a
-    reflection that falls there. A reflection is taken to serve all users alike."""
-    users = len(paths.observed)
-    cascades = paths.observed - paths.residual
+def _fit(paths: Paths, shares: RealArray, service: RealArray, beam_dimensions: int) -> nested.Fit:
+    """The noise that survives is its projection on the model's tangent space.
+
+    Along the surface that is the span of the user's own waves, so it meets only the part of a reflection that
+    falls there. At the base station, a user's gains pass one of the first hop's P directions, and the first hop's
+    pass the user's share of the other P − 1 and of the turns of its departures.
+    """
+    users, antennas, elements = paths.observed.shape
+    cascades, count = paths.observed - paths.residual, len(paths.gains)
     _, arriving, reflected = paths.waves
-    served = cascades / np.sqrt(users * nested.energy(cascades)).clip(np.finfo(float).tiny)[:, None, None]
-    served = served.reshape(-1, served.shape[2]).conj()
+    scale = np.sqrt(service / nested.energy(cascades).clip(np.finfo(float).tiny))
+    served = (cascades * scale[:, None, None]).reshape(-1, elements).conj()
     met = np.zeros(users)
     for user in range(users):
-        own = (arriving[:, None] * reflected[paths.owners == user]).reshape(-1, served.shape[1])
+        own = (arriving[:, None] * reflected[paths.owners == user]).reshape(-1, elements)
         met[user] = np.sum(np.abs(served @ np.linalg.qr(own.T)[0]) ** 2)
-    freedom = 2 * np.bincount(paths.owners, minlength=users) + shared.shares * (3 * len(paths.gains) - 2)
-    return nested.Fit(cascades, freedom, met * wider.exposure)
+    passed = (1 + shares * (count - 1)) / (count * beam_dimensions) + shares / antennas
+    freedom = 2 * np.bincount(paths.owners, minlength=users) + shares * (3 * count - 2)
+    return nested.Fit(cascades, freedom, met * passed)
