@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,11 @@ def generator(seed: int, realization: int, purpose: str) -> np.random.Generator:
 
 def streams(seed: int, realization: int, series: str = "") -> Streams:
     """A realization's streams by purpose. A `series` such as "training " sets them apart from a sweep's."""
-    return lambda purpose: generator(seed, realization, series + purpose)
+    return partial(_in_series, seed, realization, series)
+
+
+def _in_series(seed: int, realization: int, series: str, purpose: str) -> np.random.Generator:
+    return generator(seed, realization, series + purpose)
 
 
 def random_phasors(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:

@@ -1,10 +1,12 @@
 """One realization of a network."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
+from risbeam.channels.pilots import Pilots
 
 
 class Links(NamedTuple):
@@ -37,6 +39,12 @@ class Draw:
     links: Links | None = None
     bs_position: RealArray | None = None
     ris_positions: RealArray | None = None
+    _receive: Callable[[], Pilots] | None = None
+
+    @property
+    def pilots(self) -> Pilots | None:
+        """What every estimator sees of a Scenario's or a Network's draw. They are made when asked for."""
+        return self._receive() if self._receive else None
 
     def __repr__(self) -> str:
         users, surfaces, antennas, elements = self.channel.shape

@@ -17,7 +17,6 @@ from risbeam.channels.network_settings import (
     NetworkSettings,
 )
 from risbeam.channels.patterns import Patterns
-from risbeam.channels.pilots import Pilots
 from risbeam.channels.site import Site
 from risbeam.channels.siting import site_of
 from risbeam.channels.source import Learned, Source
@@ -67,17 +66,9 @@ class Network(NetworkSettings, Source):
         links, positions = self._site.sample(streams)
         channel = Channel.from_links(*links)
         start = seeding.random_phasors(streams("reflection"), self.shape[1::2])
-        estimate = self._estimate(channel, partial(self._uplink.receive, channel, streams), seed, learned)
         station = self._site.bs.position.copy()
-        return Draw(channel, estimate, start, positions, links, station, self.surface_positions)
-
-    def pilots(
-        self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
-    ) -> Pilots:
-        """What the estimator of that draw sees: Y_k = [H_k1 … H_kL, d_k] Q + Z."""
-        streams = seeding.streams(seed, realization, "training " * training)
-        channel = Channel.from_links(*self._site.sample(streams)[0])
-        return self._uplink.receive(channel, streams, self._learned(seed, learned).patterns)
+        exact = Draw(channel, channel, start, positions, links, station, self.surface_positions)
+        return self._estimated(exact, partial(self._uplink.receive, channel, streams), seed, learned)
 
     @cached_property
     def _uplink(self) -> Uplink:

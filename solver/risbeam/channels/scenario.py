@@ -12,10 +12,10 @@ from risbeam.channels import geometry, planar
 from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw, Links
 from risbeam.channels.errors import ChannelShape
+from risbeam.channels.estimators import OwnEstimator
 from risbeam.channels.estimators.record import Estimator
 from risbeam.channels.examples import Examples
 from risbeam.channels.patterns import Patterns
-from risbeam.channels.pilots import Pilots
 from risbeam.channels.placement import surface_coordinate, user_coordinate
 from risbeam.channels.source import Learned, Source, estimator_setting
 from risbeam.channels.turns import Turns
@@ -145,7 +145,7 @@ class Scenario(Source):
         choices=ERROR_MODELS,
         estimation=True,
     )
-    estimator: str = estimator_setting("lmmse")
+    estimator: str | OwnEstimator = estimator_setting("lmmse")
     ris_x: float | None = surface_coordinate("x")
     ris_y: float | None = surface_coordinate("y")
     ris_z: float | None = surface_coordinate("z")
@@ -191,21 +191,11 @@ class Scenario(Source):
     ) -> Draw:
         """The realization of that number. With `training`, one from a separate series that no sweep uses."""
         streams = seeding.streams(seed, realization, "training " * training)
-        exact, gain = self._exact(streams)
+        (draw, gain), turns = self._exact(streams), self._turns
         if self.estimator == "lmmse":
-            estimate = self._turns.lmmse(exact.channel, gain, streams, self.error_model, self.spacing)
-        else:
-            receive = partial(self._turns.receive, exact.channel, gain, streams)
-            estimate = self._estimate(exact.channel, receive, seed, learned)
-        return replace(exact, estimate=estimate)
-
-    def pilots(
-        self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
-    ) -> Pilots:
-        """What the estimator of that draw sees: `training_length` DFT patterns of each surface in turn."""
-        streams = seeding.streams(seed, realization, "training " * training)
-        exact, gain = self._exact(streams)
-        return self._turns.receive(exact.channel, gain, streams, self._learned(seed, learned).patterns)
+            estimate = turns.lmmse(draw.channel, gain, streams, self.error_model, self.spacing)
+            draw = replace(draw, estimate=estimate)
+        return self._estimated(draw, partial(turns.receive, draw.channel, gain, streams), seed, learned)
 
     def _exact(self, streams: Streams) -> tuple[Draw, RealArray]:
         """A draw that is known exactly, and each link's gain γ."""

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 from risbeam import checks
 from risbeam.channels.channel import Channel
+from risbeam.channels.draw import Draw
 from risbeam.channels.errors import ChannelShape
 from risbeam.channels.estimators import ESTIMATORS, OwnEstimator
 from risbeam.channels.estimators.record import Estimator
@@ -69,7 +70,7 @@ class Source(ABC):
 
     @property
     def _record(self) -> Estimator | None:
-        """The estimator, or None where `_estimate` has nothing to do."""
+        """The estimator, or None where a draw needs none."""
         if callable(self.estimator):
             return Estimator(self.estimator, few_pilots=True)
         return ESTIMATORS.get(self.estimator)
@@ -84,23 +85,25 @@ class Source(ABC):
     @abstractmethod
     def _examples(self, seed: int) -> Examples: ...
 
-    def _learned(self, seed: int, given: Learned | None) -> Learned:
-        if given is None:
-            slow = self.needs_learning or self._learns_patterns
-            return _learn_once(self, seed) if slow else self.learn(seed)
-        if not isinstance(given, Learned) or (given.source, given.seed) != (self, seed):
+    def _estimated(
+        self, draw: Draw, receive: Callable[[Patterns], Pilots], seed: int, learned: Learned | None
+    ) -> Draw:
+        """`draw` with its pilots, and with the estimator's result if there is one."""
+        if learned is not None and not (
+            isinstance(learned, Learned) and (learned.source, learned.seed) == (self, seed)
+        ):
             raise ValueError(f"learned is not of these settings and this seed. Use this one's learn({seed}).")
-        return given
+        sound, estimate = partial(self._pilots, receive, seed, learned), draw.estimate
+        if (record := self._record) is not None:
+            statistics = [(learned or _learn_once(self, seed)).statistics] if record.learn else []
+            pilots = sound()
+            estimate = _checked(record.estimate(pilots, *statistics), pilots)
+        return replace(draw, estimate=estimate, _receive=sound)
 
-    def _estimate(
-        self, truth: Channel, receive: Callable[[Patterns], Pilots], seed: int, learned: Learned | None
-    ) -> Channel:
-        if (record := self._record) is None:
-            return truth
-        learned = self._learned(seed, learned)
-        pilots = receive(learned.patterns)
-        estimate = record.estimate(pilots, learned.statistics) if record.learn else record.estimate(pilots)
-        return _checked(estimate, pilots)
+    def _pilots(self, receive: Callable[[Patterns], Pilots], seed: int, learned: Learned | None) -> Pilots:
+        if learned is None and self._learns_patterns:
+            learned = _learn_once(self, seed)
+        return receive(learned.patterns if learned else self._patterns(seed))
 
 
 @lru_cache(maxsize=8)
