@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs a sweep through a real one-node SLURM on loopback, cancels a job midway, and compares the cube with
+# Runs a sweep through a real one-node SLURM on loopback, cancels its jobs midway, and compares the cube with
 # that of a local run. It needs root on Debian and installs slurm-wlm and munge: use a throwaway machine.
 # The daemons, their key and their state live in a temporary folder, and go with it.
 # PYTHON, REALIZATIONS and WALLTIME may be set; with WALLTIME=00:00:30 the workers also retire in mid-sweep.
@@ -110,20 +110,19 @@ driver=$!
 started+=("$driver")
 
 share_done() { "$python" -c "import rissweep; print(int(100 * rissweep.open_results('slurm.zarr').sum_se.notnull().mean()))"; }
-wait_for 120 "results from two jobs" grep -q "left on" run.log
-sleep 3
+wait_for 120 "the first results" grep -q "left on" run.log
+wait_for 60 "the reason why a job waits" grep -qE "waiting in the queue \((Resources|Priority)\)" run.log
 ss -Hltnp | grep -E "pid=($(IFS='|'; echo "${started[*]}"))," | awk '{print $4}' >listening.log
 grep -qv '^127\.' listening.log && fail "something listens beyond loopback"
-victim=$(squeue -h -t running -o %i | sed -n 1p)
-scancel "$victim"
+# All of them: the queue is asked seldom, and any that were left might finish the sweep before that.
+scancel --partition=check
 share=$(share_done)
-echo "cancelled job $victim with $share% of the cells saved"
-((share < 100)) || fail "the sweep was over before the job was cancelled: set REALIZATIONS higher"
+echo "cancelled the jobs with $share% of the cells saved"
+((share < 100)) || fail "the sweep was over before the jobs were cancelled: set REALIZATIONS higher"
 
 wait "$driver" || fail "the sweep exited with code $?"
 cat run.log
-grep -q "waiting in the queue" run.log || fail "no job was shown as waiting"
-[ "$(squeue -h -t all | wc -l)" -gt 3 ] || fail "the cancelled job was not replaced"
+[ "$(squeue -h -t all | wc -l)" -gt 3 ] || fail "the cancelled jobs were not replaced"
 wait_for 60 "the jobs to end with the sweep" queue_is_empty
 
 "$python" - <<'PYTHON'
