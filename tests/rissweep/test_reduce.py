@@ -1,3 +1,4 @@
+import json
 import tracemalloc
 
 import numpy as np
@@ -190,15 +191,16 @@ def test_memory_follows_the_block_and_not_the_store(tmp_path, monkeypatch):
 
 
 def with_asked_mu(cube, **asked):
-    texts = [asked.get(name.replace("-", "_"), "") for name in cube.method.values]
-    return cube.assign_coords(searched_mu=("method", texts)).drop_attrs(deep=False)
+    return cube.assign_attrs(
+        searched_mu=json.dumps({name.replace("_", "-"): mu for name, mu in asked.items()})
+    )
 
 
 def test_each_method_is_searched_over_its_own_values():
     cube = make_cube(["a", "b", "c"], with_mu=["a", "b"], mu=[0.0, 5.0, 9.0])
     mark(cube, Status.PENDING, method=0, mu=2)
     mark(cube, Status.PENDING, method=1, mu=[0, 1])
-    cube = with_asked_mu(cube, a="0.0 5.0", b="9.0")
+    cube = with_asked_mu(cube, a=[0.0, 5.0], b=[9.0])
     summary = summarize(cube, "sum_se_bound")
     np.testing.assert_allclose(summary["mean"], cube.sum_se_bound.max("mu").mean("realization"))
     assert (summary["count"] == 12).all()
@@ -208,13 +210,13 @@ def test_each_method_is_searched_over_its_own_values():
     assert summarize(cube).isel(method=0, **POINT)[["count", "pending"]].to_array().values.tolist() == [11, 1]
 
 
-@pytest.mark.parametrize("coordinate", [True, False])
-def test_seconds_survive_renaming_and_joining(coordinate):
+@pytest.mark.parametrize("listed", [True, False])
+def test_seconds_survive_renaming_and_joining(listed):
     first, second = make_cube(), make_cube(["x", "y"], with_mu=["x"], mu=[0.0, 3.0])
     expected = [summarize(cube, "seconds")["mean"].values for cube in (first, second)]
-    if coordinate:
-        first = with_asked_mu(first, gpi_pris=f"0.0 {50 / 7!r} 100.0")
-        second = with_asked_mu(second, x="0.0 3.0")
+    if listed:
+        first = with_asked_mu(first, gpi_pris=[0.0, 50 / 7, 100.0])
+        second = with_asked_mu(second, x=[0.0, 3.0])
     renamed = first.assign_coords(method=["gpi-pris", "Proposed"])
     np.testing.assert_array_equal(summarize(renamed, "seconds")["mean"], expected[0])
     np.testing.assert_array_equal(summarize(renamed.isel(method=1), "seconds")["mean"], expected[0][1:])
@@ -223,11 +225,18 @@ def test_seconds_survive_renaming_and_joining(coordinate):
     assert not joined.pending.any()
 
 
-def test_a_guess_about_mu_is_said():
-    cube = make_cube().assign_coords(method=["a", "b"])
-    mark(cube, Status.PENDING, method=1, mu=[1, 2])
-    with pytest.warns(UserWarning, match="hold one μ of b"):
-        summarize(cube)
+def test_the_cells_outrank_the_list_of_values_under_a_name():
+    cube = with_asked_mu(
+        make_cube(["a", "b"], with_mu=["a", "b"], mu=[0.0, 5.0, 9.0]), a=[0.0, 5.0], b=[5.0, 9.0]
+    )
+    mark(cube, Status.PENDING, method=0, mu=2)
+    mark(cube, Status.PENDING, method=1, mu=0)
+    for names in (["b", "a"], ["x", "y"]):
+        summary = summarize(cube.assign_coords(method=names), "seconds")
+        np.testing.assert_allclose(summary["mean"], cube.seconds.sum("mu").mean("realization"))
+    grown = with_asked_mu(cube, a=[0.0, 5.0, 9.0], b=[5.0, 9.0])
+    assert summarize(grown)["count"].values[:, 0, 0].tolist() == [0, 12]
+    assert "searched_mu" not in best_over_mu(cube).coords
 
 
 def test_variables_with_axes_of_their_own(monkeypatch):

@@ -13,13 +13,10 @@ _MEASURES = {"max-min": "fair_se", "min-power": POWER}
 
 
 def default_variable(cube: xr.Dataset) -> str:
-    """What the methods optimise, if they agree on it, and otherwise the sum rate."""
-    swept = cube["objective"].values.tolist() if "objective" in cube.dims else None
-    objectives = {
-        objective
-        for own in _per_method(cube, "objective")
-        for objective in ([own] if own else swept or [_setting(cube, "objective")])
-    }
+    """What the sweep's objective optimises, or the one that all its entries have, and otherwise the sum rate."""
+    objectives = set(cube["objective"].values if "objective" in cube.dims else [_setting(cube, "objective")])
+    if not objectives & _MEASURES.keys():
+        objectives = set(_per_method(cube, "objective"))
     variable = _MEASURES.get(objectives.pop()) if len(objectives) == 1 else None
     return variable if variable and variable in cube else "sum_se"
 
