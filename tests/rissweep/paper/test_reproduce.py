@@ -23,6 +23,8 @@ CONFIGS = shipped_configs() / "paper"
 def shrunk(path):
     """Two draws, two users, two values of μ, and no method that needs training."""
     text = re.sub(r"realizations = \d+", "realizations = 2", path.read_text(encoding="utf-8"))
+    if "[network]" in text:
+        return text.replace("[64, 256, 1024, 4096]", "[4, 16]").replace('"10x10"', '"5x2"')
     text = (
         text.replace('"wmmse-pinet", ', "")
         .replace("users = 8\n", "")
@@ -38,8 +40,8 @@ def shrunk(path):
 
 @pytest.fixture(scope="module")
 def configs(tmp_path_factory):
-    folder = shutil.copytree(CONFIGS, tmp_path_factory.mktemp("configs") / "paper")
-    for path in folder.glob("*.toml"):
+    folder = shutil.copytree(CONFIGS.parent, tmp_path_factory.mktemp("shipped") / "configs") / "paper"
+    for path in folder.parent.rglob("*.toml"):
         path.write_text(shrunk(path), encoding="utf-8")
     return folder
 

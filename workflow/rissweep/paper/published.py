@@ -58,7 +58,11 @@ def beside_published(
             statement = f"{row.case}: `{row.method}` {verb} the published {row.published:.3f}"
             probes.append(Claim(statement, "Difference", difference, *row.expected))
     caveat = "The draws are not the authors', and the intervals leave out the published figures' own error."
-    return Findings(title, f"{setting} {caveat}", _plate(results), probes=probes, table=table)
+    pairs = "; ".join(f"{row.case}: {float(ours.value):.3f} ({row.published:.3f})" for row, ours in results)
+    outcome = f"In bit/s/Hz, with the published figure in brackets. {pairs}."
+    return Findings(
+        title, f"{setting} {caveat}", _plate(results), probes=probes, table=table, outcome=outcome
+    )
 
 
 def _measured(sweeps: Sweeps, config: str, point: Sequence[str], row: Row) -> Estimate:

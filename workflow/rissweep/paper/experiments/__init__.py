@@ -3,10 +3,13 @@
 from collections.abc import Callable
 
 from rissweep.paper.experiments import (
+    abeywickrama,
     additions,
     behaviour,
     comparisons,
     illustrations,
+    jiang,
+    link_budget,
     scalability,
     smoothing,
 )
@@ -27,5 +30,7 @@ EXPERIMENTS: dict[str, Callable[[Sweeps], Findings]] = {
     "added-power": additions.added_power,
     "added-scalability": additions.added_scalability,
     "phase-bits": additions.phase_bits,
-    "physical": additions.physical,
+    "physical": link_budget.physical,
+    "jiang": jiang.jiang,
+    "abeywickrama": abeywickrama.abeywickrama,
 }

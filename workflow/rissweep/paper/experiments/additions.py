@@ -1,17 +1,15 @@
-"""This project's own experiments: its added methods, discrete phases and physical path loss."""
+"""This project's own experiments: its added methods and discrete phases."""
 
 import xarray as xr
 
 from rissweep.paper.claims import MARGINAL, Claim
-from rissweep.paper.estimates import at, gain_of, mean_of, rates, ratio_of
+from rissweep.paper.estimates import at, gain_of, rates, ratio_of
 from rissweep.paper.experiments.comparisons import lead
 from rissweep.paper.experiments.scalability import CLAIMED_SURFACES, LEAST_GAIN, pilot_mu, rates_and_time
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps, side_by_side
 from rissweep.paper.wording import margin, span
-
-_USABLE_SE = 1.0
 
 
 def added_power(sweeps: Sweeps) -> Findings:
@@ -121,31 +119,6 @@ def phase_bits(sweeps: Sweeps) -> Findings:
     outcome = f"Joint-LBFGS keeps {one_bit} of its rate with 1-bit phases, and {two_bits} with 2 bits."
     plate = stacked(rate_panels(shown, "phase_bits"))
     return Findings("Discrete phases", setting, plate, probes=probes, outcome=outcome)
-
-
-def physical(sweeps: Sweeps) -> Findings:
-    best = sweeps.best("physical")
-    changes = "methods=joint-lbfgs", "power_dbm=40", "error_model=perfect"
-    informed = at(sweeps.best("physical", *changes, store="physical-perfect"), method="joint-lbfgs")
-    statements = {
-        "None of the paper's methods gives a usable link at these powers": rates(best),
-        "Nor does Joint-LBFGS with perfect channel knowledge, at 40 dBm": informed["sum_se"],
-    }
-    probes = [
-        Claim(statement, "Mean sum SE", mean_of(se, "bit/s/Hz"), high=_USABLE_SE)
-        for statement, se in statements.items()
-    ]
-    setting = (
-        'The first experiment with `path_loss = "physical"`. The paper divides the gain of both hops by the '
-        "noise power, which makes the cascade 79 dB stronger than it is. Here it is divided once, and the "
-        "pilots meet the same noise as the data."
-    )
-    plate = stacked(rate_panels(best, "power_dbm", log_y=True))
-    outcome = (
-        "The paper's path gains are 79 dB above the physical ones. With those, its methods reach at most "
-        f"{float(mean_of(best['sum_se']).value.max()):.2g} bit/s/Hz."
-    )
-    return Findings("Physical path loss", setting, plate, probes=probes, outcome=outcome)
 
 
 def _joint_probes(se: xr.DataArray, where: str) -> list[Claim]:
