@@ -25,7 +25,7 @@ _ANY_METHOD = "joint-lbfgs"
 _AXES = {
     "received": "draw,user,antenna,pattern",
     "noise_variance": "draw,user,pattern",
-    "patterns": "element,pattern",
+    "patterns": "unknown,pattern",
     "cascaded": "draw,user,surface,antenna,element",
     "direct": "draw,user,antenna",
     "estimated_cascaded": "draw,user,surface,antenna,element",
