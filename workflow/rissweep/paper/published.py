@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
+import xarray as xr
 
 from rissweep.figures.canvas import add_legend, new_figure
 from rissweep.figures.style import house_style
@@ -18,6 +19,8 @@ from rissweep.paper.wording import interval_text
 
 # Ranges for the difference from a published figure, in percent of it.
 PASSES = (0.0, inf)
+# A run with few realizations takes few seeds too.
+_DRAWS_FOR_A_SEED = 12
 
 
 def within(percent: float) -> tuple[float, float]:
@@ -31,6 +34,7 @@ class Row:
     case: what both did, in a few words. method, changes: what is run here, as for `--set`.
     expected: `PASSES` or `within(percent)`; without it the difference is shown and not judged.
     times: how many times the config's realizations it takes to decide that.
+    seeds: how many to repeat it with, where the seed also fixes something that all realizations share.
     """
 
     case: str
@@ -39,6 +43,7 @@ class Row:
     changes: tuple[str, ...] = ()
     expected: tuple[float, float] | None = None
     times: int = 1
+    seeds: int = 1
 
 
 def beside_published(
@@ -46,7 +51,7 @@ def beside_published(
 ) -> Findings:
     """Run each row at `point` of a config, as for `--set`. Rows share their draws, as far as they go."""
     results = [(row, _measured(sweeps, config, point, row)) for row in rows]
-    table = [["Case", "Published (bit/s/Hz)", "Here (bit/s/Hz)", "Difference", "Realizations"]]
+    table = [["Case", "Published (bit/s/Hz)", "Here (bit/s/Hz)", "Difference", "Draws, or seeds"]]
     probes = []
     for row, ours in results:
         difference = _difference(ours, row.published)
@@ -67,8 +72,20 @@ def beside_published(
 
 def _measured(sweeps: Sweeps, config: str, point: Sequence[str], row: Row) -> Estimate:
     store = "-".join([config, *re.findall(r"\w+", row.case.lower())])
-    best = sweeps.best(config, *point, f"methods={row.method}", *row.changes, store=store, times=row.times)
-    return mean_of(best["sum_se"].squeeze("method", drop=True))
+    changes = *point, f"methods={row.method}", *row.changes
+
+    def rates(store: str, *more: str) -> xr.DataArray:
+        best = sweeps.best(config, *changes, *more, store=store, times=row.times)
+        return best["sum_se"].squeeze("method", drop=True)
+
+    runs = [rates(store)]
+    first_seed, realizations = sweeps.records[-1].seed, sweeps.records[-1].realizations
+    for step in range(1, min(row.seeds, realizations // _DRAWS_FOR_A_SEED)):
+        runs.append(rates(f"{store}-{step}", f"seed={first_seed + step}"))
+    if len(runs) == 1:
+        return mean_of(runs[0])
+    # Draws of one seed are not independent, so the interval is that of the seeds' means.
+    return mean_of(xr.DataArray([float(run.mean()) for run in runs], dims="realization"))
 
 
 def _difference(ours: Estimate, published: float) -> Estimate:

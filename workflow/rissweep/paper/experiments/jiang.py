@@ -4,9 +4,31 @@ from rissweep.paper.findings import Findings
 from rissweep.paper.published import PASSES, Row, beside_published, within
 from rissweep.paper.sweeps import Sweeps
 
+_USERS = 3
+_PILOT_SNR = "training_power_dbm=15", "uplink_noise_dbm=-100"
+# By the number of pilot symbols.
+_THEIR_LMMSE = {15: 3.361, 30: 3.698}
+_THEIR_NETWORK = {15: 4.861, 30: 5.242}
+
+
+def _from_pilots(pilots: int) -> list[Row]:
+    def row(name: str, published: float, *changes: str, expected: tuple[float, float] | None = None) -> Row:
+        changes = *changes, f"training_length={pilots // _USERS}", *_PILOT_SNR
+        return Row(f"{pilots} pilots, {name}", published, "joint-lbfgs", changes, expected, seeds=6)
+
+    network, mixture = _THEIR_NETWORK[pilots], "estimator=mixture"
+    return [
+        row("LMMSE", _THEIR_LMMSE[pilots], "estimator=lmmse"),
+        row("mixture", network, mixture, expected=PASSES),
+        row("prior patterns", network, mixture, "training_patterns=prior", expected=PASSES),
+    ]
+
+
 ROWS = [
     Row("Random phases", 2.791, "random-phases", expected=within(2), times=40),
     Row("Perfect knowledge", 5.446, "joint-lbfgs", expected=PASSES, times=5),
+    *_from_pilots(15),
+    *_from_pilots(30),
 ]
 
 
@@ -15,7 +37,9 @@ def jiang(sweeps: Sweeps) -> Findings:
         'T. Jiang, H. V. Cheng and W. Yu, "Learning to Reflect and to Beamform for Intelligent Reflecting '
         'Surface with Implicit Channel Estimation" (arXiv 2009.14404): 8 antennas, 100 elements and 3 users, at '
         "20 dBm. The published figures are from the authors' result files, and the noise of −85 dBm is inferred "
-        "from their scaling. With perfect knowledge they use block coordinate descent."
+        "from their scaling. With perfect knowledge they use block coordinate descent. Pilots are at 15 dBm "
+        "over −100 dBm. The `mixture` estimator stands beside their graph neural network, with random patterns "
+        "and with patterns from the prior. A seed fixes the patterns, so those rows are means over seeds."
     )
     title = "Beside Jiang, Cheng and Yu"
     return beside_published(sweeps, "jiang", ["power_dbm=20"], ROWS, title=title, setting=setting)
