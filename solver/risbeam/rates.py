@@ -35,11 +35,6 @@ def leakage(channel: Channel, reflection: ArrayLike) -> ComplexArray:
     return channel.error._leakage(phases, antennas)
 
 
-def meets(rates: RealArray, targets: RealArray) -> np.ndarray:
-    """Which users reach their targets, to within the precision of a solver."""
-    return rates >= targets * (1 - 1e-6)
-
-
 def effective_channel(channel: Channel, reflection: ComplexArray) -> ComplexArray:
     """The columns h_k, (antennas, users)."""
     reflected = channel._reflected(reflection)

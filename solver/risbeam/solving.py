@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from risbeam import checks
-from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.scenario import Scenario
-from risbeam.methods import METHODS, require_objective
+from risbeam.methods import METHODS, objective_refusal
 from risbeam.options import parse_options
-from risbeam.rates import meets, spectral_efficiency
+from risbeam.scoring import scored
 from risbeam.solution import Solution
-from risbeam.surfaces import Surface
+from risbeam.surfaces import IDEAL, Surface
 
 
 def solve(
@@ -70,14 +69,12 @@ class Solver:
         from risbeam.methods.problem import Problem
 
         self._method = METHODS[checks.choice("method", method, METHODS)]
-        given = assumed = parse_options(options)
-        require_objective(method, given.objective)
-        self._unforeseen: Surface | None = None
-        if not given.is_ideal and (given.assume_ideal or not self._method.knows_surface):
-            self._unforeseen, assumed = (
-                Surface.of(given),
-                replace(given, surface="ideal", surface_states=None),
-            )
+        given = parse_options(options)
+        if refusal := objective_refusal(method, given.objective):
+            raise ValueError(f"method = {refusal}")
+        foresees = given.is_ideal or (self._method.knows_surface and not given.assume_ideal)
+        assumed = given if foresees else replace(given, **IDEAL)
+        self._unforeseen = None if foresees else Surface.of(given)
         self._problem = Problem(channel, snr, weights, initial_reflection, seed, assumed, self._method.limits)
         self._targets = given.targets(channel.shape[0])
         self._run = self._method.load()
@@ -86,30 +83,21 @@ class Solver:
         """The design for one μ. It does not depend on what was solved before."""
         if self._method.uses_mu:
             self._problem.mu = checks.number("mu", mu, 0)
-        design = self._run(self._problem)
-        if self._unforeseen is not None:
-            design = self._on_surface(design, self._unforeseen)
-        if self._targets is not None:
-            bounds = self._bounds(design.precoder, design.reflection)
-            design = replace(design, feasible=bool(meets(bounds, self._targets).all()))
-        return design
+        problem, design = self._problem, self._run(self._problem)
+        if self._unforeseen is not None:  # what is switched off stays so
+            design = replace(
+                design, reflection=self._unforeseen.at(design.reflection) * (design.reflection != 0)
+            )
+        elif self._targets is None:
+            return design
+        design = scored(design, problem.channel, problem.snr, problem.model.weights, self._targets)
+        return replace(design, trace=np.append(design.trace[:-1], design.sum_se_bound))
 
     def best(self) -> Solution:
         """The paper's line search over the option `mu`; the first of equal bounds wins."""
         grid = self._problem.options.mu
         designs = map(self.at, grid if self._method.uses_mu else grid[:1])
         return max(designs, key=lambda design: design.sum_se_bound)
-
-    def _on_surface(self, design: Solution, surface: Surface) -> Solution:
-        """The same precoder, with what the elements make of the phases. What is switched off stays so."""
-        reflection = surface.at(design.reflection) * (design.reflection != 0)
-        bound = float(self._problem.model.weights @ self._bounds(design.precoder, reflection))
-        trace = np.append(design.trace[:-1], bound)
-        return replace(design, reflection=reflection, sum_se_bound=bound, trace=trace)
-
-    def _bounds(self, precoder: ComplexArray, reflection: ComplexArray) -> RealArray:
-        problem = self._problem
-        return spectral_efficiency(problem.channel, precoder, reflection, problem.snr, with_error=True)
 
 
 def warm_up(methods: Iterable[str], phase_bits: bool = False) -> None:

@@ -1,5 +1,8 @@
 """The paper's line search over μ, on plain arrays with μ as their last axis."""
 
+from collections.abc import Callable, Container
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +10,15 @@ from rissweep.status import Status, has_result
 
 # The bound needs only the estimate, so the true channel has no say in the choice.
 SCORE = "sum_se_bound"
+MERIT = "merit"
+
+
+def scores(read: Callable[[str], np.ndarray], variables: Container[Any]) -> np.ndarray:
+    """What each cell's objective reaches on the estimate. A cell without a merit had the sum rate's."""
+    if MERIT not in variables:
+        return read(SCORE)
+    merit = read(MERIT)
+    return np.where(np.isnan(merit), read(SCORE), merit)
 
 
 def line_search(

@@ -23,7 +23,7 @@ from rissweep.config.keys import Key
 from rissweep.config.methods import method_name
 from rissweep.config.recall import recall
 from rissweep.errors import InputError
-from rissweep.line_search import SCORE, line_search
+from rissweep.line_search import line_search, scores
 from rissweep.own.functions import loaded
 from rissweep.plan.batch import Setup
 from rissweep.plan.notes import DEFINITION, FOLDER
@@ -122,7 +122,9 @@ def _locate(results: xr.Dataset, cell: dict[str, Any], keys: dict[str, Key]) -> 
         if name != "mu" or not searched
     }
     if searched:
-        winner, _ = line_search(*(results[name].sel(point).values[None] for name in ("status", SCORE)))
+        cells = results.sel(point)
+        score = scores(lambda name: cells[name].values, cells)
+        winner, _ = line_search(cells["status"].values[None], score[None])
         point["mu"] = axes["mu"][winner[0]]
     return point
 

@@ -5,30 +5,44 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from risbeam import Draw, Solution
 from risbeam.arrays import RealArray
 from risbeam.channels.channel import nmse
+from risbeam.options import Options
+from risbeam.rates import spectral_efficiency
+from risbeam.scoring import fair_rate, meets, merit, share_of_budget
 from rissweep.request import Quantity
 
 _SE = "bit/s/Hz"
 _LONGEST_TRACE = 10_001
 
 
-@dataclass(slots=True)
+@dataclass
 class Solved:
     """A cell, as its variables see it. The rates are on the true channel, and `extras` are a user's method's."""
 
     draw: Draw
     design: Solution
     snr: float
-    options: Mapping[str, Any]
+    power_dbm: float
+    options: Options
     weights: RealArray
     user_se: RealArray
     sum_se: float
     seconds: float
     extras: dict[str, float]
+
+    @cached_property
+    def user_se_bound(self) -> RealArray:
+        precoder, reflection = self.design.precoder, self.design.reflection
+        return spectral_efficiency(self.draw.estimate, precoder, reflection, self.snr, with_error=True)
+
+    @cached_property
+    def targets(self) -> RealArray | None:
+        return self.options.targets(len(self.weights))
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,21 @@ class Variable:
     keep: str | None = None
     implied_by: tuple[str, ...] = ()
     expected: Callable[[Mapping[str, Any], bool], bool] = lambda options, built_in: True
+
+
+def _of_objective(quantity: Quantity, of: Callable[[Solved], float]) -> Variable:
+    return Variable(quantity, of, keep="objective", implied_by=("objective",))
+
+
+def _of_targets(quantity: Quantity, of: Callable[[Any], Any]) -> Variable:
+    """A variable that only a cell with `target_se` has."""
+    return Variable(
+        quantity,
+        lambda cell: math.nan if cell.targets is None else float(of(cell)),
+        keep="targets",
+        implied_by=("target_se",),
+        expected=lambda options, built_in: options["target_se"] is not None,
+    )
 
 
 VARIABLES: dict[str, Variable] = {
@@ -98,8 +127,36 @@ VARIABLES: dict[str, Variable] = {
         keep="channel_nmse",
         implied_by=("estimator", "network"),
     ),
+    "fair_se": _of_objective(
+        Quantity("least spectral efficiency per weight", _SE),
+        lambda cell: fair_rate(cell.user_se, cell.weights),
+    ),
+    "fair_se_bound": _of_objective(
+        Quantity("lower bound on the least spectral efficiency per weight", _SE),
+        lambda cell: fair_rate(cell.user_se_bound, cell.weights),
+    ),
+    "merit": _of_objective(
+        Quantity("value of the objective on the estimate"),
+        lambda cell: merit(
+            cell.options.objective, cell.design, cell.user_se_bound, cell.weights, cell.targets
+        ),
+    ),
+    "transmit_power": _of_targets(
+        Quantity("transmit power", "mW"),
+        lambda cell: 10 ** (cell.power_dbm / 10) * share_of_budget(cell.design),
+    ),
+    "feasible": _of_targets(
+        Quantity("share of draws whose targets are met"), lambda cell: cell.design.feasible
+    ),
+    "outage": _of_targets(
+        Quantity("share of users below their target"),
+        lambda cell: 1 - meets(cell.user_se, cell.targets).mean(),
+    ),
 }
 
+POWER, SERVED = "transmit_power", "feasible"
+# What each objective is judged by.
+MEASURES = {"sum-rate": "sum_se", "max-min": "fair_se", "min-power": POWER}
 KEEP = tuple(dict.fromkeys(each.keep for each in VARIABLES.values() if each.keep))
 # Names that a cube, a summary or an export uses, and that a user's variable or parameter cannot have.
 RESERVED = frozenset(

@@ -3,7 +3,7 @@
 from risbeam.methods import memory
 from risbeam.methods.record import Look, Method
 from risbeam.options import OBJECTIVES, PINET_LAYERS, Limits, Options
-from risbeam.settings import SettingError, declared
+from risbeam.settings import declared
 
 _OUTER = ("tolerance", "max_iterations")
 _PRECODER = ("precoder_tolerance", "max_precoder_iterations")
@@ -104,13 +104,12 @@ REFERENCE_METHODS = {
 }
 
 
-def require_objective(name: str, objective: str) -> None:
-    """Refuse a built-in method that cannot design for the objective."""
-    if objective not in METHODS[name].objectives:
-        able = ", ".join(other for other, method in METHODS.items() if objective in method.objectives)
-        raise SettingError(
-            "objective", f"method {name!r} cannot design for objective = {objective!r}. Use one of {able}."
-        )
+def objective_refusal(name: str, objective: str) -> str | None:
+    """Why a built-in or reference method cannot design for the objective, if it cannot."""
+    if objective in METHODS.get(name, Method(name)).objectives:
+        return None
+    able = ", ".join(other for other, method in METHODS.items() if objective in method.objectives)
+    return f"{name!r} cannot design for objective = {objective!r}. Use one of {able}."
 
 
 def options_read(method: Method) -> frozenset[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # Under no law, the phasors are the reflection.
 LAWS: dict[str, Callable[["Options"], Law | None]] = {"ideal": lambda options: None, "lossy": lossy.law}
+# What a design that ignores the hardware is told in place of these options.
+IDEAL: dict[str, Any] = {"surface": "ideal", "surface_states": None}
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from risbeam.surfaces.law import alphabet, phases_of, realised
 if TYPE_CHECKING:
     from risbeam.options import Options
 
+SETTINGS = ("min_amplitude", "amplitude_offset_deg", "amplitude_steepness")
 # Keeps the slope finite at the bottom of the dip, for a steepness below 1.
 _LOWEST = 1e-12
 _SAMPLE_BITS = 5

@@ -9,6 +9,7 @@ from risbeam.options import Options
 from risbeam.settings import Setting, SettingError, declared
 from rissweep.config import limits, values
 from rissweep.config.model import Config
+from rissweep.config.objective_checks import objective_faults, target_faults
 from rissweep.config.sources import SOURCES
 
 
@@ -21,6 +22,8 @@ def check_grid(config: Config) -> None:
                 check(config, point)
             except SettingError as error:
                 raise ValueError(f"{_place(config, point, error.name)} {error}") from None
+    for fault in objective_faults(config):
+        raise ValueError(fault)
 
 
 def points_of(
@@ -60,6 +63,8 @@ def _check_source(config: Config, point: dict[str, Any]) -> None:
         raise ValueError(
             f"weights has {len(weights)} value(s), but there are {users} users. Give one for each."
         )
+    for fault in target_faults(config, users):
+        raise ValueError(fault)
     if weights is not None and not any(weights):
         raise SettingError("users", f"users = {users} leaves only weights of 0. Use more users.")
 

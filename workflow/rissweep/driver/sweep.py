@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,6 @@ from rissweep.driver.passes import Filling, Solving, variables_to_fill
 from rissweep.driver.progress import Counts, Progress
 from rissweep.driver.provenance import Provenance
 from rissweep.driver.signals import deferred_interrupts
-from rissweep.line_search import SCORE
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
@@ -87,7 +87,7 @@ class _Sweep:
     def _solve_to_target(self, target: float) -> None:
         """Each decision rests on whole blocks in the store, so a resumed run repeats it exactly."""
         active = np.ones((self._grid.scenarios, self._grid.setups), bool)
-        precision = Precision(active.shape)
+        precision = Precision(self._grid)
         self._plan(self._all)
         for block in blocks(len(self._all)):
             rest, later = self._all[block.start :], self._all[block.stop :]
@@ -97,7 +97,7 @@ class _Sweep:
                 self._plan(rest)
             self._solve(block, self._cube.count(self._pending, block))
             for slab in self._cube.slabs(block):
-                precision.add(*(self._cube.read(name, slab) for name in ("status", "sum_se", SCORE)))
+                precision.add(partial(self._cube.read, slab=slab))
             precise = precision.within(target) & active
             if precise.any():
                 self._mark(Status.PENDING, Status.SKIPPED, later, precise)

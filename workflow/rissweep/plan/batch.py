@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from risbeam.options import Options
 from rissweep.own.calls import Call
 from rissweep.own.functions import OwnFunction
 from rissweep.plan.sources import Source
@@ -23,7 +25,8 @@ class Setup:
 
     method: the name of a built-in one, unless `own` calls the user's. mu: one that outranks the axis.
     view: names its source; entries that estimate the channel alike share one.
-    training: names the trained values that it needs.
+    training: names the trained values that it needs. power_dbm: the budget, of which `snr` is the ratio
+    to the noise.
     """
 
     method: str
@@ -34,6 +37,11 @@ class Setup:
     metrics: Mapping[str, Call] = field(default_factory=dict)
     view: str = ""
     training: str | None = None
+    power_dbm: float = 0.0
+
+    @cached_property
+    def checked(self) -> Options:
+        return Options(**self.options)
 
 
 @dataclass(frozen=True)

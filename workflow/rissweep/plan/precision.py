@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rissweep.line_search import line_search
+from rissweep.line_search import line_search, scores
+from rissweep.plan.grid import Grid
+from rissweep.variables import MEASURES, POWER, SERVED
 
 _FIRST_BLOCK = 20
 
@@ -20,18 +22,28 @@ def blocks(realizations: int) -> Iterator[range]:
 
 
 class Precision:
-    """The 95% interval of the mean sum SE after the line search, for each scenario and setup."""
+    """The 95% interval of a mean after the line search, for each scenario and setup.
 
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self._count, self._mean, self._squares = np.zeros((3, *shape))
+    The mean is of what the objective is about. That of a power is over the draws served, with its interval in dB.
+    """
 
-    def add(self, status: np.ndarray, sum_se: np.ndarray, score: np.ndarray) -> None:
-        """Take in (scenarios, realizations, setups, μ), with NaN where there is no result.
+    def __init__(self, grid: Grid) -> None:
+        self._count, self._mean, self._squares = np.zeros((3, grid.scenarios, grid.setups))
+        self._variables = grid.variables
+        self._measures = np.array([MEASURES[_objective(grid, setup)] for setup in range(grid.setups)])
+
+    def add(self, read: Callable[[str], np.ndarray]) -> None:
+        """`read` gives a variable as (scenarios, realizations, setups, μ), with NaN where there is no result.
 
         One realization at a time (Welford's update), so that the bits do not depend on the slabs.
         """
-        winner, _ = line_search(status, score)
-        for value in np.take_along_axis(sum_se, winner[..., None], axis=-1)[..., 0].swapaxes(0, 1):
+        status = read("status")
+        winner, _ = line_search(status, scores(read, self._variables))
+        values = np.full(status.shape, np.nan)
+        for name in set(self._measures.tolist()).intersection(self._variables):
+            measured = np.where(read(SERVED) == 1, read(name), np.nan) if name == POWER else read(name)
+            values[:, :, self._measures == name] = measured[:, :, self._measures == name]
+        for value in np.take_along_axis(values, winner[..., None], axis=-1)[..., 0].swapaxes(0, 1):
             known = ~np.isnan(value)
             self._count += known
             step = np.where(known, value - self._mean, 0)
@@ -44,4 +56,12 @@ class Precision:
 
         count = np.maximum(self._count, 2)
         half_width = stdtrit(count - 1, 0.975) * np.sqrt(self._squares / (count - 1) / count)
-        return (self._count >= _FIRST_BLOCK) & (half_width <= target)
+        unit = np.where(self._measures == POWER, self._mean * np.log(10) / 10, 1)
+        return (self._count >= _FIRST_BLOCK) & (half_width <= target * unit)
+
+
+def _objective(grid: Grid, setup: int) -> str:
+    """The sweep's, by which a sum-rate entry is judged too. Where that is the default, the entry's own."""
+    point = grid.point(0, setup)
+    shared = point.get("objective") or grid.config.fixed["objective"]
+    return grid.config.values_at(point)["objective"] if shared == "sum-rate" else shared

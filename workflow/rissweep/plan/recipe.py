@@ -83,6 +83,7 @@ class Recipe:
             metrics={name: self._call(METRIC, function, point) for name, function in config.metrics.items()},
             view=repr({name: value for name, value in changed.items() if name in self.shaping}),
             training=f"{self._source_name(point)} at snr {snr!r}" if trains else None,
+            power_dbm=float(point["power_dbm"]),
         )
 
     def training_at(self, point: Point) -> Training:

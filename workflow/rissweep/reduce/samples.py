@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rissweep.errors import InputError
-from rissweep.line_search import SCORE
+from rissweep.line_search import MERIT, SCORE
 from rissweep.reduce.blocks import Region, gather, read_blocks
 from rissweep.reduce.cube import Results, Selection, as_cube, find_values, known_name, own_axes, select_values
 from rissweep.reduce.objective import POWER, SERVED, decibels, default_variable, has_weights
@@ -21,6 +21,8 @@ _HOW_TO_STORE = {
     "user_se": 'keep = ["user_se"]',
     "precoder": 'keep = ["design"]',
     "reflection": 'keep = ["design"]',
+    **dict.fromkeys(["fair_se", "fair_se_bound"], 'keep = ["objective"]'),
+    **dict.fromkeys([POWER, SERVED, "outage"], "a target_se in [solver]"),
 }
 _WEIGHTED_SUMS = ("sum_se", "sum_se_bound")
 
@@ -54,7 +56,7 @@ class Samples:
         self.coords = {axis: cube[axis].variable for axis in [*self.points, "realization", *self.own_axes]}
         if "iteration" in self.own_axes:  # A solve may have stopped before the selected iterations.
             cube = _selected(whole, select, self.baseline, but="iteration")
-        needed = [self.variable, "status", self.search and SCORE, self.is_power and SERVED]
+        needed = [self.variable, "status", *([SCORE, MERIT] * self.search), self.is_power and SERVED]
         self.cube = cube[[name for name in cube.data_vars if name in needed]]
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rissweep.errors import InputError
-from rissweep.line_search import SCORE, line_search
+from rissweep.line_search import SCORE, line_search, scores
 from rissweep.reduce.blocks import gather, read_blocks
 from rissweep.reduce.cube import Results, as_cube
 from rissweep.reduce.searched_mu import SEARCHED_MU, has_mu, is_asked, with_searched_mu
@@ -14,7 +14,7 @@ BEST_MU_ATTRS = {"long_name": "best μ", "units": "1"}
 
 
 def best_over_mu(results: Results) -> xr.Dataset:
-    """For each realization, the cell with the highest `sum_se_bound` along `mu`.
+    """For each realization, the cell with the highest `sum_se_bound` along `mu`, or `merit` if it has one.
 
     `results` is a dataset or a store's path. The result is in memory, has no `mu` axis, and has `best_mu`
     (NaN for a method without μ). `seconds` is that of the whole search.
@@ -45,7 +45,8 @@ def search_block(block: xr.Dataset) -> xr.Dataset:
         return array.variable.set_dims(cells.sizes).transpose(*points, "mu").values
 
     status, searched = mu_last(block["status"]), mu_last(has_mu(block))
-    winner, outcome = line_search(status, mu_last(block[SCORE]), mu_last(is_asked(block)), searched)
+    score = scores(lambda name: mu_last(block[name]), block)
+    winner, outcome = line_search(status, score, mu_last(is_asked(block)), searched)
     searched = searched.any(-1)
     best = {
         name: _take(array.variable, xr.Variable(points, winner))

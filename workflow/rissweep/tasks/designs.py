@@ -15,6 +15,7 @@ from risbeam import Channel, Draw, Solution
 from risbeam.rates import spectral_efficiency
 from risbeam.seeding import solver_seed
 from risbeam.solving import Solver
+from risbeam.surfaces import IDEAL
 from rissweep.own.calls import Call, Unusable, describe_error
 from rissweep.plan.batch import Setup
 from rissweep.tasks.returned import as_number, as_solution, checked_design
@@ -79,7 +80,16 @@ class Search:
         if not math.isfinite(sum_se + design.sum_se_bound):
             raise Unusable("its rate is NaN or infinite")
         return Solved(
-            instance.draw, design, setup.snr, setup.options, instance.weights, rates, sum_se, seconds, extras
+            instance.draw,
+            design,
+            setup.snr,
+            setup.power_dbm,
+            setup.checked,
+            instance.weights,
+            rates,
+            sum_se,
+            seconds,
+            extras,
         )
 
     def metric(self, name: str, cell: Solved) -> float:
@@ -108,6 +118,7 @@ class Search:
             initial_reflection=instance.draw.initial_reflection,
             seed=instance.seed,
             mu=mu,
+            **(IDEAL if self._setup.checked.assume_ideal else {}),
         )
         seconds = perf_counter() - start
         design, extras = as_solution(returned, self._taken)

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from risbeam import Channel, Solution
-from risbeam.rates import spectral_efficiency
+from risbeam.scoring import scored
 from rissweep.own.calls import Unusable
 from rissweep.plan.batch import Setup
+from rissweep.tasks.on_surface import TOLERANCE, on_surface
 from rissweep.variables import is_plain_name
 
-# Loose enough for a design that was computed in single precision.
-_TOLERANCE = 1e-5
 _MOST_EXTRAS = 64
 
 
@@ -54,13 +53,15 @@ def as_number(title: str, value: Any) -> float:
 
 
 def checked_design(design: Solution, estimate: Channel, weights: np.ndarray, setup: Setup) -> Solution:
-    """The design, if it is feasible, with the bound computed here."""
+    """The design, if the base station and the surface can give it, with its scores computed here."""
     users, surfaces, antennas, elements = estimate.shape
     precoder = _finite("precoder", design.precoder, (antennas, users))
     reflection = _finite("reflection", design.reflection, (surfaces, elements))
-    _require_feasible(precoder, reflection, setup.options.get("phase_bits", 0))
-    bounds = spectral_efficiency(estimate, precoder, reflection, setup.snr, with_error=True)
-    return replace(design, precoder=precoder, reflection=reflection, sum_se_bound=float(weights @ bounds))
+    if np.vdot(precoder, precoder).real > 1 + TOLERANCE:
+        raise Unusable("its precoder exceeds the power limit: the Frobenius norm must be at most 1")
+    reflection = on_surface(reflection, setup.checked, setup.own.signature.accepted if setup.own else ())
+    design = replace(design, precoder=precoder, reflection=reflection)
+    return scored(design, estimate, setup.snr, weights, setup.checked.targets(users))
 
 
 def _finite(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
@@ -70,16 +71,3 @@ def _finite(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
     if not np.isfinite(array).all():
         raise Unusable(f"its {name} holds NaN or infinity")
     return array.reshape(shape)
-
-
-def _require_feasible(precoder: np.ndarray, reflection: np.ndarray, phase_bits: int) -> None:
-    if np.vdot(precoder, precoder).real > 1 + _TOLERANCE:
-        raise Unusable("its precoder exceeds the power limit: the Frobenius norm must be at most 1")
-    if np.abs(np.abs(reflection) - 1).max() > _TOLERANCE:
-        raise Unusable("its reflection does not have unit modulus")
-    if phase_bits:
-        steps = np.angle(reflection) * 2**phase_bits / (2 * np.pi)
-        if np.abs(steps - steps.round()).max() > _TOLERANCE * 2**phase_bits:
-            raise Unusable(
-                f"its phases are not multiples of 2π/{2**phase_bits}, as phase_bits = {phase_bits} asks"
-            )

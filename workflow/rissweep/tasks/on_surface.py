@@ -1,0 +1,51 @@
+"""A user's reflection, held to the sweep's surface."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from risbeam.options import Options
+from risbeam.surfaces import Surface
+from rissweep.own.calls import Unusable
+
+# Loose enough for a design that was computed in single precision.
+TOLERANCE = 1e-5
+
+
+def on_surface(reflection: np.ndarray, options: Options, named: Collection[str]) -> np.ndarray:
+    """What the elements reflect. A method whose parameters, `named`, lack the surface may take it to be ideal."""
+    surface, setting = Surface.of(options), "surface_states" if options.surface_states else "surface"
+    if not options.is_ideal:
+        distance = np.abs(surface.nearest(reflection) - reflection)
+        if distance.max() <= TOLERANCE:
+            return reflection
+        if (setting in named and not options.assume_ideal) or not _has_unit_modulus(reflection):
+            place = np.unravel_index(distance.argmax(), distance.shape)
+            raise Unusable(
+                f"its reflection is not one that {setting} = {getattr(options, setting)!r} can give: "
+                f"element {place[1]} is {_polar(reflection[place])}, and not "
+                f"{_polar(surface.nearest(reflection)[place])}. The phase is that of conj(reflection)"
+            )
+    _require_ideal(reflection, options.phase_bits)
+    return reflection if options.is_ideal else surface.at(reflection)
+
+
+def _has_unit_modulus(reflection: np.ndarray) -> bool:
+    return bool(np.abs(np.abs(reflection) - 1).max() <= TOLERANCE)
+
+
+def _require_ideal(reflection: np.ndarray, phase_bits: int) -> None:
+    if not _has_unit_modulus(reflection):
+        raise Unusable("its reflection does not have unit modulus")
+    if phase_bits:
+        steps = np.angle(reflection) * 2**phase_bits / (2 * np.pi)
+        if np.abs(steps - steps.round()).max() > TOLERANCE * 2**phase_bits:
+            raise Unusable(
+                f"its phases are not multiples of 2π/{2**phase_bits}, as phase_bits = {phase_bits} asks"
+            )
+
+
+def _polar(value: complex) -> str:
+    return f"{abs(value):.5g} at {-np.degrees(np.angle(value)):.5g}°"
