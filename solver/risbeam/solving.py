@@ -1,8 +1,8 @@
 """The way into every method."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,8 +100,30 @@ class Solver:
         return max(designs, key=lambda design: design.sum_se_bound)
 
 
+class Variant(NamedTuple):
+    """A method, with as much of its options as decides which kernels it runs."""
+
+    method: str
+    objective: str = "sum-rate"
+    surface: str = "ideal"
+    phase_bits: bool = False
+    surface_states: bool = False
+    assume_ideal: bool = False
+
+    @classmethod
+    def of(cls, method: str, options: Mapping[str, Any]) -> "Variant":
+        flags = (bool(options[name]) for name in ("phase_bits", "surface_states", "assume_ideal"))
+        return cls(method, options["objective"], options["surface"], *flags)
+
+    def warm_up(self) -> None:
+        """Compile its kernels, or load them from the cache."""
+        estimate = Scenario(bs_antennas=2, users=2, ris_elements=2, error_model="isotropic").draw().estimate
+        states = [[1, 0], [1, 180]] if self.surface_states else None
+        options = self._asdict() | {"phase_bits": int(self.phase_bits), "surface_states": states}
+        solve(estimate, 1.0, **options, mu=1.0, starts=1, target_se=1.0)
+
+
 def warm_up(methods: Iterable[str], phase_bits: bool = False) -> None:
-    """Compile the kernels of these methods, or load them from the cache."""
-    estimate = Scenario(bs_antennas=2, users=2, ris_elements=2, error_model="isotropic").draw().estimate
+    """`Variant.warm_up` for the sum rate on an ideal surface."""
     for method in methods:
-        solve(estimate, 1.0, method, mu=1.0, starts=1, phase_bits=int(phase_bits))
+        Variant(method, phase_bits=phase_bits).warm_up()

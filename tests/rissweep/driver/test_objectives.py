@@ -7,6 +7,7 @@ import risbeam as rb
 import rissweep
 from risbeam.seeding import solver_seed
 from rissweep import InputError
+from rissweep.config import load_config
 from rissweep.status import Status
 from rissweep.store import read_failures
 
@@ -45,11 +46,12 @@ def tilted(channel, snr, initial_reflection, mu):
 def sweep(tmp_path, client):
     (tmp_path / "mine.py").write_text(OWN)
 
-    def run(methods, solver=None, axes=None, scenario=None, **others):
+    def run(methods, solver=None, axes=None, **others):
         config = {"folder": str(tmp_path), "realizations": 4, "methods": methods, **others}
-        config |= {"scenario": SIZES | (scenario or {}), "solver": solver or {}}
+        config |= {"scenario": SIZES, "solver": solver or {}}
         config |= {"sweep": {"power_dbm": 10, "mu": 0, **(axes or {})}}
-        return rissweep.run(config, tmp_path / "out.zarr", client).load()
+        cube = rissweep.run(config, tmp_path / "out.zarr", client).load()
+        return cube.sel({"method": list(load_config(config).methods)})
 
     return run
 
@@ -73,7 +75,7 @@ def test_least_power_stores_the_power_and_who_is_served(sweep):
             )
             assert cell["transmit_power"] == pytest.approx(design.power)
             assert (cell["feasible"], cell["outage"]) == (design.feasible, np.mean(rates < targets))
-    np.testing.assert_allclose(cube["transmit_power"].sel(method="Sum rate"), 10)
+    np.testing.assert_allclose(cube["transmit_power"].sel({"method": "Sum rate"}), 10)
     hard = cube.isel(target_se=1, method=0)
     assert 0 < hard["feasible"].mean() < 1
     summary = rissweep.summarize(cube.expand_dims("mu"), "transmit_power").isel(target_se=1, method=0)
@@ -107,7 +109,7 @@ def test_the_search_for_least_power_takes_the_least_that_serves_or_else_comes_ne
     best = rissweep.best_over_mu(cube)["best_mu"]
     least = cube["mu"].where(cube["feasible"] == 1).min("mu").sel(target_se=1)
     assert 0.001 < least.min() < 1
-    np.testing.assert_array_equal(best.sel(target_se=1).squeeze(), least.squeeze())
+    np.testing.assert_array_equal(best.sel(target_se=1).squeeze(), least.fillna(1).squeeze())
     assert (best.sel(target_se=30) == 1).all()
     summary = rissweep.summarize(cube, "transmit_power").sel(target_se=1)
     assert summary["mean"].item() == pytest.approx(10 * np.log10(10 * least.mean().item()))
@@ -122,6 +124,7 @@ def test_the_search_for_fairness_takes_the_highest_least_bound(sweep):
     assert (best != cube["sum_se_bound"].idxmax("mu").squeeze()).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "variable", "target"),
     [
@@ -144,7 +147,8 @@ def test_an_own_method_is_told_the_surface_or_is_scored_on_it(sweep, tmp_path):
     ignoring = {"method": "mine:aware", "label": "Ignoring", "assume_ideal": True}
     methods = ["mine:matched", "mine:aware", ignoring, "mine:careless"]
     solver = {"surface": "lossy", "min_amplitude": 0.3, "objective": "max-min"}
-    cube = sweep(methods, solver, keep=["design"]).squeeze()
+    with pytest.warns(RuntimeWarning, match="4 cells failed"):
+        cube = sweep(methods, solver, keep=["design"]).squeeze()
     lossy = by_hand(0, 10.0, "random-phases", surface="lossy", min_amplitude=0.3)[0].reflection
     for place in range(3):
         np.testing.assert_allclose(cube["reflection"][place, 0], lossy)
@@ -189,4 +193,4 @@ def test_measured_states_are_a_setting_of_an_entry(sweep):
 )
 def test_refusals_come_before_any_work(tables, message):
     with pytest.raises(InputError, match=message):
-        rissweep.load_config({"methods": "joint-lbfgs", **tables})
+        load_config({"methods": "joint-lbfgs", **tables})

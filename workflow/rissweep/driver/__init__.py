@@ -119,7 +119,7 @@ def run_grid(
         if client is None:
             if scheduler is None and scheduler_file is None and (workers is not None or spec is None):
                 workers = workers_that_fit(grid, workers)
-                head_start(workers, grid.built_in, grid.discrete)
+                head_start(workers, grid.variants)
             client = stack.enter_context(connect(workers, scheduler, scheduler_file, spec, dashboard))
 
         from rissweep.driver.sweep import complete

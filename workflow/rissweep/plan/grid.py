@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from risbeam.methods import METHODS
+from risbeam.solving import Variant
 from rissweep.config import Config
 from rissweep.plan.batch import Batch, Setup, Training
 from rissweep.plan.checks import check_recipe
@@ -33,13 +35,15 @@ class Grid:
         self.setup = lru_cache(maxsize=4096)(self._setup)
 
     @property
-    def built_in(self) -> list[str]:
-        """The built-in methods of the entries."""
-        return [entry.method for entry in self.config.entries.values() if entry.method in METHODS]
-
-    @property
-    def discrete(self) -> bool:
-        return any(any(self.config.labels_of("phase_bits", label)) for label in self.methods)
+    def variants(self) -> set[Variant]:
+        """Of the entries' built-in methods."""
+        config, names = self.config, Variant._fields[1:]
+        return {
+            Variant.of(entry.method, dict(zip(names, values, strict=True)))
+            for label, entry in config.entries.items()
+            if entry.method in METHODS
+            for values in product(*(config.labels_of(name, label) for name in names))
+        }
 
     def request(self, redo: Sequence[str] = ()) -> Request:
         config = self.config

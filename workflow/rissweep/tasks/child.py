@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from risbeam.channels.cautions import GeometryWarning
-from risbeam.solving import warm_up
+from risbeam.solving import Variant
 from rissweep.own.calls import reason_for
 from rissweep.own.functions import OwnFunction, loaded
 from rissweep.plan.batch import Batch, Training
@@ -36,9 +36,9 @@ class _Service:
         self._functions: Sequence[OwnFunction] = ()
         self._imports = ExitStack()
 
-    def compile(self, methods: Sequence[tuple[str, bool]]) -> None:
-        for method, phase_bits in methods:
-            warm_up([method], phase_bits)
+    def compile(self, variants: Sequence[Variant]) -> None:
+        for variant in variants:
+            variant.warm_up()
 
     def load(self, functions: Sequence[OwnFunction]) -> None:
         if functions != self._functions:

@@ -18,15 +18,12 @@ def on_surface(reflection: np.ndarray, options: Options, named: Collection[str])
     """What the elements reflect. A method whose parameters, `named`, lack the surface may take it to be ideal."""
     surface, setting = Surface.of(options), "surface_states" if options.surface_states else "surface"
     if not options.is_ideal:
-        distance = np.abs(surface.nearest(reflection) - reflection)
-        if distance.max() <= TOLERANCE:
+        if np.abs(surface.nearest(reflection) - reflection).max() <= TOLERANCE:
             return reflection
         if (setting in named and not options.assume_ideal) or not _has_unit_modulus(reflection):
-            place = np.unravel_index(distance.argmax(), distance.shape)
             raise Unusable(
-                f"its reflection is not one that {setting} = {getattr(options, setting)!r} can give: "
-                f"element {place[1]} is {_polar(reflection[place])}, and not "
-                f"{_polar(surface.nearest(reflection)[place])}. The phase is that of conj(reflection)"
+                f"its reflection is not one that {setting} = {getattr(options, setting)!r} can give. "
+                "An element's amplitude goes by the phase of conj(reflection)"
             )
     _require_ideal(reflection, options.phase_bits)
     return reflection if options.is_ideal else surface.at(reflection)
@@ -45,7 +42,3 @@ def _require_ideal(reflection: np.ndarray, phase_bits: int) -> None:
             raise Unusable(
                 f"its phases are not multiples of 2π/{2**phase_bits}, as phase_bits = {phase_bits} asks"
             )
-
-
-def _polar(value: complex) -> str:
-    return f"{abs(value):.5g} at {-np.degrees(np.angle(value)):.5g}°"

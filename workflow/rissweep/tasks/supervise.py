@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from risbeam.methods import METHODS
+from risbeam.solving import Variant
 from rissweep.errors import InputError
 from rissweep.plan.batch import Batch, Training
 from rissweep.status import Status
@@ -92,8 +93,7 @@ def _in_hand(batch: Batch, status: np.ndarray) -> tuple[int | None, list[int], s
 def _prepare(process: SolverProcess, batch: Batch, check: Callable[[], None]) -> None:
     """Imports and compilation, which count neither as a cell's time nor against its limit."""
     setups = [setup for setup in batch.setups.values() if batch.solves and not setup.own]
-    discrete = any(setup.options.get("phase_bits") for setup in setups)
-    load_kernels(process, {setup.method for setup in setups}, discrete, check)
+    load_kernels(process, {Variant.of(setup.method, setup.options) for setup in setups}, check)
     if batch.functions:
         process.call("load", batch.functions, waiting=check)
 
@@ -124,7 +124,7 @@ def _solve(
 
 
 def _train(process: SolverProcess, training: Training, check: Callable[[], None]) -> list[float]:
-    load_kernels(process, {name for name, method in METHODS.items() if method.needs_training}, False, check)
+    load_kernels(process, {Variant(name) for name, each in METHODS.items() if each.needs_training}, check)
     if training.functions:
         process.call("load", training.functions, waiting=check)
     places = [-1]
