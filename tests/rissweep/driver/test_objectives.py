@@ -65,7 +65,7 @@ def by_hand(realization, snr, method, **options):
 
 def test_least_power_stores_the_power_and_who_is_served(sweep):
     baseline = {"method": "random-phases", "label": "Sum rate", "objective": "sum-rate"}
-    axes = {"target_se": [[1, 2], [3, 3]]}
+    axes = {"target_se": [[1, 0.5], [2, 2]]}
     cube = sweep(["random-phases", baseline], {"objective": "min-power"}, axes, realizations=8).squeeze()
     for place, targets in enumerate(axes["target_se"]):
         for realization in range(8):
