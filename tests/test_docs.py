@@ -1,12 +1,16 @@
 """The examples of the README and of each page run, in order, in an empty folder; and the links lead somewhere."""
 
+import inspect
 import os
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+from risbeam.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,3 +56,15 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def test_the_table_of_methods_has_their_labels_and_twins():
+    section = (ROOT / "docs" / "methods.md").read_text().partition("## Names")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| `(.*?)` \| (.*?) \|(.*)", section, re.MULTILINE)
+    assert {name: label for name, label, _ in rows} == {name: each.label for name, each in METHODS.items()}
+    for name, _, text in rows:
+        twins = re.findall(r"`(\w+)\.(\w+)`(?: with `(\w+)`)?", text)
+        assert twins, name
+        for module, function, argument in twins:
+            signature = inspect.signature(getattr(import_module(f"risbeam.twins.{module}"), function))
+            assert not argument or argument in signature.parameters

@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from risbeam.arrays import ComplexArray, RealArray
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """A design, and how it was reached.
 
@@ -32,3 +34,16 @@ class Solution:
     modulus_nmse: float = math.nan
     power: float = math.nan
     feasible: bool | None = None
+
+    def __repr__(self) -> str:
+        parts = [
+            f"bound {self.sum_se_bound:.4g} bit/s/Hz",
+            f"{'converged' if self.converged else 'stopped'} at iteration {self.iterations}"
+            * (self.iterations > 0),
+            "" if self.mu is None else f"μ = {self.mu:.3g}",
+            {None: "", True: f"targets met with power {self.power:.3g}", False: "targets not met"}[
+                self.feasible
+            ],
+            f"precoder {np.shape(self.precoder)}, reflection {np.shape(self.reflection)}",
+        ]
+        return f"<Solution: {', '.join(filter(None, parts))}>"

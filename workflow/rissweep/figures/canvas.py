@@ -68,7 +68,8 @@ def add_legend(figure: Figure, title: str | None = None) -> None:
     entries, labels = legend_entries(figure.axes)
     if not entries:
         return
-    for columns in range(min(len(entries), _MOST_LEGEND_COLUMNS), 0, -1):
+    even = {-(-len(entries) // rows) for rows in range(1, len(entries) + 1)}
+    for columns in sorted((count for count in even if count <= _MOST_LEGEND_COLUMNS), reverse=True):
         legend = figure.legend(entries, labels, loc="outside upper center", ncols=columns, title=title)
         width, height = (pixels / figure.dpi for pixels in legend.get_window_extent().size)
         if width < figure.get_figwidth() - 0.05 or columns == 1:

@@ -48,7 +48,7 @@ _RC = {
     "svg.hashsalt": "rissweep",
 }
 _SPARE_COLORS = ("#004488", "#BB5566", "#117733", "#AA4499", "#997700", "#44AAAA", "#663300")
-_SPARE_MARKERS = ("h", ">", "X", "p", "H", "8")
+_SPARE_MARKERS = ("s", "D", "^", "v", "X", "p", "<", "d")
 _PLAIN_MARKERS = ("o", "s", "^", "D", "v", "x", "+", "*")
 _DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 
