@@ -34,7 +34,7 @@ from rissweep.tasks.training import train
 from rissweep.typed_path import expand_path
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Replay:
     """A cell in full.
 
@@ -52,6 +52,10 @@ class Replay:
     user_se: RealArray
     sum_se: float
     metrics: dict[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        cell = ", ".join(f"{axis}={value!r}" for axis, value in self.cell.items())
+        return f"<Replay of {cell}: sum SE {self.sum_se:.4g} bit/s/Hz>"
 
 
 def replay(store: str | Path, **cell: Any) -> Replay:
