@@ -11,6 +11,7 @@ from distributed import KilledWorker
 
 from rissweep.cluster.pool import Pool
 from rissweep.driver.passes import Columns, Solving
+from rissweep.driver.upstream import Upstreams
 from rissweep.plan.grid import Grid
 from rissweep.plan.pacing import Backlog, Costs, Work, task_seconds
 from rissweep.status import Status
@@ -29,7 +30,7 @@ class Dispatcher:
         self.costs = Costs(grid)
         self.computed = np.zeros(self.costs.table.shape, np.int64)
         self.failed = np.zeros_like(self.computed)
-        self._trained: dict[str, Any] = {}
+        self._upstream = Upstreams(writer, pool)
         self._in_flight = 0
         self._halves: list[Work] = []
 
@@ -52,38 +53,16 @@ class Dispatcher:
 
     def _submit(self, job: Solving, work: Work, backlog: Backlog) -> None:
         batch = job.batch(work)
-        trained = {
-            setup.training: self._training(setup.training, work.scenario, number)
-            for number, setup in batch.setups.items()
-            if setup.training and batch.solves
-        }
+        trained = self._upstream.results(self._grid.upstream(work.scenario, batch))
         seconds = _OVERRUN * task_seconds(self._pool.workers)
-        self._pool.submit(batch, seconds, trained, partial(self._receive, job, work, backlog))
+        self._pool.submit(batch, seconds, trained, partial(self._receive, job, work, backlog, list(trained)))
         self._in_flight += 1
 
-    def _training(self, key: str, scenario: int, setup: int) -> Any:
-        """The trained values, the future that will give them, or the reason why there are none."""
-        if key not in self._trained:
-            kept = self._writer.trained(key)
-            if kept is None:
-                job = self._grid.training(scenario, setup)
-                self._trained[key] = self._pool.submit(job, 0, {}, partial(self._receive_training, key))
-            else:
-                self._trained[key] = kept.tolist()
-        return self._trained[key]
-
-    def _receive_training(self, key: str, answer: Any) -> None:
-        if answer is None:  # its worker was closing
-            del self._trained[key]
-            return
-        self._trained[key] = "it killed its workers" if isinstance(answer, KilledWorker) else answer
-        if isinstance(answer, list):
-            self._writer.keep_trained(key, np.array(answer))
-
-    def _receive(self, job: Solving, work: Work, backlog: Backlog, answer: Any) -> None:
+    def _receive(self, job: Solving, work: Work, backlog: Backlog, needs: list[str], answer: Any) -> None:
         self._in_flight -= 1
         if answer is None:  # its worker was closing
             backlog.put_back(work)
+            self._upstream.doubt(needs)
         elif not isinstance(answer, KilledWorker):
             is_reached = answer["values"]["status"] != Status.PENDING
             if not is_reached.all():

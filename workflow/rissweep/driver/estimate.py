@@ -6,6 +6,7 @@ import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from rissweep.driver.orders import Orders
 from rissweep.driver.passes import variables_to_fill
 from rissweep.driver.provenance import Provenance
 from rissweep.errors import InputError
-from rissweep.plan.batch import CELL
+from rissweep.plan.batch import CELL, Learning
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import sizes_of
@@ -22,7 +23,7 @@ from rissweep.plan.pacing import Costs
 from rissweep.status import Status
 from rissweep.store import estimate_bytes, peek
 from rissweep.tasks.process import close_idle
-from rissweep.tasks.supervise import solve_batch
+from rissweep.tasks.supervise import run_upstream, solve_batch
 from rissweep.variables import VARIABLES
 
 _SCENARIOS = 6
@@ -57,10 +58,11 @@ def estimate(grid: Grid, output: Path, orders: Orders) -> Estimate:
     wanted = [*map(cube.having, [Status.PENDING, *again]), *map(cube.lacking, variables_to_fill(grid)[:1])]
     solves = np.sum([cube.count(each, realizations) for each in wanted], axis=0)
     costs, trials, failures = Costs(grid), 0, {}
+    learned: dict[str, Any] = {}
     try:
         for method, name in enumerate(grid.methods):
             for scenario in _spread(np.flatnonzero(solves[:, method]), _SCENARIOS).tolist():
-                seconds, reasons = _try(grid, scenario, method)
+                seconds, reasons = _try(grid, scenario, method, learned)
                 costs.record(scenario, np.full(len(seconds), method), seconds)
                 trials += len(seconds)
                 if reasons:
@@ -98,14 +100,17 @@ def _spread(values: np.ndarray, count: int) -> np.ndarray:
     return values[np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)]
 
 
-def _try(grid: Grid, scenario: int, method: int) -> tuple[np.ndarray, list[str]]:
+def _try(grid: Grid, scenario: int, method: int, learned: dict[str, Any]) -> tuple[np.ndarray, list[str]]:
     """The seconds of a few cells, drawing and scoring included; and why any of them failed."""
     batch = grid.batch(scenario, _sample(grid, method))
     batch = replace(batch, cell_timeout=min(batch.cell_timeout or _LONGEST_SOLVE, _LONGEST_SOLVE))
+    for name, make in grid.upstream(scenario, batch):
+        if name not in learned and isinstance(job := make(), Learning):
+            learned[name] = run_upstream(job, {}, lambda: None)
     # The first cell pays for what a process does only once, such as a scenario's covariance.
-    outcome = solve_batch(batch, {}, 0, lambda: None)
+    outcome = solve_batch(batch, learned, 0, lambda: None)
     if outcome.seconds < _SLOW_SOLVE:
-        outcome = solve_batch(batch, {}, _SECONDS_A_TRIAL, lambda: None)
+        outcome = solve_batch(batch, learned, _SECONDS_A_TRIAL, lambda: None)
     reached = np.count_nonzero(outcome.rows["status"])
     return np.full(reached, outcome.seconds / reached), list(outcome.reasons.values())
 

@@ -32,7 +32,9 @@ GENERATOR = Role("generator", ("rng",), ("seed", "realization"))
 ESTIMATOR = Role("estimator", ("pilots",), strict=True)
 _TO_METHODS = ("weights", "initial_reflection", "seed")
 # μ multiplies the work, so it must be asked for by name.
-METHOD = Role("method", ("channel", "snr"), _TO_METHODS, True, {*_TO_METHODS, *declared(Options)} - {"mu"})
+METHOD = Role(
+    "method", ("channel", "snr"), (*_TO_METHODS, "pilots"), True, {*_TO_METHODS, *declared(Options)} - {"mu"}
+)
 METRIC = Role("metric", ("design", "channel", "snr"), ("user_se", "estimate", "weights"))
 ARGUMENTS = {
     name for role in (GENERATOR, ESTIMATOR, METHOD, METRIC) for name in (*role.leading, *role.offered)

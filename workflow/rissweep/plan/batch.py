@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from risbeam import Network, Scenario
 from risbeam.options import Options
 from rissweep.own.calls import Call
 from rissweep.own.functions import OwnFunction
@@ -25,8 +26,8 @@ class Setup:
 
     method: the name of a built-in one, unless `own` calls the user's. mu: one that outranks the axis.
     view: names its source; entries that estimate the channel alike share one.
-    training: names the trained values that it needs. power_dbm: the budget, of which `snr` is the ratio
-    to the noise.
+    training, learning: name the upstream results that its method and its estimator need.
+    power_dbm: the budget, of which `snr` is the ratio to the noise.
     """
 
     method: str
@@ -37,6 +38,7 @@ class Setup:
     metrics: Mapping[str, Call] = field(default_factory=dict)
     view: str = ""
     training: str | None = None
+    learning: str | None = None
     power_dbm: float = 0.0
 
     @cached_property
@@ -76,6 +78,14 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class Learning:
+    """What an estimator learns of one scenario, for all its powers and methods."""
+
+    source: Scenario | Network
+    seed: int
+
+
+@dataclass(frozen=True)
 class Training:
     """PINet's training for one scenario and power, on the draws `realizations` of `source`."""
 
@@ -86,3 +96,8 @@ class Training:
     realizations: tuple[int, ...]
     functions: tuple[OwnFunction, ...] = ()
     draw_timeout: float | None = None
+    learning: str | None = None
+
+
+# A task whose result cells need.
+Upstream = Learning | Training

@@ -12,7 +12,7 @@ from rissweep.plan.recipe import Recipe
 
 
 def check_recipe(recipe: Recipe) -> None:
-    for find in (_unused_parameters, _missing_parameters, _idle_settings, _unrounded_phases):
+    for find in (_unused_parameters, _missing_parameters, _missing_pilots, _idle_settings, _unrounded_phases):
         for fault in find(recipe):
             raise InputError(fault)
 
@@ -42,6 +42,15 @@ def _missing_parameters(recipe: Recipe) -> Iterator[str]:
             given = {*config.keys, *config.parameters, *config.entries[label].fixed}
             for name in sorted(part.names & part.function.signature.required - given):
                 yield f"{part.title} needs {name}, which the entry {label!r} lacks. Add it to [parameters]."
+
+
+def _missing_pilots(recipe: Recipe) -> Iterator[str]:
+    for part in recipe.parts_in(METHOD):
+        if "pilots" in part.function.signature.required and recipe.config.source not in (
+            "scenario",
+            "network",
+        ):
+            yield f"{part.title} takes pilots, which only [scenario] and [network] have. Remove the parameter."
 
 
 def _idle_settings(recipe: Recipe) -> Iterator[str]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from itertools import product
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from risbeam.methods import METHODS
 from risbeam.solving import Variant
 from rissweep.config import Config
-from rissweep.plan.batch import Batch, Setup, Training
+from rissweep.plan.batch import Batch, Setup, Upstream
 from rissweep.plan.checks import check_recipe
 from rissweep.plan.recipe import Recipe
 from rissweep.request import Quantity, Request
@@ -93,8 +93,13 @@ class Grid:
             times_draws=self.recipe.draws_with_own,
         )
 
-    def training(self, scenario: int, setup: int) -> Training:
-        return self.recipe.training_at(self.point(scenario, setup))
+    def upstream(self, scenario: int, batch: Batch) -> Iterator[tuple[str, Callable[[], Upstream]]]:
+        """The names of the results that a batch needs, each with what makes its task. Learning comes first."""
+        for number, setup in batch.setups.items():
+            if setup.learning:
+                yield setup.learning, partial(self.recipe.learning_at, self.point(scenario, number))
+            if setup.training and batch.solves:
+                yield setup.training, partial(self.recipe.training_at, self.point(scenario, number))
 
     def _setup(self, scenario: int, setup: int) -> Setup:
         return self.recipe.setup_at(self.point(scenario, setup))

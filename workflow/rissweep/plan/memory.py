@@ -61,7 +61,9 @@ def _need_of(grid: Grid, settings: Any, shape: ChannelShape) -> Need:
         for label, record in grid.recipe.records.items()
     }
     method = max(sizes, key=sizes.__getitem__)
-    size = _INTERPRETER_BYTES + _draw_bytes(settings, shape) + sizes[method]
+    size = (
+        _INTERPRETER_BYTES + _draw_bytes(settings, shape) + _learning_bytes(settings, shape) + sizes[method]
+    )
     if grid.config.channels is not None:
         return Need(size, method, f"[channels] file, with (users, surfaces, antennas, elements) = {shape}")
     return Need(size, method, _unusual_sizes(settings) or f"[{grid.config.source}]")
@@ -73,6 +75,15 @@ def _draw_bytes(settings: Any, shape: ChannelShape) -> int:
         responses = users * settings.ris_user_paths * elements + settings.bs_ris_paths * (antennas + elements)
         return 2 * 16 * surfaces * responses
     return 5 * 8 * elements**2 if isinstance(settings, Network) and settings.correlated else 0
+
+
+def _learning_bytes(settings: Any, shape: ChannelShape) -> int:
+    """The pilots' covariance with its eigenvectors, their covariance with the channel, and the groups' means."""
+    if not (isinstance(settings, Scenario | Network) and settings.needs_learning):
+        return 0
+    unknowns, turns = shape[1] * shape[3], shape[1] if isinstance(settings, Scenario) else 1
+    length = turns * (settings.training_length or 0) or unknowns
+    return 16 * (6 * length**2 + 4 * length * unknowns + 1_600 * unknowns)
 
 
 def _unusual_sizes(settings: Any) -> str:

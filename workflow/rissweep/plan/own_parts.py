@@ -33,6 +33,10 @@ class Part:
         """The settings and parameters that it is given."""
         return self.function.signature.named - {*self.role.leading, *self.role.offered}
 
+    @property
+    def takes_pilots(self) -> bool:
+        return "pilots" in self.function.signature.named
+
     def call(self, values: Mapping[str, Any]) -> Call:
         given = {name: values.get(name) for name in sorted(self.names)}
         return Call(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from risbeam import Scenario
+from risbeam import Network, Scenario
 from risbeam.methods import METHODS, Method, options_read
 from risbeam.seeding import generator
 from risbeam.settings import declared
@@ -17,7 +17,7 @@ from rissweep.config.model import Point
 from rissweep.config.sources import SOURCES
 from rissweep.own.calls import Call
 from rissweep.own.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, Role
-from rissweep.plan.batch import Setup, Training
+from rissweep.plan.batch import Learning, Setup, Training
 from rissweep.plan.own_parts import Part, find_parts, function_of
 from rissweep.plan.sources import Generator, Known, Source
 
@@ -50,6 +50,7 @@ class Recipe:
         """The settings and parameters along which an entry's cells can differ."""
         source = declared(SOURCES[self.config.source])
         is_exact = set(self.config.labels_of("estimator", label)) == {"perfect"}
+        is_exact &= not any(part.takes_pilots for part in self.parts_in(METHOD, entry=label))
         names = {name for name, each in source.items() if not (is_exact and each.estimation)}
         names |= {"estimator", "ris_count", "power_dbm", *options_read(self.records[label])}
         for part in self.parts_in(GENERATOR, ESTIMATOR, METHOD, METRIC, entry=label):
@@ -83,8 +84,12 @@ class Recipe:
             metrics={name: self._call(METRIC, function, point) for name, function in config.metrics.items()},
             view=repr({name: value for name, value in changed.items() if name in self.shaping}),
             training=f"{self._source_name(point)} at snr {snr!r}" if trains else None,
+            learning=self._learning_name(point),
             power_dbm=float(point["power_dbm"]),
         )
+
+    def learning_at(self, point: Point) -> Learning:
+        return Learning(self._settings_at(point), self.config.seed)
 
     def training_at(self, point: Point) -> Training:
         """The choice of a file's draws depends on the file and the seed alone, so a sweep can grow."""
@@ -94,6 +99,7 @@ class Recipe:
             draws = np.resize(shuffled, TRAINING_DRAWS).tolist()
         source = self.source_at(point, sorted(set(draws)))
         training = Training(source, config.seed, config.weights_at(point), config.snr_at(point), tuple(draws))
+        training = replace(training, learning=self._learning_name(point))
         if not self.draws_with_own:
             return training
         return replace(training, functions=self.functions, draw_timeout=config.cell_timeout)
@@ -107,6 +113,11 @@ class Recipe:
 
     def _settings_at(self, point: Point) -> Any:
         return self.config.scenario_at(point, lambda name: self._call(ESTIMATOR, name, point))
+
+    def _learning_name(self, point: Point) -> str | None:
+        settings = self._settings_at(point)
+        learns = isinstance(settings, Scenario | Network) and settings.needs_learning
+        return f"learning for {self._source_name(point)}" if learns else None
 
     def _source_name(self, point: Point) -> str:
         """Not the point itself, which changes when a fixed setting becomes an axis. New defaults are left out."""

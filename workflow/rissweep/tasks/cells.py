@@ -13,6 +13,7 @@ from rissweep.own.calls import Unusable, reason_for
 from rissweep.plan.batch import Batch
 from rissweep.status import Status
 from rissweep.tasks.designs import Instance, Search
+from rissweep.tasks.learning import Taught, draw_arguments
 from rissweep.tasks.table import DRAWING, RUNNING, SharedTable
 from rissweep.variables import VARIABLES
 
@@ -37,7 +38,7 @@ def fill_table(
             rows, setup, search = list(group), batch.setups[number], None
             if setup.view not in views:
                 status[rows[0]] = DRAWING
-                views[setup.view] = _draw(batch, setup.view, realization)
+                views[setup.view] = _draw(batch, setup.view, realization, trained.get(setup.learning or ""))
             drawn = views[setup.view]
             for row in rows:
                 status[row] = RUNNING
@@ -55,9 +56,9 @@ def fill_table(
                     return
 
 
-def _draw(batch: Batch, view: str, realization: int) -> Drawn:
+def _draw(batch: Batch, view: str, realization: int, taught: Taught) -> Drawn:
     try:
-        draw = batch.sources[view].draw(batch.seed, realization)
+        draw = batch.sources[view].draw(batch.seed, realization, **draw_arguments(taught))
         values = {name: VARIABLES[name].of(draw) for name in batch.variables if VARIABLES[name].per_draw}
         return Instance.of(draw, batch.seed, realization, batch.weights), values
     except BaseException as error:

@@ -18,8 +18,9 @@ from risbeam.channels.cautions import GeometryWarning
 from risbeam.solving import Variant
 from rissweep.own.calls import reason_for
 from rissweep.own.functions import OwnFunction, loaded
-from rissweep.plan.batch import Batch, Training
+from rissweep.plan.batch import Batch, Learning, Training
 from rissweep.tasks.cells import fill_table
+from rissweep.tasks.learning import Taught, learn
 from rissweep.tasks.table import SharedTable
 from rissweep.tasks.training import train
 
@@ -51,8 +52,11 @@ class _Service:
         table = SharedTable(self._table_file, len(batch.cells), len(batch.scores))
         fill_table(table, batch, trained, seconds, self._note)
 
-    def train(self, training: Training) -> list[float]:
-        return train(training, lambda place: self._note(place, ""))
+    def learn(self, learning: Learning) -> bytes:
+        return learn(learning)
+
+    def train(self, training: Training, taught: Taught) -> list[float]:
+        return train(training, taught, lambda place: self._note(place, ""))
 
     def _note(self, row: int, text: str) -> None:
         self._pipe.send(("note", (row, text)))

@@ -110,6 +110,7 @@ class Search:
 
     def _own(self, call: Call, mu: float) -> tuple[Solution, float, dict[str, float]]:
         instance, estimate = self._instance, self._instance.read_only_estimate
+        pilots = instance.draw.pilots if "pilots" in call.signature.named else None
         start = perf_counter()
         returned = call(
             estimate,
@@ -117,6 +118,7 @@ class Search:
             weights=instance.weights,
             initial_reflection=instance.draw.initial_reflection,
             seed=instance.seed,
+            pilots=pilots,
             mu=mu,
             **(IDEAL if self._setup.checked.assume_ideal else {}),
         )

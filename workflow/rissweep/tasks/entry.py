@@ -9,15 +9,15 @@ from typing import Any
 from distributed import Status, get_worker
 
 from rissweep.errors import InputError
-from rissweep.plan.batch import Training
+from rissweep.plan.batch import Upstream
 from rissweep.tasks.dask_internals import is_withdrawn, memory_limit
 from rissweep.tasks.memory_limit import enforced, limit_of
-from rissweep.tasks.supervise import Abandoned, run_training, solve_batch
+from rissweep.tasks.supervise import Abandoned, run_upstream, solve_batch
 
 
 def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
-    """Run a pickled Training, or a pickled Batch with its time limit. The result holds no class of ours."""
-    if None in trained.values():  # the training was abandoned, so the driver submits both again
+    """Run a pickled upstream task, or a pickled Batch with its time limit. The result holds no class of ours."""
+    if None in trained.values():  # an upstream task was abandoned, so the driver submits both again
         return None
     worker = get_worker()
     key = worker.get_current_task()
@@ -30,8 +30,8 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
     job, seconds = pickle.loads(payload)
     try:
         with enforced(limit_of(worker, memory_limit(worker))):
-            if isinstance(job, Training):
-                return run_training(job, check)
+            if isinstance(job, Upstream):
+                return run_upstream(job, trained, check)
             outcome = solve_batch(job, trained, seconds, check)
     except Abandoned:
         return None

@@ -1,4 +1,4 @@
-"""The tasks themselves: see a batch or a training through, whatever its solver process does."""
+"""The tasks themselves: see a batch or an upstream task through, whatever its solver process does."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ import numpy as np
 from risbeam.methods import METHODS
 from risbeam.solving import Variant
 from rissweep.errors import InputError
-from rissweep.plan.batch import Batch, Training
+from rissweep.plan.batch import Batch, Learning, Training, Upstream
 from rissweep.status import Status
 from rissweep.tasks.compiling import load_kernels
+from rissweep.tasks.learning import Taught
 from rissweep.tasks.process import POLL_SECONDS, Died, Raised, SolverProcess, borrow
 from rissweep.tasks.table import DRAWING, RUNNING, Outcome
 
@@ -35,7 +36,7 @@ def solve_batch(
 ) -> Outcome:
     """Solve cells until all are done or `seconds` have passed. `check` may raise Abandoned.
 
-    `trained` maps each setup's `training` to its values, or to the reason why there are none.
+    `trained` maps each setup's `training` and `learning` to its result, or to the reason why there is none.
     """
     outcome = Outcome.empty(batch.scores, len(batch.cells))
     status = outcome.rows["status"]
@@ -66,12 +67,16 @@ def solve_batch(
     return outcome
 
 
-def run_training(training: Training, check: Callable[[], None]) -> list[float] | str:
-    """The trained values, or the reason why there are none."""
+def run_upstream(
+    job: Upstream, trained: Mapping[str, Any], check: Callable[[], None]
+) -> list[float] | bytes | str:
+    """The trained values or what was learned, or else the reason why there is nothing."""
     for _ in range(_FAILED_STARTS):
         try:
             with borrow() as process:
-                return _train(process, training, check)
+                if isinstance(job, Learning):
+                    return process.call("learn", job, waiting=check)
+                return _train(process, job, trained.get(job.learning or ""), check)
         except (Raised, _Hung) as error:
             return str(error)
         except Died as error:
@@ -123,13 +128,15 @@ def _solve(
             outcome.rows["status"][row] = state
 
 
-def _train(process: SolverProcess, training: Training, check: Callable[[], None]) -> list[float]:
+def _train(
+    process: SolverProcess, training: Training, taught: Taught, check: Callable[[], None]
+) -> list[float]:
     load_kernels(process, {Variant(name) for name, each in METHODS.items() if each.needs_training}, check)
     if training.functions:
         process.call("load", training.functions, waiting=check)
     places = [-1]
     watch = _Watch(lambda: None if places[-1] < 0 else (places[-1], DRAWING), training.draw_timeout, check)
-    return process.call("train", training, waiting=watch, note=lambda place, _: places.append(place))
+    return process.call("train", training, taught, waiting=watch, note=lambda place, _: places.append(place))
 
 
 class _Watch:

@@ -7,23 +7,26 @@ from collections.abc import Callable
 from risbeam import Channel, Network, Scenario, train_pinet
 from risbeam.seeding import generator, random_phasors
 from rissweep.plan.batch import Training
+from rissweep.tasks.learning import Taught, draw_arguments
 
 
-def train(training: Training, drawing: Callable[[int], None] = lambda place: None) -> list[float]:
+def train(
+    training: Training, taught: Taught = None, drawing: Callable[[int], None] = lambda place: None
+) -> list[float]:
     """`drawing` is told the place of each channel that is about to be drawn, and -1 after the last."""
     channels = []
     for place in range(len(training.realizations)):
         drawing(place)
-        channels.append(training_channel(training, place))
+        channels.append(training_channel(training, place, taught))
     drawing(-1)
     return train_pinet(channels, training.snr, weights=training.weights, seed=training.seed).tolist()
 
 
-def training_channel(training: Training, place: int) -> Channel:
+def training_channel(training: Training, place: int, taught: Taught = None) -> Channel:
     """An estimate without its error model, which PINet ignores and which may be large."""
     source, seed, number = training.source, training.seed, training.realizations[place]
     if isinstance(source, Scenario | Network):
-        return source.draw(seed, number, training=True).estimate._with_error(None)
+        return source.draw(seed, number, training=True, **draw_arguments(taught)).estimate._with_error(None)
     return _surrogate(source.draw(seed, number).estimate, seed, place)
 
 
