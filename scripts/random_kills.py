@@ -3,7 +3,7 @@
     python scripts/random_kills.py [--kills 50] [--seed 0]
 
 Only the driver gets SIGKILL; its solver processes must end by themselves. The sweep grows as it goes, by
-realizations, a power, a μ, a method and a new axis, so that kills meet the store in each kind of change.
+realizations, a power, a μ, a method, a variable and an axis, so that kills meet each kind of change.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from rissweep.store import inspect_store
 CONFIG = """\
 seed = 1
 trace = true
+keep = {keep}
 realizations = {realizations}
 methods = {methods}
 
@@ -44,6 +45,7 @@ FIRST = {
     "methods": ["gpi-pris", "gpi-random"],
     "powers": [20],
     "mus": [0, 50],
+    "keep": [],
     "more": "",
 }
 GROWTH = [
@@ -51,6 +53,7 @@ GROWTH = [
     {"powers": [0, 20]},
     {"mus": [0, 10, 50]},
     {"methods": ["gpi-pris", "gpi-random", "rzf-mo"]},
+    {"keep": ["user_se"]},
     {"more": "users = [2, 4]"},
 ]
 LONGEST_WAIT = 5.0
@@ -67,18 +70,20 @@ def finish(folder: Path, store: str) -> None:
         sys.exit(f"an undisturbed run exited with {code}")
 
 
-def is_writing(folder: Path) -> bool:
-    return (folder / "killed.zarr/status/write.partial").exists() or any(folder.glob(".*.draft"))
+def writes_under_way(folder: Path) -> set[Path]:
+    try:
+        return {*folder.glob("killed.zarr/status/*.claim/*.partial"), *folder.glob(".*.draft")}
+    except FileNotFoundError:  # a claim was removed meanwhile
+        return set()
 
 
 def wait_for_a_write(driver: psutil.Popen, folder: Path, writes: int) -> None:
     """Return as the driver begins its n-th file, or when it ends."""
-    was_writing = is_writing(folder)
-    while writes and driver.poll() is None:
+    seen = writes_under_way(folder)
+    goal = len(seen) + writes
+    while len(seen) < goal and driver.poll() is None:
         time.sleep(0.0005)
-        writing = is_writing(folder)
-        writes -= writing and not was_writing
-        was_writing = writing
+        seen |= writes_under_way(folder)
 
 
 def kill_once(folder: Path, chance: random.Random) -> str | None:

@@ -1,5 +1,6 @@
 """Stores of made-up results whose digits reveal their cell, written without solving anything."""
 
+import json
 import warnings
 import zlib
 
@@ -135,6 +136,10 @@ def load(path):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         return open_results(path).load()
+
+
+def searched_mu(cube):
+    return json.loads(cube.attrs["searched_mu"])
 
 
 def snapshot(folder):

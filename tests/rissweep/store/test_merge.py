@@ -18,6 +18,7 @@ from tests.rissweep.store.sweeps import (
     make_request,
     open_plainly,
     results,
+    searched_mu,
     snapshot,
 )
 
@@ -74,6 +75,7 @@ def test_different_sweeps_merge_as_if_one_store_had_grown(tmp_path, a, b, first,
         complete(tmp_path / "grown", make_request(**changes))
     for name, order in (("ab", [a, b]), ("ba", [b, a])):
         xr.testing.assert_equal(rissweep.merge(order, tmp_path / name), load(tmp_path / "grown"))
+        assert searched_mu(load(tmp_path / name)) == searched_mu(load(tmp_path / "grown"))
         assert rissweep.inspect_store(tmp_path / name) == rissweep.inspect_store(tmp_path / "grown")
     assert complete(tmp_path / "ab", make_request(**first)) == 0
 

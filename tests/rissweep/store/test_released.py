@@ -12,7 +12,7 @@ import rissweep
 from rissweep.status import Status
 from rissweep.store import read_failures
 from rissweep.store.metadata import read_layout
-from tests.rissweep.store.sweeps import load, open_plainly, snapshot
+from tests.rissweep.store.sweeps import load, open_plainly, searched_mu, snapshot
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*solves failed")
 
@@ -27,7 +27,7 @@ def folder(tmp_path, monkeypatch):
 
 def assert_unchanged(old, cube):
     """At every cell that `old`, as plain Zarr read it, had solved or failed."""
-    kept = cube[list(old)].sel(old.indexes).reset_coords(drop=True)
+    kept = cube[list(old)].sel(old.coords)
     xr.testing.assert_equal(kept.where(old.status != 0), old.where(old.status != 0))
 
 
@@ -35,7 +35,7 @@ def assert_unchanged(old, cube):
 def test_it_opens_whole_and_stays_as_it_is(folder, name):
     before, store = snapshot(folder), f"{name}.zarr"
     old, cube = open_plainly(store), load(store)
-    assert dict(cube.sizes) == dict(old.sizes) and set(cube) == set(old)
+    assert dict(cube.sizes) == dict(old.sizes) and set(cube.variables) == set(old.variables)
     assert_unchanged(old, cube)
     assert rissweep.inspect_store(store).damage == []
     assert_unchanged(old, rissweep.merge([store], folder.parent / "copy.zarr"))
@@ -45,7 +45,7 @@ def test_it_opens_whole_and_stays_as_it_is(folder, name):
 def test_it_shows_what_its_format_did_not_record(folder):
     cube = load("format1-scenario.zarr")
     assert cube.user_center.values.tolist() == ["(9, 0)", "(10, 0)", "(100, 0)"]
-    assert cube.searched_mu.values.tolist() == ["0.0 20.0 40.0", "", "0.0 20.0", ""]
+    assert searched_mu(cube) == {"gpi-pris": [0, 20, 40], "mine:tilted": [0, 20]}
     report = rissweep.inspect_store("format1-scenario.zarr")
     assert repr(report) == "<Report of 126 solves: 123 converged, 3 failed>" and report.unasked == 18
 

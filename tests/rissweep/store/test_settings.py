@@ -10,7 +10,15 @@ import pytest
 from rissweep import InputError
 from rissweep.status import Status
 from rissweep.store import Writer, inspect_store, peek
-from tests.rissweep.store.sweeps import complete, load, make_request, open_plainly, results, true_values
+from tests.rissweep.store.sweeps import (
+    complete,
+    load,
+    make_request,
+    open_plainly,
+    results,
+    searched_mu,
+    true_values,
+)
 
 
 def with_step(step, methods=("mine", "rzf-mo"), **rest):
@@ -64,12 +72,12 @@ def test_a_copy_never_replaces_a_result(tmp_path):
 def test_each_method_is_searched_over_what_was_asked_of_it(tmp_path):
     complete(tmp_path, make_request())
     complete(tmp_path, make_request(methods=["r-gpi-pris"], sweep={"mu": [0.5, 10]}))
-    assert open_plainly(tmp_path).searched_mu.values.tolist() == ["0.0 10.0 50.0", "0.5 10.0", ""]
+    assert searched_mu(open_plainly(tmp_path)) == {"gpi-pris": [0, 10, 50], "r-gpi-pris": [0.5, 10]}
     report = inspect_store(tmp_path)
     assert report.unasked == report.counts[Status.PENDING] == 18
     assert repr(report).startswith("<Report of 36 solves: ") and "pending" not in repr(report)
     with Writer.open(tmp_path, make_request(methods=["r-gpi-pris"], sweep={"mu": [50]})):
-        assert load(tmp_path).searched_mu[1] == "0.5 10.0 50.0"
+        assert searched_mu(load(tmp_path))["r-gpi-pris"] == [0.5, 10, 50]
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from tests.rissweep.store.sweeps import (
     make_request,
     open_plainly,
     results,
+    searched_mu,
     snapshot,
     true_values,
 )
@@ -106,7 +107,7 @@ def test_redo_forgets_a_method_at_every_value_and_nothing_else(tmp_path):
         assert not holds_results_of(tmp_path, "gpi-pris")
     after = open_plainly(tmp_path)
     assert after.trace[0].count() == after.sum_se[0].count() == 0
-    assert after.searched_mu.values.tolist() == ["10.0", ""]
+    assert searched_mu(after) == {"gpi-pris": [10]}
     xr.testing.assert_equal(after.isel(method=1), before.isel(method=1))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from rissweep.request import Quantity
 from rissweep.store.axes import fixed_values, setting_name
-from rissweep.store.layout import SEARCHED_MU, Layout
+from rissweep.store.layout import Layout
 
 PARAMETER = "parameters."
 
@@ -97,7 +97,7 @@ def clashes(layout: Layout, axes: Iterable[str], variables: Mapping[str, Quantit
             yield f"the store has a variable {name!r} of another shape or type"
     own = {name for quantity in [*layout.variables.values(), *variables.values()] for name in quantity.dims}
     kinds = {
-        "part of every store": ["status", "realization", SEARCHED_MU],
+        "part of every store": ["status", "realization"],
         "a dimension of a variable": sorted(own),
         "an axis": list(dict.fromkeys([*layout.axes, *axes])),
         "a variable": list({**layout.variables, **variables}),

@@ -14,7 +14,7 @@ from rissweep.errors import InputError
 from rissweep.store import files, format1, metadata
 from rissweep.store.axes import sorted_axes
 from rissweep.store.cells import Cells
-from rissweep.store.layout import FORMAT, Layout
+from rissweep.store.layout import Layout
 from rissweep.store.lazy_array import lazy_array
 from rissweep.store.queries import DamageWarning, consistently
 from rissweep.store.window import Window
@@ -29,10 +29,10 @@ class _Backend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         store = Path(filename_or_obj)
         stored = consistently(store, partial(format1.with_asked, store))
-        shown = replace(stored, axes=sorted_axes(stored.axes), format=FORMAT)
+        shown = replace(stored, axes=sorted_axes(stored.axes))
         coordinates = {
-            name: (dimension, metadata.coordinate_values(values), metadata.array_attributes(shown, name))
-            for name, (dimension, values) in metadata.coordinates(shown).items()
+            name: (name, metadata.coordinate_values(values), metadata.array_attributes(shown, name))
+            for name, values in shown.coordinates.items()
         }
         variables = {name: _lazy_variable(store, shown, name) for name in shown.arrays}
         return xr.Dataset(variables, coordinates, metadata.public_attributes(stored))

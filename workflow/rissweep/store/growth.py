@@ -133,7 +133,7 @@ def joined(stored: Layout, old: Layout, asked: Layout, forgotten: frozenset[str]
     moves = regrids or bool(forgotten) or _repeats_more(stored, old)
     if regrids:
         new = new.cut_anew()
-    elif moves or (stored.format == FORMAT and new.searched_mu != stored.searched_mu):
+    elif moves:
         new = new.renewed()
     return Growth(old, new.holding(_joined_variables(old, asked, forgotten), asked.lengths), forgotten, moves)
 

@@ -12,7 +12,6 @@ from rissweep.store.cut import Cut
 
 FORMAT = 2
 STATUS = Quantity("state of the cell", dtype="int8")
-SEARCHED_MU = "searched_mu"
 CHUNK_CELLS = 25_000
 WIDE_CHUNK_BYTES = 3_200_000
 
@@ -94,15 +93,13 @@ class Layout:
         return sorted(method for method in self.methods if "mu" in self.reads[method])
 
     @property
-    def searched_mu(self) -> list[str]:
-        """For each method, the values of μ that were asked of it; none if it does not read μ."""
-
-        def searched(method: str) -> list[Any]:
-            values = self.axes.get("mu", []) if "mu" in self.reads[method] else []
-            asked = [mu for box in self.asked if method in box["method"] for mu in box.get("mu", values)]
-            return [mu for mu in values if mu in asked] or values
-
-        return [" ".join(repr(float(mu)) for mu in searched(method)) for method in self.methods]
+    def searched_mu(self) -> dict[str, list[float]]:
+        """For each method with μ, the values that were asked of it."""
+        values, searched = self.axes["mu"], {}
+        for method in self.methods_with_mu:
+            asked = {mu for box in self.asked if method in box["method"] for mu in box["mu"]}
+            searched[method] = [mu for mu in values if mu in asked] or values
+        return searched
 
     def unread(self, method: str) -> tuple[int, ...]:
         """The dimensions along which a method's cells are only repeated."""

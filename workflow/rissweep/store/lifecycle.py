@@ -16,7 +16,7 @@ from rissweep.store.buffer import Buffer
 from rissweep.store.cells import Cells
 from rissweep.store.grown import GrownCells
 from rissweep.store.growth import Growth
-from rissweep.store.layout import SEARCHED_MU, Layout
+from rissweep.store.layout import Layout
 
 
 def is_vacant(store: Path) -> bool:
@@ -127,7 +127,7 @@ def write_cells(
 
 
 def _remove_other_generation(disk: files.Disk, layout: Layout) -> None:
-    for array in [*layout.coordinates, SEARCHED_MU, *layout.arrays]:
+    for array in [*layout.coordinates, *layout.arrays]:
         for chunks in (disk.store / array).glob("c.*" if layout.cut_of(array).separator == "/" else "c"):
             disk.remove(chunks)
     current = {(name, str(layout.cut.generation)) for name in layout.optional}

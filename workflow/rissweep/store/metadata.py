@@ -20,24 +20,14 @@ from rissweep.request import Quantity
 from rissweep.status import Status
 from rissweep.store import codec, files, format1
 from rissweep.store.cut import Cut
-from rissweep.store.layout import FORMAT, SEARCHED_MU, Layout
+from rissweep.store.layout import FORMAT, Layout
 
 ROOT = "zarr.json"
 _COUNTER_CHUNK = 8192
 _JSON_ATTRIBUTES = ("config", "settings", "versions")
 _STRUCTURE = ("shape", "data_type", "chunk_grid", "chunk_key_encoding", "dimension_names")
-_LABELS = {
-    "method": Quantity("method", ""),
-    "realization": Quantity("channel realization"),
-    SEARCHED_MU: Quantity("values of μ that were asked of the method", ""),
-}
+_LABELS = {"method": Quantity("method", ""), "realization": Quantity("channel realization")}
 _FILLS = {"O": "", "b": False, "i": 0, "f": "NaN", "c": ["NaN", "NaN"]}
-
-
-def coordinates(layout: Layout) -> dict[str, tuple[str, Sequence[Any]]]:
-    """Each coordinate's dimension and values."""
-    indices = {name: (name, values) for name, values in layout.coordinates.items()}
-    return indices | ({SEARCHED_MU: ("method", layout.searched_mu)} if layout.format > 1 else {})
 
 
 def coordinate_values(values: Sequence[Any]) -> NDArray[Any]:
@@ -53,6 +43,7 @@ def public_attributes(layout: Layout) -> dict[str, Any]:
         **{name: json.dumps(getattr(layout, name)) for name in _JSON_ATTRIBUTES},
         "settings_hash": settings_hash(layout.settings),
         "methods_with_mu": layout.methods_with_mu,
+        "searched_mu": json.dumps(layout.searched_mu),
     }
 
 
@@ -69,8 +60,6 @@ def _array_document(
     layout: Layout, name: str, dimensions: dict[str, int], chunks: Sequence[int], dtype: np.dtype
 ) -> dict[str, Any]:
     data_type = "string" if dtype.kind == "O" else dtype.name
-    # This is how xarray knows a coordinate that is not an index.
-    link = {"coordinates": SEARCHED_MU} if name in layout.arrays and layout.format > 1 else {}
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -84,16 +73,16 @@ def _array_document(
             "configuration": {"separator": layout.cut_of(name).separator},
         },
         "codecs": codec.describe_codecs(data_type),
-        "attributes": array_attributes(layout, name) | link,
+        "attributes": array_attributes(layout, name),
     }
 
 
 def _array_documents(layout: Layout) -> dict[str, dict[str, Any]]:
     documents = {}
-    for name, (dimension, values) in coordinates(layout).items():
+    for name, values in layout.coordinates.items():
         chunk = _COUNTER_CHUNK if isinstance(values, range) else len(values)
         dtype = coordinate_values(values[:1]).dtype
-        documents[name] = _array_document(layout, name, {dimension: len(values)}, [chunk], dtype)
+        documents[name] = _array_document(layout, name, {name: len(values)}, [chunk], dtype)
     for name, quantity in layout.arrays.items():
         dimensions, chunks = layout.dimensions(name), layout.cut_of(name).shape
         documents[name] = _array_document(layout, name, dimensions, chunks, np.dtype(quantity.dtype))
@@ -101,7 +90,7 @@ def _array_documents(layout: Layout) -> dict[str, dict[str, Any]]:
 
 
 def _coordinate_chunks(layout: Layout) -> Iterator[tuple[str, bytes]]:
-    for name, (_, values) in coordinates(layout).items():
+    for name, values in layout.coordinates.items():
         pieces = [values]
         if isinstance(values, range):
             # Counting on to the end of the chunk leaves nothing to rewrite when the axis grows.
