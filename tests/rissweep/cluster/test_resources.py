@@ -10,7 +10,7 @@ from rissweep import InputError
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_cores, usable_memory
 from rissweep.store import read_failures
-from rissweep.tasks.memory_limit import MemoryLimit
+from rissweep.tasks.memory_limit import limit_of
 from tests.rissweep.cluster.greedy import greedy_config
 from tests.rissweep.toy_sweeps import assert_complete, calls, write_config
 
@@ -87,15 +87,21 @@ def test_local_solver_processes_are_held_to_the_usable_memory(folder, limit_memo
     assert "above its limit of 0.50 GB" in read_failures(folder / "out.zarr")[0].reason
 
 
-def test_only_the_largest_process_answers_for_a_total_above_the_limit(monkeypatch):
+class Worker:
+    pass
+
+
+def test_only_the_largest_process_answers_for_its_own_workers_total(monkeypatch):
     sizes = {1: 400_000_000, 2: 700_000_000}
     monkeypatch.setattr(
         psutil, "Process", lambda pid: SimpleNamespace(memory_info=lambda: SimpleNamespace(rss=sizes[pid]))
     )
-    limit = MemoryLimit(10**9)
+    worker, neighbour = Worker(), Worker()
+    limit = limit_of(worker, 10**9)
     assert limit.excess(2) is None
     assert limit.excess(1) is None
-    assert "held 0.70 GB" in limit.excess(2)
+    assert "held 0.70 GB" in limit_of(worker, None).excess(2)
+    assert limit_of(neighbour, 10**9).excess(2) is None
     limit.forget(1)
     assert limit.excess(2) is None
 

@@ -10,8 +10,6 @@ import pytest
 import rissweep
 from tests.rissweep.toy_sweeps import write_config
 
-pytestmark = pytest.mark.slow
-
 
 def command(folder, *arguments):
     words = [sys.executable, "-P", Path(__file__).with_name("without_posix.py"), *arguments]
@@ -24,6 +22,7 @@ def output(folder, *arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_results_are_read_and_a_larger_sweep_is_estimated(folder, client):
     rissweep.run(write_config(folder, keep=["user_se"]), folder / "out.zarr", client)
     assert "toy:twisted" in output(folder, "summary", "out.zarr")
@@ -38,9 +37,16 @@ def test_results_are_read_and_a_larger_sweep_is_estimated(folder, client):
     assert "warning" not in estimate
 
 
+@pytest.mark.slow
 def test_a_sweep_is_refused_in_one_line(folder):
     done = command(folder, "run", write_config(folder), "-o", "out.zarr")
     assert done.returncode == 2
     assert len(done.stderr.splitlines()) == 1
     assert "WSL" in done.stderr
     assert not (folder / "out.zarr").exists()
+
+
+def test_a_worker_without_posix_is_refused(folder, client, monkeypatch):
+    monkeypatch.setattr("rissweep.tasks.hosts.IS_POSIX", False)
+    with pytest.raises(rissweep.InputError, match="workers need Linux or macOS"):
+        rissweep.run(write_config(folder), folder / "out.zarr", client)

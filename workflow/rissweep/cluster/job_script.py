@@ -27,6 +27,7 @@ _VERBATIM = _LISTS | {"shebang"}
 _PATHS = frozenset({"python", "local_directory"})
 _PLACES = frozenset({"host", "interface"})
 _WORD = re.compile(r"\w[\w.,:@=+/-]*|/[\w.,:@=+/-]*|\.[\w./-]*")
+_SHAPES: dict[type, str] = {list: "a list", dict: "a mapping", str: "text"}
 _LONGEST_MARGIN = 300
 _GB_A_CORE = 2
 
@@ -86,7 +87,7 @@ def _configured(spec: ClusterSpec, name: str, default: Any) -> Any:
     if isinstance(default, list) and isinstance(value, str):
         return [value]
     if not isinstance(value, type(default)):
-        shape = {list: "a list", dict: "a mapping", str: "text"}[type(default)]
+        shape = _SHAPES[type(default)]
         raise InputError(f"Dask's configuration has {key} = {value!r}. Make it {shape}, in jobqueue.yaml.")
     return value
 
