@@ -105,6 +105,24 @@ def test_a_value_of_mu_that_fails_costs_only_itself(folder):
 
 
 @pytest.mark.slow
+def test_solve_scores_on_the_file_whatever_the_error_and_reports_a_missed_target(folder):
+    changes = ["--set=error_variance=0.1", "--set=objective=min-power", "--set=target_se=20"]
+    result = solve(save(folder, site()), *FLAGS, *changes, "-o", "out.mat")
+    design = loadmat("out.mat")
+    assert design["user_se"] == pytest.approx(rates_in_matlab(site(), design, 100))
+    assert (design["user_se_bound"] < design["user_se"]).all()
+    assert not design["feasible"].any() and "On 3 draws, target_se is not met" in result.stdout
+
+
+@pytest.mark.slow
+def test_every_draw_may_fail(folder):
+    Path("broken.py").write_text("def design(channel, snr):\n    raise ValueError('no')\n")
+    result = solve(save(folder, site()), *FLAGS, "--method=broken:design", "-o", "out.mat")
+    phases = loadmat("out.mat")["phases"]
+    assert result.exit_code == 1 and phases.shape == (5, DRAWS) and np.isnan(phases).all()
+
+
+@pytest.mark.slow
 def test_an_interrupted_solve_goes_on_from_its_store(folder, client):
     Path("slow").touch()
     config = load_config({"methods": "toy:slow", "channels": {"file": save(folder, site(40)), **LINKS}})
@@ -136,7 +154,7 @@ def test_run_and_solve_say_how_they_read_several_files(folder):
     for arguments in (["run", "site.toml"], ["solve", *files, "--config=site.toml"]):
         with pytest.warns(UserWarning, match="set noise_dbm"):
             said = CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
-        assert "y = (Hr é,1ᵀ diag(x) conj(G é,1)ᵀ) F s + n" in said
+        assert "y = (Hr é,1^T diag(x) conj(G é,1)^T) F s + n" in said
         assert "Noise power 0 dBm. A user's typical SNR is -12" in said and "name conj(Hr é,1)" in said
 
 

@@ -17,6 +17,7 @@ from rissweep.config import Config
 from rissweep.errors import InputError
 from rissweep.output_file import output_path, replacing
 from rissweep.plan.grid import Grid
+from rissweep.plan.recipe import Recipe
 from rissweep.status import Status, has_result
 from rissweep.variables import VARIABLES
 
@@ -35,8 +36,10 @@ class DesignFile:
         self._config, self._spec = config, config.channels
         self._channels = config.channel_set.cut(config.scenario_at(self.point))
         self._weights = np.array(config.weights_at(self.point) or np.ones(self._channels.shape[0]))
-        keep = tuple(dict.fromkeys([*(word for word in config.keep if word != "trace"), "design"]))
-        self.grid = Grid(replace(config, keep=keep, target_ci=None, cluster=None))
+        keep = tuple(dict.fromkeys([*(word for word in config.keep if word != "trace"), "user_se", "design"]))
+        has_mu = "mu" in Recipe(config).reads(self.point["method"])
+        axes = config.axes | {"mu": config.axes["mu"][: None if has_mu else 1]}
+        self.grid = Grid(replace(config, axes=axes, keep=keep, target_ci=None, cluster=None))
         code = [function.fingerprint for function in self.grid.recipe.functions]
         key = hashlib.sha256(json.dumps([config.to_dict(), config.settings(), code]).encode()).hexdigest()
         self.store = self.path.with_name(f"{self.path.stem}.{key[:8]}.zarr")
@@ -62,7 +65,10 @@ class DesignFile:
         users, surfaces, antennas, elements = self._channels.shape
         precoders = _padded(best["precoder"].values, antennas, users)
         reflections = _padded(best["reflection"].values, surfaces, elements)
-        rates, bounds = self._rates(precoders, reflections, has_result(status))
+        if self._channels.is_exact:
+            rates = bounds = _padded(best["user_se"].values, users)
+        else:
+            rates, bounds = self._rates(precoders, reflections, has_result(status))
         others = [str(name) for name in best.data_vars if name in _COPIED or name not in VARIABLES]
         return {name: best[name].values for name in others if name not in ("status", "best_mu")} | {
             "precoder": precoders,
@@ -107,7 +113,7 @@ class DesignFile:
 
     def _description(self) -> dict[str, Any]:
         return {
-            "equation": equation(self._spec, self._channels).replace("ᵀ", ".'").replace("Σ_", "sum_"),
+            "equation": equation(self._spec, self._channels),
             "method": self.point["method"],
             "power_dbm": self.point["power_dbm"],
             "noise_dbm": self._spec.noise_dbm,
@@ -116,11 +122,9 @@ class DesignFile:
         }
 
 
-def _padded(values: np.ndarray, rows: int, columns: int) -> np.ndarray:
+def _padded(values: np.ndarray, *shape: int) -> np.ndarray:
     """A store in which every draw failed has not learnt these sizes."""
-    if values.shape[1:] == (rows, columns):
-        return values
-    return np.full((len(values), rows, columns), np.nan, complex)
+    return values if values.shape[1:] == shape else np.full((len(values), *shape), np.nan, values.dtype)
 
 
 def _checked_output(output: Path, spec: ChannelSpec) -> Path:

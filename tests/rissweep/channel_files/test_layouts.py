@@ -1,5 +1,6 @@
 """A design from `rissweep solve` gives its reported rate in the equation of the file's owner."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +65,7 @@ def test_a_missing_conjugate_loses_the_rate_and_is_noted(solve, folder):
     flags = layout.flags.replace("conj(", "").replace(")", "")
     design, said = solve(layout.save(folder, "v7.mat"), flags, "joint-lbfgs")
     assert owners_rates(layout, design).sum() < 0.3 * design["user_se"].sum()
-    assert "y = (Hdᵀ + Hrᵀ diag(x) G) F s + n" in said.text
+    assert "y = (Hd^T + Hr^T diag(x) G) F s + n" in said.text
     assert "If your code writes Hr', name conj(Hr) and conj(Hd)" in said.text
 
 
@@ -104,3 +105,10 @@ def test_a_cut_with_weights_by_name(solve, folder, client):
     smallest = {name: values[0] for name, values in axes.items()}
     assert swept.sel(smallest).values.ravel() == pytest.approx(design["sum_se"])
     assert rissweep.replay("cut.zarr", realization=1, **smallest).sum_se == pytest.approx(design["sum_se"][1])
+
+
+def test_the_table_in_the_docs_holds_only_commands_that_are_tested():
+    page = (Path(__file__).parents[3] / "docs" / "own-channels.md").read_text()
+    commands = re.findall(r"\| `(--(?:bs-ris|cascaded) .*)` \|", page)
+    assert len(commands) >= 10
+    assert {command.replace("'", "") for command in commands} <= {each().flags for each in LAYOUTS}

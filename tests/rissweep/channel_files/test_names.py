@@ -130,9 +130,9 @@ def test_a_likely_mistake_is_warned_of(gain, noise_dbm, warning):
 @pytest.mark.parametrize(
     ("bs_ris", "ris_user", "equation", "is_noted"),
     [
-        ("G:element,antenna", "h:element", "(hᵀ diag(x) G)", True),
-        ("G:element,antenna", "conj(h):element", "(conj(h)ᵀ diag(x) G)", False),
-        ("H:antenna,element", "conj(h):element", "(conj(h)ᵀ diag(x) Hᵀ)", True),
+        ("G:element,antenna", "h:element", "(h^T diag(x) G)", True),
+        ("G:element,antenna", "conj(h):element", "(conj(h)^T diag(x) G)", False),
+        ("H:antenna,element", "conj(h):element", "(conj(h)^T diag(x) H^T)", True),
     ],
 )
 def test_any_transpose_without_a_conjugate_is_noted(bs_ris, ris_user, equation, is_noted):

@@ -63,12 +63,12 @@ def equation(spec: ChannelSpec, channels: ChannelSet) -> str:
 
 
 def _rows(links: Mapping[str, ArraySpec], spec: ChannelSpec, channels: ChannelSet) -> str:
-    matrices = {role: array.name + "ᵀ" * _is_transposed(role, array) for role, array in links.items()}
-    over_surfaces = "Σ_ris " * (channels.shape[1] > 1)
+    matrices = {role: array.name + "^T" * _is_transposed(role, array) for role, array in links.items()}
+    over_surfaces = "sum_ris " * (channels.shape[1] > 1)
     direct = matrices.get("direct")
     if cascaded := links.get("cascaded"):
-        transposed = "ᵀ" * cascaded.stores("antenna", before="user")
-        reflected = f"Σ_element x[element] {cascaded.name}[element]{transposed}"
+        transposed = "^T" * cascaded.stores("antenna", before="user")
+        reflected = f"sum_element x[element] {cascaded.name}[element]{transposed}"
         if spec.direct_last and not direct:
             direct = f"{cascaded.name}[last]{transposed}"
     else:

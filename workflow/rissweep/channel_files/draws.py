@@ -32,6 +32,11 @@ class ChannelSet:
     def __repr__(self) -> str:
         return f"ChannelSet({len(self.numbers)} of {self.draws} draws, shape={self.shape})"
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the methods see the file's channel, and know that it is the truth."""
+        return all(key == role_of(key) != "error_variance" for key in self.arrays)
+
     def cut(self, cut: Cut) -> "ChannelSet":
         """As if the file held only the first users, antennas and elements. Its arrays are views."""
         sizes = dict(zip(("user", "ris", "antenna", "element"), self.shape, strict=True))
@@ -77,6 +82,9 @@ class ChannelSet:
     def as_stored(self, realization: int) -> tuple[rb.Channel, rb.Channel]:
         """The file's channel, and the channel that the methods see."""
         arrays = self.arrays_of(realization)
+        if self.is_exact:
+            channel = _channel(arrays, None)
+            return channel, channel
         variance = arrays.pop("error_variance", None)
         truth = {key: array for key, array in arrays.items() if key == role_of(key)}
         estimate = {role_of(key): array for key, array in arrays.items() if key != role_of(key)}

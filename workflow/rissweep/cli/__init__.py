@@ -4,6 +4,7 @@ Each subcommand's module imports its heavy libraries inside its function, so tha
 """
 
 import gc
+import io
 import signal
 import sys
 import warnings
@@ -59,6 +60,8 @@ def _frame(
 def main() -> None:
     """Run the command, and turn an error that the user can mend into one line and exit code 2."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows has no μ, nor a user's own letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="rissweep")
