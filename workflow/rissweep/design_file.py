@@ -19,11 +19,11 @@ from rissweep.output_file import output_path, replacing
 from rissweep.plan.grid import Grid
 from rissweep.plan.recipe import Recipe
 from rissweep.status import Status, has_result
-from rissweep.variables import VARIABLES
+from rissweep.variables import POWER, SERVED, VARIABLES
 
 Results = dict[str, np.ndarray]
 # Of the sweep's own variables, those that hold for the file's arrays as they are.
-_COPIED = ("iterations", "transmit_power", "feasible")
+_COPIED = ("iterations", POWER, SERVED)
 
 
 class DesignFile:
