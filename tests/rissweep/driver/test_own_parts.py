@@ -128,6 +128,19 @@ def test_a_changed_entry_or_parameter_is_refused(study):
     assert grown["turn"].isel(realization=0).squeeze().values.tolist() == [[0.25, 0.25], [1, 2]]
 
 
+def test_a_result_at_a_functions_default_does_not_pass_for_one_at_a_new_parameter(study):
+    config = {"sweep": {"step": 1}, "metrics": ["mine:efficiency"]}
+    study.run(config)
+    for name in ("elements", "circuit"):
+        with pytest.raises(InputError, match=f"{name} is not set in the store but 5 now.*--redo"):
+            study.run(config | {"parameters": {name: 5}})
+
+
+def test_an_axis_that_nothing_reads_is_said(study):
+    with pytest.warns(UserWarning, match=r"\[sweep\] starts changes nothing"):
+        study.run({"sweep": {"step": 1, "starts": [1, 2]}})
+
+
 def test_variables_asked_later_are_filled_in_and_nothing_else_changes(study):
     before = study.run()
     study.calls("design")

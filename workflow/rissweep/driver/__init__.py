@@ -114,7 +114,7 @@ def run_grid(
     dashboard: serve Dask's dashboard, and call this with its link.
     """
     spec = grid.config.cluster
-    give_notices(grid.config)
+    give_notices(grid)
     with ExitStack() as stack:
         if client is None:
             if scheduler is None and scheduler_file is None and (workers is not None or spec is None):

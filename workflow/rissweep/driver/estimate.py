@@ -51,7 +51,7 @@ class Estimate:
 
 def estimate(grid: Grid, output: Path, orders: Orders) -> Estimate:
     _require_writable(output)
-    give_notices(grid.config)
+    give_notices(grid)
     realizations = orders.realizations(grid.config)
     cube = Cube(grid, peek(output, grid.request(Provenance(grid, output, orders).redo)))
     again = [Status.FAILED] * orders.retry_failed + [Status.SKIPPED] * (grid.config.target_ci is None)

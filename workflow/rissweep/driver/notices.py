@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -12,6 +13,7 @@ from rissweep.channel_files import Cut, Description, describe
 from rissweep.channel_files.cut import CUT_AXES
 from rissweep.config import Config
 from rissweep.config.checks import points_of
+from rissweep.plan.grid import Grid
 
 _POINTS_SEEN = 2_000
 _MOST_SAID = 3
@@ -29,11 +31,28 @@ def describe_channels(config: Config) -> Description:
     return replace(said, facts=[*said.facts, f"Using the file's first: {used}."]) if cuts else said
 
 
-def give_notices(config: Config) -> None:
-    for warning in describe_channels(config).warnings:
+def give_notices(grid: Grid) -> None:
+    for warning in [*describe_channels(grid.config).warnings, *_idle_axes(grid)]:
         warnings.warn(warning, UserWarning, stacklevel=1)
-    if config.source != "network":
-        return
+    if grid.config.source == "network":
+        _warn_of_geometry(grid.config)
+
+
+def _idle_axes(grid: Grid) -> Iterator[str]:
+    """A flat curve would look like a finding."""
+    read = {name for label in grid.methods for name in grid.recipe.reads(label)}
+    for name, axis in grid.axes.items():
+        if len(axis) > 1 and name not in {*read, "method", "mu"}:
+            key = grid.config.keys.get(name)
+            why = (
+                ' The estimator is "perfect".'
+                if key and key.setting.estimation and name != "estimator"
+                else ""
+            )
+            yield f"[sweep] {name} changes nothing: no entry of methods reads it.{why}"
+
+
+def _warn_of_geometry(config: Config) -> None:
     points = islice(points_of(config, Network, lambda each: not each.estimation), _POINTS_SEEN)
     cautions = list(dict.fromkeys(text for point in points for text in config.scenario_at(point).cautions))
     if len(cautions) > _MOST_SAID:

@@ -37,6 +37,15 @@ class Part:
     def takes_pilots(self) -> bool:
         return "pilots" in self.function.signature.named
 
+    @property
+    def reads(self) -> frozenset[str]:
+        """Those too that it has a default for: a result at the default must not pass for one at a later value."""
+        return (self.names | self.function.signature.accepted) - {
+            *self.role.leading,
+            *self.role.offered,
+            "mu",
+        }
+
     def call(self, values: Mapping[str, Any]) -> Call:
         given = {name: values.get(name) for name in sorted(self.names)}
         return Call(

@@ -54,7 +54,7 @@ class Recipe:
         names = {name for name, each in source.items() if not (is_exact and each.estimation)}
         names |= {"estimator", "ris_count", "power_dbm", *options_read(self.records[label])}
         for part in self.parts_in(GENERATOR, ESTIMATOR, METHOD, METRIC, entry=label):
-            names |= part.names - {"mu"}
+            names |= part.reads
         return frozenset(names - set(self.config.entries[label].fixed))
 
     def source_at(self, point: Point, realizations: Sequence[int]) -> Source:
