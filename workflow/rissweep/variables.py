@@ -116,7 +116,7 @@ VARIABLES: dict[str, Variable] = {
         keep="design",
     ),
     "reflection": Variable(
-        Quantity("reflection", dtype="complex128", dims=("surface", "element"), bulky=True),
+        Quantity("reflection", dtype="complex128", dims=("ris", "element"), bulky=True),
         lambda cell: cell.design.reflection,
         keep="design",
     ),

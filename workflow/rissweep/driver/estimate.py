@@ -78,7 +78,7 @@ def estimate(grid: Grid, output: Path, orders: Orders) -> Estimate:
 def _extra_numbers(grid: Grid) -> int:
     """In a cell, beyond those of every cube."""
     shape = max((shape for _, shape in sizes_of(grid.config)), key=math.prod, default=_USUAL_SHAPE)
-    lengths = dict(zip(("user", "surface", "antenna", "element"), shape, strict=True))
+    lengths = dict(zip(("user", "ris", "antenna", "element"), shape, strict=True))
     kept = [VARIABLES[name].quantity for name in grid.variables if VARIABLES[name].keep]
     return len(grid.config.metrics) + sum(
         np.dtype(each.dtype).itemsize
