@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from risbeam import checks
+from risbeam import checks, notice
 from risbeam.channels.channel import Channel
 from risbeam.channels.scenario import Scenario
 from risbeam.methods import METHODS, objective_refusal
@@ -68,7 +68,7 @@ class Solver:
     ) -> None:
         from risbeam.methods.problem import Problem
 
-        self._method = METHODS[checks.choice("method", method, METHODS)]
+        self._name, self._method = method, METHODS[checks.choice("method", method, METHODS)]
         given = parse_options(options)
         if refusal := objective_refusal(method, given.objective):
             raise ValueError(f"method = {refusal}")
@@ -83,7 +83,8 @@ class Solver:
         """The design for one μ. It does not depend on what was solved before."""
         if self._method.uses_mu:
             self._problem.mu = checks.number("mu", mu, 0)
-        problem, design = self._problem, self._run(self._problem)
+        with notice.running(self._name):
+            problem, design = self._problem, self._run(self._problem)
         if self._unforeseen is not None:  # what is switched off stays so
             design = replace(
                 design, reflection=self._unforeseen.at(design.reflection) * (design.reflection != 0)

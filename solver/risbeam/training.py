@@ -35,7 +35,7 @@ def train_pinet(
     for index, channel in enumerate(map(require_channel, channels)):
         start = seeding.random_phasors(seeding.generator(seed, index, "pinet start"), channel.shape[1::2])
         # PINet takes the estimate as the truth, so its rate is the bound of an error-free channel.
-        trusted = Channel(channel.cascaded, channel.direct)
+        trusted = channel._with_error(None)
         problems.append(Problem(trusted, snr, weights, start, seed, Options(), METHODS["wmmse-pinet"].limits))
 
     def loss(values: RealArray) -> float:

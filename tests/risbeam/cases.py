@@ -5,11 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 import risbeam as rb
+from risbeam.channels import mirrored, planar
 from risbeam.methods.problem import Problem
 from risbeam.options import Limits, Options
 from risbeam.seeding import complex_normal, random_phasors
 
-ERRORS = ["perfect", "isotropic", "kronecker", "complex-kronecker", "per-link-kronecker", "dense"]
+ERRORS = [
+    "perfect",
+    "isotropic",
+    "kronecker",
+    "complex-kronecker",
+    "per-link-kronecker",
+    "mirrored-kronecker",
+    "dense",
+]
 
 
 def unitary(rng, size, real=False):
@@ -27,6 +36,9 @@ def random_error(rng, kind, shape):
     if kind == "dense":
         root = complex_normal(rng, (users, surfaces, antennas * elements, antennas * elements))
         return rb.DenseError(0.05 * root @ root.conj().swapaxes(2, 3) / (antennas * elements))
+    if kind == "mirrored-kronecker":
+        basis = mirrored.eigenpairs(rng.uniform(size=planar.grid("elements", elements)))[1]
+        return rb.KroneckerError(gain, rng.uniform(0, 2, shape[2:]), unitary(rng, antennas), basis)
     spectrum = rng.uniform(0, 2, shape if kind == "per-link-kronecker" else shape[2:])
     return rb.KroneckerError(
         gain, spectrum, unitary(rng, antennas), unitary(rng, elements, kind == "kronecker")

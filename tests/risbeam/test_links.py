@@ -9,6 +9,8 @@ import pytest
 import risbeam as rb
 from risbeam import seeding
 from risbeam.channels.channel import nmse
+from risbeam.methods import METHODS, layout
+from tests.risbeam.cases import random_error
 
 
 def links(users=3, surfaces=2, antennas=4, elements=5, seed=0):
@@ -62,3 +64,18 @@ def test_a_read_only_channel_guards_every_array(make):
     arrays = guarded.cascaded, guarded.direct, guarded.error.variance, *(guarded._hops or ())
     assert not any(array.flags.writeable for array in arrays)
     assert channel.direct.flags.writeable
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("error", "bits"), [("perfect", 0), ("kronecker", 1)])
+def test_the_kernels_get_the_same_design_from_the_links(monkeypatch, method, error, bits):
+    """Tiles of 32 elements straddle the surfaces, and the last is not full."""
+    monkeypatch.setattr(layout, "works_from_links", lambda shape: True)
+    monkeypatch.setattr(layout, "_TILE", 1)
+    given = *links(elements=37), random_error(np.random.default_rng(0), error, (3, 2, 4, 37))
+    lazy = rb.Channel.from_links(*given)
+    options = {"mu": 3, "starts": 2, "max_iterations": 2, "max_phase_iterations": 4, "phase_bits": bits}
+    ours, wanted = (rb.solve(channel, 0.05, method, **options) for channel in (lazy, product(*given)))
+    np.testing.assert_allclose(ours.reflection, wanted.reflection, atol=1e-6)
+    np.testing.assert_allclose(ours.trace, wanted.trace, rtol=1e-7)
+    assert not is_built(lazy)

@@ -9,11 +9,13 @@ independent of E. It adds direct_variance[k]·I to Ξ_k whatever the reflection,
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from risbeam import checks
 from risbeam.arrays import ComplexArray, RealArray
+from risbeam.channels.mirrored import MirroredBasis
 
 ChannelShape = tuple[int, int, int, int]
 # Loose enough for matrices saved in single precision.
@@ -95,6 +97,8 @@ class KroneckerError(_DirectError):
     bs_basis: ComplexArray
     ris_basis: ComplexArray
     direct_variance: RealArray | None = None
+    # Set on the instance where it was given as `ris_basis`, which is then built only when read.
+    _mirrored: ClassVar[MirroredBasis | None] = None
 
     def __post_init__(self) -> None:
         gain = checks.nonnegative_array("gain", self.gain, ("users", "surfaces"))
@@ -103,8 +107,20 @@ class KroneckerError(_DirectError):
         object.__setattr__(self, "gain", gain)
         object.__setattr__(self, "spectrum", spectrum)
         object.__setattr__(self, "bs_basis", _unitary("bs_basis", self.bs_basis, spectrum.shape[-2]))
-        object.__setattr__(self, "ris_basis", _unitary("ris_basis", self.ris_basis, spectrum.shape[-1]))
+        if isinstance(self.ris_basis, MirroredBasis):
+            vars(self)["_mirrored"] = vars(self).pop("ris_basis")
+        else:
+            object.__setattr__(self, "ris_basis", _unitary("ris_basis", self.ris_basis, spectrum.shape[-1]))
         self._check_direct(len(gain))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> ComplexArray:
+            if name != "ris_basis" or self._mirrored is None:
+                raise AttributeError(
+                    f"'KroneckerError' object has no attribute {name!r}", name=name, obj=self
+                )
+            return self._mirrored.matrix
 
     def _require_fit(self, shape: ChannelShape) -> None:
         checks.require_shape("error.gain", self.gain.shape, shape[:2])
@@ -114,7 +130,8 @@ class KroneckerError(_DirectError):
         return self.gain * self.spectrum.mean(axis=(-2, -1))
 
     def _reflected_leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
-        ris_power = np.abs(reflection @ self.ris_basis) ** 2
+        basis = self._mirrored
+        ris_power = np.abs(basis.coordinates(reflection) if basis else reflection @ self.ris_basis) ** 2
         diagonal = np.sum(self.gain[..., None] * (self.spectrum @ ris_power[..., None])[..., 0], axis=1)
         return (self.bs_basis * diagonal[:, None, :]) @ self.bs_basis.conj().T
 

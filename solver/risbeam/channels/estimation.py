@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.channels import planar
+from risbeam.channels import mirrored, planar
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import IsotropicError, KroneckerError
 
@@ -17,18 +18,18 @@ class Prior:
 
     eigenvalues: RealArray
     bs_basis: ComplexArray
-    ris_basis: ComplexArray
+    ris_basis: mirrored.MirroredBasis
 
 
 @lru_cache(maxsize=16)
 def prior(bs_grid: planar.Grid, ris_grid: planar.Grid, spacing: float) -> Prior:
     """The covariance under the scenario's angles: R_B is the base station's correlation and S = |R_R|²."""
     bs_values, bs_basis = np.linalg.eigh(planar.correlation(bs_grid, spacing))
-    ris_values, ris_basis = np.linalg.eigh(np.abs(planar.correlation(ris_grid, spacing)) ** 2)
-    arrays = np.outer(bs_values.clip(0), ris_values.clip(0)), bs_basis, ris_basis.astype(complex, order="C")
-    for array in arrays:
-        array.flags.writeable = False  # every draw shares them
-    return Prior(*arrays)
+    by_lag = planar.correlation_by_lag(ris_grid, spacing)[ris_grid[0] - 1 :, ris_grid[1] - 1 :]
+    ris_values, ris_basis = mirrored.eigenpairs(np.abs(by_lag) ** 2)
+    eigenvalues = np.outer(bs_values.clip(0), ris_values.clip(0))
+    eigenvalues.flags.writeable = bs_basis.flags.writeable = False  # every draw shares them
+    return Prior(eigenvalues, bs_basis, ris_basis)
 
 
 def kronecker_estimate(observed: ComplexArray, gain: RealArray, quality: RealArray, known: Prior) -> Channel:
@@ -39,9 +40,9 @@ def kronecker_estimate(observed: ComplexArray, gain: RealArray, quality: RealArr
     """
     quality = quality[..., None, None]
     spectrum = known.eigenvalues / (1 + quality * known.eigenvalues)
-    coordinates = known.bs_basis.conj().T @ observed @ known.ris_basis.conj()
-    estimate = known.bs_basis @ (quality * spectrum * coordinates) @ known.ris_basis.T
-    return Channel(estimate, error=KroneckerError(gain, spectrum, known.bs_basis, known.ris_basis))
+    coordinates = known.ris_basis.coordinates(known.bs_basis.conj().T @ observed)
+    estimate = known.bs_basis @ known.ris_basis.vectors(quality * spectrum * coordinates)
+    return Channel(estimate, error=KroneckerError(gain, spectrum, known.bs_basis, cast(Any, known.ris_basis)))
 
 
 def isotropic_estimate(observed: ComplexArray, gain: RealArray, quality: RealArray) -> Channel:

@@ -33,7 +33,13 @@ def random_responses(
 
 
 def correlation(size: Grid, spacing: float) -> ComplexArray:
-    """E[a aᴴ] of `random_responses`: the mean over elevation of J0(cΔy sin el) exp(jcΔz cos el), c = 2π·spacing."""
+    """E[a aᴴ] of `random_responses`."""
+    y, z = np.divmod(np.arange(size[0] * size[1]), size[1])
+    return correlation_by_lag(size, spacing)[y[:, None] - y + size[0] - 1, z[:, None] - z + size[1] - 1]
+
+
+def correlation_by_lag(size: Grid, spacing: float) -> ComplexArray:
+    """The mean over elevation of J0(cΔy sin el) exp(jcΔz cos el), c = 2π·spacing, with Δ = 0 at the centre."""
     from scipy.special import j0, roots_legendre  # slow to import, and needed once for each array
 
     turn = 2 * np.pi * spacing
@@ -41,8 +47,5 @@ def correlation(size: Grid, spacing: float) -> ComplexArray:
     nodes, weights = roots_legendre(32 + math.ceil(turn * sum(size)))
     elevation = np.pi / 2 * nodes
     lag_y, lag_z = (np.arange(1 - count, count)[:, None] for count in size)
-    by_lag = (j0(turn * lag_y * np.sin(elevation)) * weights / 2) @ np.exp(
-        1j * turn * lag_z * np.cos(elevation)
-    ).T
-    y, z = np.divmod(np.arange(size[0] * size[1]), size[1])
-    return by_lag[y[:, None] - y + size[0] - 1, z[:, None] - z + size[1] - 1]
+    across = j0(turn * lag_y * np.sin(elevation)) * weights / 2
+    return across @ np.exp(1j * turn * lag_z * np.cos(elevation)).T

@@ -5,19 +5,19 @@ are best for those beams (Schubert and Boche, 2004).
 """
 
 import math
-from typing import NamedTuple
 
 from risbeam.arrays import RealArray
 from risbeam.kernels.design import Design, measure
 from risbeam.kernels.duality import aim_beams, couple, solve_powers
 from risbeam.kernels.jit import kernel
 from risbeam.kernels.precoders import NEGLIGIBLE, PrecoderWork
+from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import scale
 
 _POWER_STEPS = 100
 
 
-class Powers(NamedTuple):
+class Powers(Record):
     """The dual uplink. `uplink` is kept from one reflection to the next, as a start."""
 
     uplink: RealArray  # (K,): q, above 0
@@ -28,7 +28,7 @@ class Powers(NamedTuple):
     matrix: RealArray  # (K, K)
 
 
-class Balance(NamedTuple):
+class Balance(Record):
     """The value is the level r at which each user's bound is r · shares[k] nats, under the whole power.
 
     Where the level could pass `ceiling`, it stays there, and the value is ceiling − log ‖F‖².

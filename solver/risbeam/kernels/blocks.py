@@ -1,16 +1,16 @@
 """Solves with P = Λ + Σ_k c_k Σ_{i≠k} v_ki v_kiᴴ, a block for each group: Algorithm 2's D̄ but for Θ's shape."""
 
 import math
-from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.hermitian import factor, solve
-from risbeam.kernels.jit import fused, kernel
+from risbeam.kernels.jit import kernel
 from risbeam.kernels.lanes import WIDTH, highest, imags, load, maximum, pairs, splat, store, total
+from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, clear, combine, gram, project, scale, times
 
 
-class Blocks(NamedTuple):
+class Blocks(Record):
     """P and its factors. There are R = K(K−1) rank-one terms; the unused one of the two routes has length 0."""
 
     diagonals: ComplexArray  # (G·W,): Λ in the imaginary parts
@@ -42,7 +42,7 @@ def prepare_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
                     out[q] = out[q].conjugate()
 
 
-@fused
+@kernel
 def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> float:
     """Factor P for the present c, and for a Λ within the share `slack` of the present one (negative: exact).
 
@@ -82,7 +82,7 @@ def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> float:
     return furthest
 
 
-@fused
+@kernel
 def _follow(diagonals: ComplexArray, inverse: ComplexArray, drift: ComplexArray) -> tuple[float, float]:
     """Set drift = Λ − σΛ₀ for the best σ. Returns σ, and the largest share that the drift is of σΛ₀."""
     width = len(inverse)
@@ -119,7 +119,7 @@ def _renew(
     gram(rows[:rank], scaled, products)
 
 
-@fused
+@kernel
 def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: ComplexArray) -> None:
     """x ← P⁻¹(x + Σ_r c_r · pulls[group, r] · v_r). Leaving that sum unformed avoids cancellation at high snr.
 

@@ -6,11 +6,12 @@ gradient at the x last given to `value`.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from risbeam.arrays import ComplexArray
 from risbeam.kernels.jit import inline, kernel
 from risbeam.kernels.lanes import WIDTH, imags, load, pairs, reals, splat, store, swap
+from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, inner, scale
 
 Value = Callable[[Any, ComplexArray], float]
@@ -19,7 +20,7 @@ _ARMIJO = 1e-4
 _BACKTRACKS = 20
 
 
-class Search(NamedTuple):
+class Search(Record):
     """The vectors of a line search, all of the point's length."""
 
     point: ComplexArray

@@ -1,11 +1,13 @@
 """A design on a channel: its effective channel, its error terms and its rate."""
 
 import math
-from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.jit import fused, kernel
+from risbeam.kernels.jit import kernel
 from risbeam.kernels.lanes import WIDTH, imags, load, pairs, reals, splat, store
+from risbeam.kernels.mirrored import Mirrored, add_coordinates, add_row
+from risbeam.kernels.paths import Paths, add_column, forward
+from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, power, project, scale
 
 BITS_PER_NAT = 1 / math.log(2)
@@ -13,26 +15,30 @@ BITS_PER_NAT = 1 / math.log(2)
 _ROUNDING = 1e-12
 
 
-class Model(NamedTuple):
+class Model(Record):
     """What is known, in the basis U_B where there is one. Arrays that an error model lacks have length 0."""
 
-    rows: ComplexArray  # (K·N, L·M): conj(H[k,l][n,m])
+    paths: Paths
     direct: ComplexArray  # (K, N)
     weights: RealArray  # (K,), above 0
     error_gain: RealArray  # (K, L): γ, or the isotropic variance
     direct_error: RealArray  # (K,): the variance of one entry of the direct link
+    profile: RealArray  # errors that are white over the elements: (1 or K·L, N), each antenna's share of γ
     spectrum: RealArray  # Kronecker: (1 or K·L, N, M)
     spectrum_t: RealArray  # its transpose, (1 or K·L, M, N)
-    transform: ComplexArray  # Kronecker: U_S as (1, M, M). Dense: the covariances as (K·L, M, N·M·N)
+    mirrored: Mirrored  # Kronecker: U_S, if it has that form
+    transform: (
+        ComplexArray  # Kronecker: any other U_S, as (1, M, M). Dense: the covariances as (K·L, M, N·M·N)
+    )
 
 
-class Design(NamedTuple):
+class Design(Record):
     """A design and what follows from it. `observe` and `measure` bring the derived fields up to date."""
 
     reflection: ComplexArray  # (L·M,)
     precoder: ComplexArray  # (K, N)
     effective: ComplexArray  # (K, N): h_k
-    coordinates: ComplexArray  # φ[l]ᵀ·transform: (L, M) if Kronecker, (K·L, N·M·N) if dense
+    coordinates: ComplexArray  # Kronecker: φ[l]ᵀU_S, (L, M). Dense: φ[l]ᵀ·transform, (K·L, N·M·N)
     leakage: ComplexArray  # (K, N): the diagonal of Ξ_k, real
     dense_leakage: ComplexArray  # dense only: (K, N, N), the conjugate of Ξ_k
     links: ComplexArray  # (K, K): [i, k] is h_kᴴf_i
@@ -40,6 +46,7 @@ class Design(NamedTuple):
     signal: RealArray  # (K,)
     disturbance: RealArray  # (K,): the denominator of the SINR
     slopes: RealArray  # scratch, (2, K): an objective's derivatives in those two
+    pulls: ComplexArray  # scratch, (K, N): its gradient in each h_k
     per_user: ComplexArray  # scratch, (K,)
     diagonal: ComplexArray  # scratch, (M,)
     per_element: ComplexArray  # scratch, (M,)
@@ -49,11 +56,8 @@ class Design(NamedTuple):
 @kernel
 def reflect(model: Model, design: Design) -> None:
     """h_k = d_k + Σ_l H[k,l] φ[l]."""
-    users = len(model.direct)
-    antennas = len(model.rows) // users
-    for k in range(users):
-        project(model.rows[k * antennas : (k + 1) * antennas], design.reflection, design.effective[k])
-        add_scaled(1.0, model.direct[k], design.effective[k])
+    forward(model.paths, design.reflection, design.effective)
+    add_scaled(1.0, model.direct, design.effective)
 
 
 @kernel
@@ -65,49 +69,60 @@ def observe(model: Model, design: Design) -> None:
         first = index % surfaces * elements
         clear(design.coordinates[index])
         phases = design.reflection[first : first + elements]
-        combine(phases, model.transform[index % len(model.transform)], 0, design.coordinates[index])
+        if len(model.transform):
+            combine(phases, model.transform[index % len(model.transform)], 0, design.coordinates[index])
+        else:
+            add_coordinates(model.mirrored, phases, design.coordinates[index])
     update_leakage(model, design)
 
 
 @kernel
-def update_leakage(model: Model, design: Design) -> None:
-    """Ξ from the coordinates, or under isotropic errors from the moduli."""
-    users, surfaces = model.error_gain.shape
-    if len(model.spectrum):
-        for k in range(users):
-            for n in range(len(design.per_antenna)):
-                design.leakage[k, n] = model.direct_error[k]
-        for surface in range(surfaces):
-            for m in range(len(design.per_element)):
-                design.per_element[m] = power(design.coordinates[surface, m])
-            for k in range(users):
-                if k == 0 or len(model.spectrum) > 1:
-                    clear(design.per_antenna)
-                    spectrum = model.spectrum_t[(k * surfaces + surface) % len(model.spectrum)]
-                    combine_real(design.per_element, spectrum, design.per_antenna)
-                add_scaled(model.error_gain[k, surface], design.per_antenna, design.leakage[k])
-    elif len(design.dense_leakage):
-        _update_dense_leakage(model.error_gain, model.direct_error, design)
-    else:
-        _update_isotropic_leakage(model.error_gain, model.direct_error, design)
+def set_element(model: Model, design: Design, element: int, value: complex) -> None:
+    """Change one element, and h and the coordinates by their rank-one updates. `update_leakage` is due."""
+    surface, m = divmod(element, len(design.per_element))
+    change = design.per_user[:1]
+    change[0] = value - design.reflection[element]
+    design.reflection[element] = value
+    add_column(model.paths, change[0], element, design.effective)
+    for index in range(surface, len(design.coordinates), model.error_gain.shape[1]):
+        if len(model.transform):
+            combine(change, model.transform[index % len(model.transform)][m:], 0, design.coordinates[index])
+        else:
+            add_row(model.mirrored, change[0], m, design.coordinates[index])
 
 
 @kernel
-def _update_isotropic_leakage(variance: RealArray, direct: RealArray, design: Design) -> None:
-    """Ξ_k = (direct[k] + Σ_l variance[k,l] ‖φ[l]‖²) I."""
-    users, surfaces = variance.shape
-    elements = len(design.per_element)
-    clear(design.per_user)
-    for surface in range(surfaces):
-        part = design.reflection[surface * elements : (surface + 1) * elements]
-        mean_power = inner(part, part) / elements
-        if abs(mean_power - 1) < _ROUNDING:
-            mean_power = 1.0
-        for k in range(users):
-            design.per_user[k] += variance[k, surface] * mean_power
+def update_leakage(model: Model, design: Design) -> None:
+    """Ξ from the coordinates, or from the moduli under errors that are white over the elements."""
+    if len(design.dense_leakage):
+        _update_dense_leakage(model.error_gain, model.direct_error, design)
+        return
+    users, surfaces = model.error_gain.shape
     for k in range(users):
         for n in range(len(design.per_antenna)):
-            design.leakage[k, n] = direct[k] + elements * design.per_user[k].real
+            design.leakage[k, n] = model.direct_error[k]
+    shapes = len(model.spectrum) + len(model.profile)
+    for surface in range(surfaces):
+        for k in range(users):
+            if k == 0 or shapes > 1:
+                _leakage_at_unit_gain(model, design, surface, (k * surfaces + surface) % shapes)
+            add_scaled(model.error_gain[k, surface], design.per_antenna, design.leakage[k])
+
+
+@kernel
+def _leakage_at_unit_gain(model: Model, design: Design, surface: int, shape: int) -> None:
+    """Leave in `per_antenna` the diagonal of that surface's part of Ξ."""
+    elements = len(design.per_element)
+    clear(design.per_antenna)
+    if len(model.spectrum):
+        for m in range(elements):
+            design.per_element[m] = power(design.coordinates[surface, m])
+        combine_real(design.per_element, model.spectrum_t[shape], design.per_antenna)
+    else:
+        part = design.reflection[surface * elements : (surface + 1) * elements]
+        squared_norm = inner(part, part)
+        design.per_element[0] = elements if abs(squared_norm / elements - 1) < _ROUNDING else squared_norm
+        combine_real(design.per_element[:1], model.profile[shape:], design.per_antenna)
 
 
 @kernel
@@ -127,7 +142,7 @@ def _update_dense_leakage(gain: RealArray, direct: RealArray, design: Design) ->
             design.leakage[k, n] = row[n].real
 
 
-@fused
+@kernel
 def measure(design: Design, with_error: bool) -> None:
     """Update each user's signal and disturbance after the precoder or the effective channel has changed."""
     users, antennas = design.precoder.shape
@@ -147,7 +162,7 @@ def measure(design: Design, with_error: bool) -> None:
         design.disturbance[k] = 1 + unwanted
 
 
-@fused
+@kernel
 def _leaked(design: Design, user: int) -> float:
     """Σ_i f_iᴴ Ξ f_i."""
     if not len(design.dense_leakage):

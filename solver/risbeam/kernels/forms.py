@@ -1,14 +1,14 @@
 """Each user's signal and disturbance as quadratic forms in the reflection, at a fixed precoder."""
 
-from typing import NamedTuple
-
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.design import Design, Model
-from risbeam.kernels.jit import fused, kernel
+from risbeam.kernels.jit import kernel
+from risbeam.kernels.paths import add_backward
+from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, power, project
 
 
-class Forms(NamedTuple):
+class Forms(Record):
     """The forms on a point x of G groups of W entries. Powers add across groups; amplitudes add within one.
 
     The paper has a group for each surface, the exact bound one group. A direct link is a last entry of each group.
@@ -38,12 +38,11 @@ def prepare(model: Model, design: Design, forms: Forms, x: ComplexArray) -> None
     reflecting = len(design.reflection) // groups
     for group in range(groups):
         for k in range(users):
-            rows = model.rows[k * antennas : (k + 1) * antennas]
             for i in range(users):
                 row = users * (users - 1) + k if i == k else k * (users - 1) + i - (i > k)
                 vector = forms.vectors[group, row]
                 clear(vector)
-                combine(design.precoder[i], rows, group * reflecting, vector[:reflecting])
+                add_backward(model.paths, k, design.precoder[i], group * reflecting, vector[:reflecting])
                 for n in range(antennas if width > reflecting else 0):
                     vector[reflecting] += (
                         design.precoder[i, n] * model.direct[k, n].conjugate() * (1 / groups)
@@ -52,7 +51,7 @@ def prepare(model: Model, design: Design, forms: Forms, x: ComplexArray) -> None
             x[group * width + m] = design.reflection[group * reflecting + m] if m < reflecting else 1.0 + 0j
 
 
-@fused
+@kernel
 def apply_shapes(forms: Forms, x: ComplexArray) -> None:
     """shaped = shape · x, surface by surface."""
     surfaces = forms.level.shape[1]
@@ -68,7 +67,7 @@ def apply_shapes(forms: Forms, x: ComplexArray) -> None:
                 combine(part, forms.complex_shapes[index % len(forms.complex_shapes)], 0, out)
 
 
-@fused
+@kernel
 def add_shaped(forms: Forms, coefficients: RealArray, out: ComplexArray) -> None:
     """out += Σ_k coefficients[k] · gain[k,l] · shaped."""
     users, surfaces = forms.level.shape
@@ -84,7 +83,7 @@ def add_shaped(forms: Forms, coefficients: RealArray, out: ComplexArray) -> None
                 factor = 0.0
 
 
-@fused
+@kernel
 def evaluate(forms: Forms, x: ComplexArray, known: int) -> None:
     """Update links, shaped, signal and disturbance for x. Each group's first `known` links are right already."""
     users, surfaces = forms.level.shape

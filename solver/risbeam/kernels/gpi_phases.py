@@ -5,20 +5,20 @@ The kernels iterate on x = √n·w, whose n entries have a mean power of 1. With
 """
 
 import math
-from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.blocks import Blocks, factor_blocks, prepare_blocks, solve_blocks
 from risbeam.kernels.design import BITS_PER_NAT
 from risbeam.kernels.extrapolation import predict, record
 from risbeam.kernels.forms import Forms, add_shaped, apply_shapes, evaluate
-from risbeam.kernels.jit import fused, kernel
+from risbeam.kernels.jit import kernel
 from risbeam.kernels.lanes import WIDTH, load, pairs, reals, store
 from risbeam.kernels.penalty import soft_extremes
+from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, clear, combine, inner, move_to, power, scale, times
 
 
-class PhaseWork(NamedTuple):
+class PhaseWork(Record):
     """Scratch of Algorithm 2. All but the first three have the point's length."""
 
     above: RealArray  # (K,)
@@ -74,7 +74,7 @@ def gpi_phases(
     return limit
 
 
-@fused
+@kernel
 def _weigh_users(forms: Forms, blocks: Blocks, work: PhaseWork, normaliser: float) -> None:
     """Set the coefficients, and add the noise and Θ's level to both diagonals: C̄'s real, D̄'s imaginary."""
     users, surfaces = forms.level.shape
@@ -96,7 +96,7 @@ def _weigh_users(forms: Forms, blocks: Blocks, work: PhaseWork, normaliser: floa
             blocks.diagonals[direct] += noise
 
 
-@fused
+@kernel
 def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork, stretch: float, order: int) -> None:
     """target = P⁻¹(C̄x − (D̄ − P)·guess), which is D̄⁻¹C̄x if the guess is, or if P is D̄. Overwrites the forms."""
     users = len(forms.weights)
@@ -124,7 +124,7 @@ def _first_solve(forms: Forms, blocks: Blocks, work: PhaseWork, stretch: float, 
     solve_blocks(forms.vectors, blocks, forms.links, work.target)
 
 
-@fused
+@kernel
 def _miss(work: PhaseWork) -> float:
     """Set direction = guess − target, and return its root mean square."""
     size = len(work.x)
@@ -134,7 +134,7 @@ def _miss(work: PhaseWork) -> float:
     return math.sqrt(inner(work.direction, work.direction) / size)
 
 
-@fused
+@kernel
 def _add_remainder(forms: Forms, blocks: Blocks, x: ComplexArray, out: ComplexArray) -> None:
     """out += (D̄ − P)x: the drift of the diagonal, and Θ's shape."""
     for at in range(0, len(x), WIDTH):
@@ -145,7 +145,7 @@ def _add_remainder(forms: Forms, blocks: Blocks, x: ComplexArray, out: ComplexAr
         add_shaped(forms, blocks.coefficients, out)
 
 
-@fused
+@kernel
 def _conjugate_gradients(forms: Forms, blocks: Blocks, work: PhaseWork, accuracy: float) -> None:
     """After `_miss`, refine `target` to D̄⁻¹C̄x, with P as the preconditioner. `pushed` tracks P · direction."""
     clear(work.residual)

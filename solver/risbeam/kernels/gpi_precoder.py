@@ -3,7 +3,7 @@
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.design import Design, measure, rate
 from risbeam.kernels.hermitian import factor, inverse_column, solve
-from risbeam.kernels.jit import fused, kernel
+from risbeam.kernels.jit import kernel
 from risbeam.kernels.lanes import WIDTH, imags, load, reals, splat, store
 from risbeam.kernels.precoders import PrecoderWork, rzf
 from risbeam.kernels.vectors import add_scaled, combine, gram, inner, move_to, project, scale, times
@@ -49,7 +49,7 @@ def _damp_powers(design: Design, target: ComplexArray) -> None:
             scale(ratio ** (0.5 - 0.5 / twice_share), target[k], target[k])
 
 
-@fused
+@kernel
 def _diagonal_step(weights: RealArray, design: Design, work: PrecoderWork) -> None:
     """With diagonal Ξ, block k of B is a diagonal Z plus the other users' h hᴴ: a K×K Woodbury solve."""
     users, antennas = design.precoder.shape

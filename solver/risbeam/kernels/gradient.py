@@ -3,7 +3,9 @@
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.design import Design, Model
 from risbeam.kernels.jit import kernel
-from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, project, times
+from risbeam.kernels.mirrored import add_vector
+from risbeam.kernels.paths import backward
+from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, project, times
 
 
 @kernel
@@ -12,17 +14,17 @@ def pull_back(
 ) -> None:
     """out = Σ_k by_signal[k] ∇signal_k + by_disturbance[k] ∇disturbance_k, where ∇ = ∂/∂Re φ + j ∂/∂Im φ.
 
-    The design must be measured. Isotropic errors pull only on the moduli: see `add_isotropic_pull`.
+    The design must be measured. Errors that are white over the elements pull only on the moduli:
+    see `add_isotropic_pull`.
     """
-    users, antennas = design.precoder.shape
-    clear(out)
+    users = len(design.precoder)
+    clear(design.pulls)
     for k in range(users):
         for i in range(users):
             slope = by_signal[k] if i == k else by_disturbance[k]
             design.per_user[i] = times(2 * slope, design.links[i, k].conjugate())
-        clear(design.per_antenna)
-        combine(design.per_user, design.precoder, 0, design.per_antenna)
-        combine(design.per_antenna, model.rows[k * antennas : (k + 1) * antennas], 0, out)
+        combine(design.per_user, design.precoder, 0, design.pulls[k])
+    backward(model.paths, design.pulls, out)
     if len(model.spectrum):
         _add_kronecker_pull(model, design, by_disturbance, out)
     elif len(design.dense_leakage):
@@ -32,13 +34,14 @@ def pull_back(
 @kernel
 def add_isotropic_pull(model: Model, design: Design, by_disturbance: RealArray, out: ComplexArray) -> None:
     """What `pull_back` lacks where the moduli can change. Under other error models it adds nothing."""
-    if len(model.spectrum) or len(design.dense_leakage):
-        return
     users, surfaces = model.error_gain.shape
-    elements, sent = len(design.per_element), inner(design.precoder, design.precoder)
-    for surface in range(surfaces):
+    elements = len(design.per_element)
+    for surface in range(surfaces if len(model.profile) else 0):
         factor, first = 0.0, surface * elements
         for k in range(users):
+            profile, sent = model.profile[(k * surfaces + surface) % len(model.profile)], 0.0
+            for n in range(len(profile)):
+                sent += profile[n] * design.loading[n].real
             factor += 2 * sent * by_disturbance[k] * model.error_gain[k, surface]
         add_scaled(factor, design.reflection[first : first + elements], out[first : first + elements])
 
@@ -59,8 +62,12 @@ def _add_kronecker_pull(model: Model, design: Design, by_disturbance: RealArray,
             add_scaled(2 * by_disturbance[k] * model.error_gain[k, surface], design.per_element, diagonal)
         for m in range(elements):
             diagonal[m] = times(diagonal[m].real, design.coordinates[surface, m])
-        project(model.transform[0], diagonal, design.per_element)
-        add_scaled(1.0, design.per_element, out[surface * elements : (surface + 1) * elements])
+        part = out[surface * elements : (surface + 1) * elements]
+        if len(model.transform):
+            project(model.transform[0], diagonal, design.per_element)
+            add_scaled(1.0, design.per_element, part)
+        else:
+            add_vector(model.mirrored, diagonal, part)
 
 
 @kernel

@@ -21,46 +21,14 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function, *, forceinline: bool = False) -> Function:
-    """Compile on first call, and cache on disk. Only other kernels may call one with a private name."""
-    # Wrappers that unpack Python's arguments take a quarter of the compile time.
-    options = {
-        **_OPTIONS,
-        "forceinline": forceinline,
-        "no_cpython_wrapper": function.__name__.startswith("_"),
-    }
-    return cast(Function, numba_internals.cached_jit(function, **options))
-
-
-def fused(function: Function) -> Function:
-    """A kernel that LLVM copies into its callers, for the hottest loops. Using it everywhere is slower.
-
-    A call passes every field of every array, and so hundreds of words for a tuple of arrays.
-    """
-    return kernel(function, forceinline=True)
+def kernel(function: Function) -> Function:
+    """Compile on first call, and cache on disk. Give it a group of arrays as a Record."""
+    return cast(Function, numba_internals.cached_jit(function, **_OPTIONS))
 
 
 def inline(function: Function) -> Function:
     """Compile into each caller. Such a function may take kernels as arguments and leave its caller cacheable."""
     return cast(Function, numba_internals.jit(function, inline="always", **_OPTIONS))
-
-
-class Bound:
-    """A kernel with its arrays fixed, to be called with its remaining scalars.
-
-    Working out the types of some twenty arrays costs more than a small kernel, so only the first call does.
-    """
-
-    def __init__(self, function: Any, *arrays: object) -> None:
-        self._function, self._arrays = function, arrays
-        self._entry: Callable[..., Any] | None = None
-
-    def __call__(self, *scalars: float) -> Any:
-        if self._entry is not None:
-            return self._entry(*self._arrays, *scalars)
-        result = self._function(*self._arrays, *scalars)
-        self._entry = numba_internals.entry_point(self._function)
-        return result
 
 
 def zeros(*shape: int, dtype: type = complex) -> np.ndarray:

@@ -1,17 +1,18 @@
 """An objective as a function of the phases alone, with the precoder solved anew at each point."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.circles import Search
 from risbeam.kernels.design import Design, Model, move, observe
 from risbeam.kernels.gradient import add_isotropic_pull, pull_back
-from risbeam.kernels.jit import fused, kernel
+from risbeam.kernels.jit import kernel
 from risbeam.kernels.lbfgs import Memory, lbfgs
 from risbeam.kernels.parts import chain, precode, reflect
+from risbeam.kernels.records import Record
 
 
-class Context(NamedTuple):
+class Context(Record):
     """Any objective goes with any surface's law. The ideal surface's is None."""
 
     model: Model
@@ -35,7 +36,7 @@ def joint_gradient(context: Context, x: ComplexArray, out: ComplexArray) -> None
 
 
 # The law is an argument of its own because only then does Numba drop the branch not taken.
-@fused
+@kernel
 def _set_phases(law: Any, context: Context, x: ComplexArray) -> None:
     if law is None:
         move(context.model, context.design, x)
@@ -44,7 +45,7 @@ def _set_phases(law: Any, context: Context, x: ComplexArray) -> None:
         observe(context.model, context.design)
 
 
-@fused
+@kernel
 def _pull_to_phases(law: Any, context: Context, x: ComplexArray, out: ComplexArray) -> None:
     model, design = context.model, context.design
     if law is None:

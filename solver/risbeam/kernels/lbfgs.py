@@ -1,11 +1,12 @@
 """L-BFGS ascent in the angles of a product of circles."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.circles import Gradient, Search, Value, backtrack, to_angles
 from risbeam.kernels.jit import inline, kernel
+from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, inner, power, scale, times
 
 _WINDOW = 3
@@ -13,7 +14,7 @@ _WINDOW = 3
 _STIFFNESS_FLOOR = 0.3
 
 
-class Memory(NamedTuple):
+class Memory(Record):
     """A ring of the last steps, and of the fall of the gradient over each."""
 
     steps: ComplexArray  # (pairs, n)

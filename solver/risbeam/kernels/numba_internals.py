@@ -1,14 +1,16 @@
 """All that the kernels need of Numba beyond its documented interface.
 
-If a release of Numba moves one of these names, the kernels are still compiled, in every process anew.
+If a release of Numba moves one of these names, the kernels are compiled as it would by itself: more slowly, or
+in every process anew.
 """
 
+import gc
 import hashlib
 import inspect
 import logging
 import pickle
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache as once
 from pathlib import Path
@@ -18,9 +20,15 @@ import llvmlite
 import numba
 from llvmlite import binding
 
+from risbeam import notice
 from risbeam.kernels import cache
 
 _log = logging.getLogger("risbeam")
+# Numba's passes for closures, `with`, array expressions and the like, which kernels do not have.
+_IDLE_PASSES = {
+    *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function", "find_literally"),
+    *("literal_unroll", "LiteralPropagation", "Rewrite dynamic raises", "nopython_rewrites"),
+}
 
 
 def _target() -> str:
@@ -52,6 +60,8 @@ def cached_jit(function: Any, **options: Any) -> Any:
     # The name is part of the machine code's symbols, which must differ wherever the code does.
     function.__qualname__ += f"_{_digest(source, _TOOLS)}"
     dispatcher = jit(function, **options)
+    with suppress(ImportError, AttributeError):
+        _link_whole_programs(dispatcher)
     try:
         _take_over(dispatcher, _Files(function))
     except (ImportError, AttributeError) as error:
@@ -59,27 +69,96 @@ def cached_jit(function: Any, **options: Any) -> Any:
     return dispatcher
 
 
-def entry_point(dispatcher: Any) -> Callable[..., Any]:
-    """The only compiled version, which does not work out its arguments' types at each call."""
-    with suppress(AttributeError):
-        if len(dispatcher.overloads) == 1:
-            return next(iter(dispatcher.overloads.values())).entry_point
-    return dispatcher
+def name_in_cache(cls: type, members: Iterable[Any]) -> str:
+    """For a type made from a class, which may come from a file that a kernel does not import."""
+    origin = cache.source_digest(Path(inspect.getfile(cls)))
+    return f"{cls.__name__}_{_digest(origin, *map(_describe, members))}"
+
+
+def type_attributes(kind: type, resolve: Callable[[Any, str], Any]) -> None:
+    """Give the attributes of that Numba type the types `resolve(type, name)`."""
+    from numba.core.typing.templates import AttributeTemplate
+
+    members = {"key": kind, "generic_resolve": staticmethod(resolve)}
+    numba.extending.infer_getattr(type("Attributes", (AttributeTemplate,), members))
 
 
 def _take_over(dispatcher: Any, files: "_Files") -> None:
-    compile_signature, resolve, _ = dispatcher.compile, dispatcher.get_call_template, dispatcher._cache
+    compile_signature, _ = dispatcher.compile, dispatcher._cache
 
     def compile_in_turn(signature: Any) -> Any:
-        with _jit_enabled(), files.turns():
+        with _jit_enabled(), _no_collection(), files.turns():
             return compile_signature(signature)
 
-    def resolve_without_constants(args: Any, named: Any) -> Any:
-        """Numba would compile a callee once more for each constant that a caller passes to it."""
-        return resolve(tuple(map(numba.types.unliteral, args)), named)
+    dispatcher._cache, dispatcher.compile = files, compile_in_turn
 
-    dispatcher._cache = files
-    dispatcher.compile, dispatcher.get_call_template = compile_in_turn, resolve_without_constants
+
+def _link_whole_programs(dispatcher: Any) -> None:
+    """Optimise a kernel, and make its machine code, only as part of one that Python calls.
+
+    Numba does both for each function with all that it calls, and so for the deepest again at every level.
+    """
+    from numba.core.compiler import Flags, compile_extra
+    from numba.core.typing.templates import make_concrete_template
+
+    target, function, own = dispatcher.targetdescr, dispatcher.py_func, dispatcher._compiler
+    compiler, fold, _ = _compiler(), own.fold_argument_types, own.pipeline_class
+
+    @once
+    def compile_part(args: tuple[Any, ...]) -> Any:
+        flags, contexts = Flags(), (target.typing_context, target.target_context)
+        target.options.parse_as_flags(flags, dispatcher.targetoptions)
+        flags.no_compile = flags.no_cpython_wrapper = True
+        result = compile_extra(*contexts, function, args, None, flags, {}, pipeline_class=compiler)
+        target.target_context.insert_user_function((function, args), result.fndesc, [result.library])
+        return make_concrete_template(function.__name__, function, [result.signature])
+
+    def resolve(given: Any, named: Any) -> Any:
+        signature, given = fold(given, named)
+        args = tuple(map(numba.types.unliteral, given))  # or each constant would have its own version
+        return compile_part(args), signature, args, {}
+
+    own.pipeline_class = compiler
+    dispatcher.get_call_template, dispatcher.get_overload = resolve, lambda args: (function, tuple(args))
+
+
+@once
+def _compiler() -> type:
+    from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+    from numba.core.compiler import Compiler
+
+    pass_manager, _ = JITCPUCodegen._module_pass_manager, JITCodeLibrary._finalize_final_module
+
+    class Whole(JITCodeLibrary):
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self.codegen._data_layout
+
+        def _optimize_final_module(self) -> None:
+            # The loops that matter are written in lanes.
+            passes, builder = pass_manager(self.codegen, opt=min(numba.config.OPT, 2), loop_vectorize=False)
+            passes.run(self._final_module, builder)
+            # Or another program's copy would be called if it was loaded first, and bits could depend on that.
+            for function in self._final_module.functions:
+                if function.linkage == binding.Linkage.linkonce_odr:
+                    function.linkage = binding.Linkage.internal
+
+    class Part(Whole):
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    class KernelCompiler(Compiler):
+        def define_pipelines(self) -> Any:
+            library = Part if self.state.flags.no_compile else Whole
+            self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+            self.state.library.enable_object_caching()
+            (pipeline,) = super().define_pipelines()
+            pipeline.passes[:] = [each for each in pipeline.passes if each[0].name() not in _IDLE_PASSES]
+            return [pipeline]
+
+    return KernelCompiler
 
 
 class _Files:
@@ -105,6 +184,7 @@ class _Files:
         name = self._name(signature)
         content = cache.read(name)
         if content is None:
+            notice.compiling()
             self._held.enter_context(cache.turn(name))
             content = cache.read(name)
         if content is None:
@@ -129,13 +209,9 @@ class _Files:
 
 
 def _describe(kind: Any) -> str:
-    """A type. A named tuple's fields and methods may come from a file that the kernel does not import."""
-    if not isinstance(kind, numba.types.BaseTuple):
-        return str(kind)
-    origin = ""
     if isinstance(kind, numba.types.BaseNamedTuple):
-        origin = cache.source_digest(Path(inspect.getfile(kind.instance_class)))
-    return f"{kind}{origin}{[_describe(member) for member in kind]}"
+        return name_in_cache(kind.instance_class, kind)
+    return str([*map(_describe, kind)] if isinstance(kind, numba.types.BaseTuple) else kind)
 
 
 def _digest(*parts: str) -> str:
@@ -149,6 +225,16 @@ def _jit_enabled() -> Iterator[None]:
         yield
     finally:
         numba.config.DISABLE_JIT = disabled
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """The compiler makes millions of objects that live until it ends, and searching them only takes time."""
+    with ExitStack() as stack:
+        if gc.isenabled():
+            stack.callback(gc.enable)
+            gc.disable()
+        yield
 
 
 @once

@@ -1,12 +1,12 @@
 """Precoders of the form H (HᴴH + diag(r))⁻¹ diag(a): RZF, WMMSE and zero forcing."""
 
 import math
-from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.design import Design, measure, rate
 from risbeam.kernels.hermitian import factor, inverse_column
 from risbeam.kernels.jit import kernel
+from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import clear, combine, gram, inner, move_to, times
 
 # Stands in for a weight of 0, whose reciprocal is needed.
@@ -15,7 +15,7 @@ _MULTIPLIER_FLOOR = 1e-9
 _POWER_TOLERANCE = 1e-10
 
 
-class PrecoderWork(NamedTuple):
+class PrecoderWork(Record):
     """Scratch of the precoders."""
 
     target: ComplexArray  # (K, N): the next precoder, not yet normalised

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.design import Design, Model, observe, update_leakage
-from risbeam.kernels.discrete import WORTHWHILE, set_element
+from risbeam.kernels.design import Design, Model, observe, set_element, update_leakage
+from risbeam.kernels.discrete import WORTHWHILE
 from risbeam.kernels.gradient import add_isotropic_pull, pull_back
 from risbeam.kernels.jit import kernel
 from risbeam.kernels.parts import precode
@@ -32,14 +32,14 @@ def improve_states(
         for state in _promising(states, kept, gradient[element], allowance):
             if state < 0:
                 break
-            set_element(model, design, objective.work, element, states[state])
+            set_element(model, design, element, states[state])
             update_leakage(model, design)
             reached = precode(objective, design)
             if reached > best * (1 + WORTHWHILE):
                 best, since_change = reached, 0
                 allowance = _update_gradient(model, design, gradient)
                 break
-            set_element(model, design, objective.work, element, kept)
+            set_element(model, design, element, kept)
         if since_change == size:
             break
     return best

@@ -1,14 +1,13 @@
 """The weighted sum of the users' bounds, as an objective."""
 
-from typing import NamedTuple
-
 from risbeam.arrays import RealArray
 from risbeam.kernels.design import BITS_PER_NAT, Design
 from risbeam.kernels.gpi_precoder import refit
 from risbeam.kernels.precoders import PrecoderWork
+from risbeam.kernels.records import Record
 
 
-class SumRate(NamedTuple):
+class SumRate(Record):
     """The precoder is Algorithm 1's, with this tolerance and limit."""
 
     weights: RealArray

@@ -1,14 +1,16 @@
 """Products of complex vectors and matrices, at sizes where a BLAS call would cost more than its work."""
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.jit import fused, kernel
+from risbeam.kernels.jit import kernel
 from risbeam.kernels.lanes import (
     WIDTH,
     Lanes,
     fold_neighbours,
     fold_parts,
+    imags,
     load,
     pairs,
+    reals,
     splat,
     store,
     swap,
@@ -53,6 +55,15 @@ def add_scaled(factor: float, x: ComplexArray, out: ComplexArray) -> None:
 
 
 @kernel
+def add_entrywise(a: ComplexArray, sign: float, b: ComplexArray, out: ComplexArray) -> None:
+    """out += a ⊙ b over the length of a, which is conjugated if the sign is −1 and not if it is 1."""
+    for at in range(0, a.size, WIDTH):
+        left = a.size - at
+        x, y = load(a, at, left), load(b, at, left)
+        store(out, at, left, load(out, at, left) + reals(x) * y + imags(x) * pairs(-sign, sign) * swap(y))
+
+
+@kernel
 def inner(a: ComplexArray, b: ComplexArray) -> float:
     """Re(aᴴb)."""
     result = splat(0.0)
@@ -79,7 +90,7 @@ def move_to(target: ComplexArray, squared_norm: float, x: ComplexArray) -> float
     return (parts.real + parts.imag) ** 0.5
 
 
-@fused
+@kernel
 def _four_products(
     rows: ComplexArray, first: int, x: ComplexArray, parts: Lanes, out: ComplexArray, offset: int
 ) -> None:
@@ -106,7 +117,7 @@ def _four_products(
         store(out, offset + first + 2, count - first - 2, parts * high)
 
 
-@fused
+@kernel
 def project(rows: ComplexArray, x: ComplexArray, out: ComplexArray) -> None:
     """out[p] = rows[p]ᴴ x."""
     for first in range(0, len(rows), 4):

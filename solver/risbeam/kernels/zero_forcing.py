@@ -9,6 +9,7 @@ from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.circles import Search, conjugate_gradient
 from risbeam.kernels.design import BITS_PER_NAT, Design, Model, reflect
 from risbeam.kernels.jit import kernel
+from risbeam.kernels.paths import backward
 from risbeam.kernels.precoders import PrecoderWork, mix_channels
 from risbeam.kernels.vectors import clear, combine, inner, move_to, scale, times
 
@@ -52,15 +53,14 @@ def power_saved(context: Context, x: ComplexArray) -> float:
 def power_saved_gradient(context: Context, x: ComplexArray, out: ComplexArray) -> None:
     """The power's derivative by conj(H) is −H G⁻¹ diag(p) G⁻¹, with G = HᴴH."""
     model, design, work = context
-    users, antennas = design.precoder.shape
+    users = len(design.precoder)
     factor = 2 * BITS_PER_NAT / inner(work.target, work.target)
-    clear(out)
+    clear(design.pulls)
     for k in range(users):
         for j in range(users):
             work.per_user[j] = times(factor, work.mixing[j, k].conjugate())
-        clear(design.per_antenna)
-        combine(work.per_user, work.target, 0, design.per_antenna)
-        combine(design.per_antenna, model.rows[k * antennas : (k + 1) * antennas], 0, out)
+        combine(work.per_user, work.target, 0, design.pulls[k])
+    backward(model.paths, design.pulls, out)
 
 
 @kernel

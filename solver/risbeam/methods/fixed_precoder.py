@@ -1,10 +1,12 @@
 """The phase problem at a fixed precoder, kept up to date for the kernels."""
 
+from functools import partial
+
 import numpy as np
 
 from risbeam.channels.errors import DenseError, KroneckerError
 from risbeam.kernels.forms import Forms, prepare
-from risbeam.kernels.jit import Bound, zeros
+from risbeam.kernels.jit import zeros
 from risbeam.methods.problem import Problem
 
 
@@ -49,7 +51,7 @@ class FixedPrecoder:
             stride=elements if coupled else width,
         )
         self.point = zeros(self.size)
-        self._prepare = Bound(prepare, problem.model, problem.design, self.forms, self.point)
+        self._prepare = partial(prepare, problem.model, problem.design, self.forms, self.point)
 
     def update(self) -> None:
         """Follow the design's precoder, and put its reflection in `point`."""

@@ -8,7 +8,7 @@ import numpy as np
 from risbeam.kernels.blocks import Blocks
 from risbeam.kernels.extrapolation import ROWS
 from risbeam.kernels.gpi_phases import PhaseWork, gpi_phases, project_phases
-from risbeam.kernels.jit import Bound, zeros
+from risbeam.kernels.jit import zeros
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.methods import discrete, precoder_steps
 from risbeam.methods.alternation import alternate
@@ -39,8 +39,8 @@ class GpiPhases:
         forms, scratch = self._fixed.forms, (zeros(groups * width) for _ in range(7))
         histories = zeros(ROWS, groups * width), zeros(ROWS, forms.shaped.size)
         work = PhaseWork(np.zeros(users), *histories, self._fixed.point, *scratch)
-        self._iterate = Bound(gpi_phases, forms, _blocks(users, groups, width), work)
-        self._project = Bound(project_phases, work.x, groups, problem.design.reflection)
+        self._iterate = partial(gpi_phases, forms, _blocks(users, groups, width), work)
+        self._project = partial(project_phases, work.x, groups, problem.design.reflection)
         self.start_rate = 1.0
         self.modulus_nmse = math.nan
 

@@ -2,6 +2,7 @@
 
 Alternation stalls because a precoder that nulls interference pins the phases. Here the precoder follows them.
 The objective supplies that precoder, and the surface the reflection that the phases set.
+On a large surface the starts climb under a simpler error model, and only the best climbs on under the exact one.
 """
 
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from risbeam import seeding
 from risbeam.arrays import ComplexArray
 from risbeam.kernels.circles import Search
 from risbeam.kernels.jit import copy_of, zeros
-from risbeam.kernels.joint import Context, joint_phases, joint_value
+from risbeam.kernels.joint import Context, joint_phases
 from risbeam.kernels.lbfgs import Memory
 from risbeam.kernels.states import improve_states
 from risbeam.methods import discrete, states
@@ -23,6 +24,7 @@ from risbeam.methods.problem import Problem
 from risbeam.options import Limits
 from risbeam.solution import Solution
 from risbeam.surfaces import Surface
+from risbeam.surfaces.law import Law
 
 _MEMORY = 8
 _LEAD_IN_STEPS = 8
@@ -53,37 +55,54 @@ class _Climber:
         steps, converged = joint_phases(context, self._search, self._memory, self._tolerance, trace)
         return _Ascent(copy_of(self._search.point), trace[: steps + 1].tolist(), converged)
 
+    def value(self, context: Context, phases: ComplexArray) -> float:
+        """Move the design to these phases. A climb of no steps saves compiling `joint_value` by itself."""
+        return self.climb(context, phases, 0).trace[0]
+
+    def reflection(self, context: Context, phases: ComplexArray) -> ComplexArray:
+        self.value(context, phases)
+        return context.design.reflection.copy()
+
 
 def run(problem: Problem) -> Solution:
     objective, surface = objective_of(problem), Surface.of(problem.options)
-    context = objective.context(surface.law)
-    ascents = list(_ascend(objective, context))
+    law, context = surface.law, objective.context(surface.law)
+    first = problem.initial_reflection if law is None else copy_of(law.phasors(problem.initial_reflection))
+    climber, rough = _Climber(len(first), problem.limits), problem.flattened()
+    ascents = list(_ascend(objective_of(rough), law, climber, first))
     best = max(ascents, key=lambda ascent: ascent.trace[-1])
+    if rough is not problem:
+        best = _finish(context, climber, first, best.phases, problem.limits.max_iterations)
     if surface.states is None:
-        joint_value(context, best.phases)
+        climber.value(context, best.phases)
     elif problem.options.is_ideal and problem.options.objective == "sum-rate":  # as all other methods do it
         discrete.search_on_bound(problem, [ascent.phases for ascent in ascents])
     else:
-        states.search(objective, surface.states, [_reflection(context, ascent.phases) for ascent in ascents])
+        reflections = [climber.reflection(context, ascent.phases) for ascent in ascents]
+        states.search(objective, surface.states, reflections)
     return objective.solution(best.trace, best.converged)
 
 
-def _ascend(objective: Objective, context: Context) -> Iterator[_Ascent]:
-    problem, law = objective.problem, context.law
-    first = problem.initial_reflection if law is None else copy_of(law.phasors(problem.initial_reflection))
-    climber, samples = _Climber(len(first), problem.limits), None if law is None else law.samples()
+def _ascend(
+    objective: Objective, law: Law | None, climber: _Climber, first: ComplexArray
+) -> Iterator[_Ascent]:
+    problem, context = objective.problem, objective.context(law)
     rng = seeding.generator(problem.seed, 0, "further starts")
     for index, lead_in in enumerate(islice(objective.lead_ins(context), problem.options.starts)):
         start = seeding.random_phasors(rng, first.shape) if index else first
-        start_value = joint_value(context, start)
         led = climber.climb(lead_in, start, _LEAD_IN_STEPS).phases
-        if joint_value(context, led) < start_value:  # a warm start that was already better
-            led = start
-        ascent = climber.climb(context, led, problem.limits.max_iterations)
-        if samples is not None:
-            ascent = _leap(context, climber, ascent, samples, problem.limits.max_iterations)
-        phases = ascent.phases / np.abs(ascent.phases)
-        yield _Ascent(phases, [start_value, *ascent.trace[1:]], ascent.converged)
+        yield _finish(context, climber, start, led, problem.limits.max_iterations)
+
+
+def _finish(
+    context: Context, climber: _Climber, start: ComplexArray, led: ComplexArray, limit: int
+) -> _Ascent:
+    """Climb on from where an easier problem has led, unless a warm start was already better."""
+    start_value = climber.value(context, start)
+    ascent = climber.climb(context, start if climber.value(context, led) < start_value else led, limit)
+    if context.law is not None and (samples := context.law.samples()) is not None:
+        ascent = _leap(context, climber, ascent, samples, limit)
+    return _Ascent(ascent.phases / np.abs(ascent.phases), [start_value, *ascent.trace[1:]], ascent.converged)
 
 
 def _leap(context: Context, climber: _Climber, ascent: _Ascent, samples: ComplexArray, limit: int) -> _Ascent:
@@ -92,16 +111,10 @@ def _leap(context: Context, climber: _Climber, ascent: _Ascent, samples: Complex
         steps_left = limit + 1 - len(ascent.trace)
         if not steps_left:
             break
-        before = _reflection(context, ascent.phases)
+        before = climber.reflection(context, ascent.phases)
         improve_states(context.model, context.design, context.objective, samples, context.pull)
         if np.array_equal(context.design.reflection, before):
             break
         more = climber.climb(context, context.law.phasors(context.design.reflection), steps_left)
         ascent = replace(more, trace=ascent.trace + more.trace[1:])
     return ascent
-
-
-def _reflection(context: Context, phases: ComplexArray) -> ComplexArray:
-    """Move the design to these phases, and return its reflection."""
-    joint_value(context, phases)
-    return context.design.reflection.copy()

@@ -1,6 +1,7 @@
 """A channel as the arrays that the kernels work in."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,25 @@ import numpy as np
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
+from risbeam.channels.mirrored import MirroredBasis
 from risbeam.kernels.design import Design, Model
 from risbeam.kernels.jit import copy_of, zeros
+from risbeam.kernels.mirrored import Mirrored
+from risbeam.kernels.paths import Paths
 from risbeam.kernels.precoders import PrecoderWork
+from risbeam.methods.memory import works_from_links
 
 # At 300 dB the noise is below the rounding of the signal's amplitude.
 _HIGHEST_RECEIVED_SNR = 1e30
+# Complex numbers: 32 KB, which the first-level cache holds.
+_TILE = 2048
+_NO_BASIS = MirroredBasis(np.zeros((0, 4), np.int64), np.zeros((4, 0, 0)), np.zeros(5, np.int64))
 
 
 def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArray | None) -> Model:
-    users, surfaces, antennas, elements = channel.shape
-    cascaded = channel.cascaded.conj()
+    users, _, antennas, _ = channel.shape
     direct = np.zeros((users, antennas)) if channel.direct is None else channel.direct
-    power = float(np.vdot(cascaded, cascaded).real + np.vdot(direct, direct).real)
+    power = float(channel._power().sum() + np.vdot(direct, direct).real)
     received = snr * (power + (0 if channel.error is None else float(channel.error._mean_variance().sum())))
     if not received <= _HIGHEST_RECEIVED_SNR:
         raise ValueError(
@@ -28,51 +35,87 @@ def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArr
             "snr is linear, not in dB; check the units of the channel."
         )
     if bs_basis is not None:
-        cascaded, direct = bs_basis.T @ cascaded, direct @ bs_basis.conj()
-    rows = zeros(users, antennas, surfaces, elements)
-    np.multiply(cascaded.swapaxes(1, 2), math.sqrt(snr), out=rows)
-    return Model(
-        rows.reshape(users * antennas, -1),
-        copy_of(math.sqrt(snr) * direct),
-        weights,
-        **error_arrays(channel, snr),
-    )
+        direct = direct @ bs_basis.conj()
+    paths = _paths(channel, math.sqrt(snr), bs_basis)
+    return Model(paths, copy_of(math.sqrt(snr) * direct), weights, **error_arrays(channel, snr))
 
 
-def error_arrays(channel: Channel, snr: float) -> dict[str, Any]:
+def _paths(channel: Channel, amplitude: float, bs_basis: ComplexArray | None) -> Paths:
     users, surfaces, antennas, elements = channel.shape
-    error, gain = channel.error, np.zeros((users, surfaces))
+    size = surfaces * elements
+
+    def conjugated(cascade: ComplexArray) -> ComplexArray:
+        """(surfaces, antennas, elements) as (antennas, size), in the basis."""
+        rows = np.conjugate(cascade.swapaxes(0, 1), order="C").reshape(antennas, size)
+        return rows if bs_basis is None else bs_basis.T @ rows
+
+    if channel._hops is None or not works_from_links(channel.shape):
+        rows = zeros(users, antennas, size)
+        for user in range(users):
+            np.multiply(conjugated(channel._cascade(user)), amplitude, out=rows[user])
+        return Paths(rows, zeros(0, 0, 0), zeros(0, 0), zeros(0), zeros(0))
+    width = 16 * max(_TILE // antennas // 16, 2)
+    first, tiles = conjugated(channel._hops.first), zeros(-(-size // width), antennas, width)
+    for index, tile in enumerate(tiles):
+        part = first[:, index * width : (index + 1) * width]
+        tile[:, : part.shape[1]] = part
+    second = copy_of(amplitude * channel._hops.second.reshape(users, size))
+    return Paths(zeros(0, 0, 0), tiles, second, zeros(width), zeros(antennas))
+
+
+def amplified(paths: Paths, amplitude: float) -> Paths:
+    return paths._replace(rows=copy_of(amplitude * paths.rows), second=copy_of(amplitude * paths.second))
+
+
+def error_arrays(channel: Channel, snr: float, *, flat: bool = False) -> dict[str, Any]:
+    """A Model's fields for the error. `flat` puts a Kronecker spectrum's mean over the elements in its place."""
+    users, surfaces, antennas, elements = channel.shape
+    error, gain, basis = channel.error, np.zeros((users, surfaces)), None
+    profile: RealArray = np.zeros((0, 0))
     spectrum: RealArray = np.zeros((0, 0, 0))
     transform: ComplexArray = np.zeros((0, 0, 0), complex)
-    if isinstance(error, IsotropicError):
-        gain = error.variance
+    if isinstance(error, KroneckerError) and flat:
+        gain, profile = error.gain, error.spectrum.mean(axis=-1).reshape(-1, antennas)
     elif isinstance(error, KroneckerError):
-        gain, spectrum = error.gain, error.spectrum.reshape(-1, antennas, elements)
-        transform = copy_of(error.ris_basis[None])
+        gain, spectrum, basis = error.gain, error.spectrum.reshape(-1, antennas, elements), error._mirrored
+        transform = transform if basis else copy_of(error.ris_basis[None])
     elif isinstance(error, DenseError):
         gain = gain + 1
-        transform = np.require(error.covariance, requirements=["C", "W"]).reshape(
-            users * surfaces, elements, -1
-        )
+        transform = error.covariance.reshape(users * surfaces, elements, -1)
+    else:
+        gain, profile = error.variance if isinstance(error, IsotropicError) else gain, np.ones((1, antennas))
+    arrays = _mirrored_arrays(basis or _NO_BASIS)
     return {
         "error_gain": snr * gain,
         "direct_error": np.zeros(users) if error is None else snr * error._direct_variance(users),
+        "profile": profile,
         "spectrum": copy_of(spectrum, float),
         "spectrum_t": copy_of(spectrum.swapaxes(1, 2), float),
+        "mirrored": Mirrored(*arrays, zeros(4, len(arrays[0]))),
         "transform": transform,
     }
+
+
+@lru_cache(maxsize=4)
+def _mirrored_arrays(basis: MirroredBasis) -> tuple[Any, ...]:
+    cells = np.zeros(basis.bounds[-1], np.int64)
+    cells[basis.images] = np.arange(len(basis.images))[:, None]
+    blocks = copy_of(basis.blocks, float), copy_of(basis.blocks.swapaxes(1, 2), float)
+    return basis.images, cells, basis.bounds, *blocks
 
 
 def design(channel: Channel, known: Model) -> Design:
     """An empty design."""
     users, surfaces, antennas, elements = channel.shape
     dense = isinstance(channel.error, DenseError)
-    coordinates = users * surfaces if dense else surfaces * len(known.transform)
+    coordinates = surfaces * bool(len(known.spectrum)), elements
+    if dense:
+        coordinates = len(known.transform), known.transform.shape[2]
     return Design(
         reflection=zeros(surfaces * elements),
         precoder=copy_of(even_precoder(users, antennas)),
         effective=zeros(users, antennas),
-        coordinates=zeros(coordinates, known.transform.shape[2]),
+        coordinates=zeros(*coordinates),
         leakage=zeros(users, antennas),
         dense_leakage=zeros(users * dense, antennas, antennas),
         links=zeros(users, users),
@@ -80,6 +123,7 @@ def design(channel: Channel, known: Model) -> Design:
         signal=np.zeros(users),
         disturbance=np.zeros(users),
         slopes=np.zeros((2, users)),
+        pulls=zeros(users, antennas),
         per_user=zeros(users),
         diagonal=zeros(elements),
         per_element=zeros(elements),

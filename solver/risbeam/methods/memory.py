@@ -1,7 +1,13 @@
 """Upper estimates of the memory that a solve takes."""
 
+import math
+
 from risbeam.channels.errors import ChannelShape
 from risbeam.methods.record import Method
+
+# From here on, the products with a Kronecker error's basis cost more than those with the channel.
+FLAT_FROM_ELEMENTS = 512
+_CACHED_ENTRIES = 2**16
 
 
 def solve_bytes(shape: ChannelShape, method: Method, error_model: str) -> int:
@@ -15,6 +21,11 @@ def solve_bytes(shape: ChannelShape, method: Method, error_model: str) -> int:
     if error_model == "dense":
         entries += (8 + 2 * links) * (antennas * elements) ** 2
     return 16 * (entries + method.workspace(shape))
+
+
+def works_from_links(shape: ChannelShape) -> bool:
+    """Whether the kernels keep a channel's links apart. Cascades that stay in the cache are faster whole."""
+    return shape[0] > 1 and math.prod(shape) > _CACHED_ENTRIES
 
 
 def solves_directly(users: int, width: int) -> bool:

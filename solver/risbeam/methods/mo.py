@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from risbeam.kernels.circles import Search
-from risbeam.kernels.jit import Bound, zeros
+from risbeam.kernels.jit import zeros
 from risbeam.kernels.mo import mo_phases
 from risbeam.methods import discrete
 from risbeam.methods.alternation import alternate
@@ -37,7 +37,7 @@ class MoPhases:
         self._problem = problem
         self._fixed = FixedPrecoder(problem, coupled=True, error="exact" if robust else "none")
         search = Search(self._fixed.point, *(zeros(self._fixed.size) for _ in Search._fields[1:]))
-        self._ascend = Bound(mo_phases, self._fixed.forms, np.zeros(problem.channel.shape[0]), search)
+        self._ascend = partial(mo_phases, self._fixed.forms, np.zeros(problem.channel.shape[0]), search)
 
     def __call__(self) -> float:
         """Returns the rate reached."""

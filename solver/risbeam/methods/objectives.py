@@ -31,7 +31,7 @@ class Objective:
         self.problem = problem
 
     def part(self, tolerance: float, limit: int) -> Any:
-        """The NamedTuple whose `precode` the kernels call."""
+        """The Record whose `precode` the kernels call."""
         raise NotImplementedError
 
     def context(self, law: Law | None = None) -> Context:
@@ -61,7 +61,7 @@ class HighestSum(Objective):
         """
         inclusive = HighestSum(self.problem.trusting(_INCLUSIVE_GAIN)).context(context.law)
         model = self.problem.model
-        strength = np.linalg.norm(model.rows.reshape(len(model.weights), -1), axis=1)
+        strength = np.sqrt(self.problem.channel._power())
         for user in cycle(np.argsort(-model.weights * strength, kind="stable")):
             yield inclusive
             weights = model.weights.copy()

@@ -13,13 +13,16 @@ from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel, require_channel
 from risbeam.channels.errors import KroneckerError
 from risbeam.kernels.design import observe, rate
-from risbeam.kernels.jit import Bound, copy_of
+from risbeam.kernels.jit import copy_of
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.methods import layout
+from risbeam.methods.memory import FLAT_FROM_ELEMENTS
 from risbeam.options import Limits, Options
 from risbeam.solution import Solution
 
 Part = TypeVar("Part")
+# The standard deviation over the elements, as a share of the mean, up to which a spectrum counts as flat.
+_FLAT_SPREAD = 0.1
 
 
 class Problem:
@@ -50,7 +53,6 @@ class Problem:
         self.design = layout.design(channel, self.model)
         self.work = layout.precoder_work(channel)
         self._parts: dict[Any, Any] = {}
-        self._bind()
 
     def part(self, build: Callable[..., Part], *arguments: Any) -> Part:
         """`build(self, *arguments)`, made once and shared by all values of μ."""
@@ -61,21 +63,33 @@ class Problem:
 
     def trusting(self, gain: float = 1.0) -> "Problem":
         """The same problem with the estimate taken as the truth, and the snr multiplied by `gain`."""
-        other = copy.copy(self)
-        other.channel, other.snr = self.channel._with_error(None), gain * self.snr
-        other.model = self.model._replace(
-            rows=copy_of(math.sqrt(gain) * self.model.rows),
-            direct=copy_of(math.sqrt(gain) * self.model.direct),
-            **layout.error_arrays(other.channel, other.snr),
+        channel, amplitude = self.channel._with_error(None), math.sqrt(gain)
+        return self._variant(
+            channel,
+            gain * self.snr,
+            paths=layout.amplified(self.model.paths, amplitude),
+            direct=copy_of(amplitude * self.model.direct),
+            **layout.error_arrays(channel, gain * self.snr),
         )
+
+    def flattened(self) -> "Problem":
+        """A stand-in that needs no product with U_S, if that is worth having and the error is near enough.
+
+        Its error's spectrum is the mean over the elements, so its bounds are not to be reported.
+        """
+        spectrum = self.model.spectrum
+        if spectrum.shape[2] < FLAT_FROM_ELEMENTS:
+            return self
+        if np.any(spectrum.std(axis=2).sum(axis=1) > _FLAT_SPREAD * spectrum.mean(axis=2).sum(axis=1)):
+            return self
+        return self._variant(self.channel, self.snr, **layout.error_arrays(self.channel, self.snr, flat=True))
+
+    def _variant(self, channel: Channel, snr: float, **fields: Any) -> "Problem":
+        other = copy.copy(self)
+        other.channel, other.snr, other.model = channel, snr, self.model._replace(**fields)
         other.design = layout.design(other.channel, other.model)
         other._parts = {}
-        other._bind()
         return other
-
-    def _bind(self) -> None:
-        self._observe = Bound(observe, self.model, self.design)
-        self._rate = Bound(rate, self.model.weights, self.design)
 
     def restart(self, precoder: str | None = None) -> None:
         """Go back to the initial reflection, under that linear precoder or the one in the options."""
@@ -85,11 +99,11 @@ class Problem:
     def move(self, reflection: ComplexArray) -> None:
         """Adopt a flat reflection."""
         self.design.reflection[:] = reflection
-        self._observe()
+        observe(self.model, self.design)
 
     def rate(self, *, with_error: bool = True) -> float:
         """The design's bound, or its rate if the estimate were the truth."""
-        return self._rate(with_error)
+        return rate(self.model.weights, self.design, with_error)
 
     def solution(self, trace: list[float], converged: bool, **details: Any) -> Solution:
         """The present design. The trace ends on its bound, also where the phases have since been made discrete."""
