@@ -55,3 +55,19 @@ def test_the_memory_estimate_bounds_a_real_solve(method, sizes):
     finally:
         tracemalloc.stop()
     assert used <= solve_bytes(scenario.shape, METHODS[method], scenario.error_model) <= 12 * used
+
+
+@pytest.mark.slow
+@every_method
+def test_the_memory_estimate_bounds_a_solve_from_links(method):
+    network = rb.Network(users=12, bs_antennas=64, ris_elements=1024)
+    quick = {"mu": 1, "starts": 2, "max_iterations": 1, "max_phase_iterations": 1}
+    rb.solve(rb.Network().draw().estimate, 1.0, method, **quick)
+    tracemalloc.start()
+    try:
+        draw = network.draw()
+        rb.solve(draw.estimate, 1.0, method, **quick)
+        used = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert used <= solve_bytes(network.shape, METHODS[method], "perfect", from_links=True) <= 4 * used

@@ -1,7 +1,7 @@
 """The registry of methods. Their code, and Numba with it, is imported on first use."""
 
 from risbeam.methods import memory
-from risbeam.methods.record import Look, Method
+from risbeam.methods.record import Look, Method, Revision
 from risbeam.options import OBJECTIVES, PINET_LAYERS, Limits, Options
 from risbeam.settings import declared
 
@@ -19,6 +19,10 @@ _JOINT = Limits(tolerance=1e-5, max_iterations=200, precoder_tolerance=1e-5, max
 _PRECODER_ALONE = Limits(max_iterations=0, precoder_tolerance=1e-6, max_precoder_iterations=5000)
 _DASH_DOT_DOT = (0, (4, 1.2, 1, 1.2, 1, 1.2))
 _LONG_DASH = (0, (7, 2))
+_FLAT_SEARCH = Revision(
+    "under Kronecker errors, its starts on a large surface climb on the mean spectrum",
+    lambda shape: shape[3] >= memory.FLAT_FROM_ELEMENTS,
+)
 
 METHODS: dict[str, Method] = {
     "gpi-pris": Method(
@@ -34,6 +38,7 @@ METHODS: dict[str, Method] = {
         _GPI_PRIS,
         Look("#E69F00", "s", "--"),
         workspace=memory.block_for_each_surface,
+        forms="plain",
     ),
     "gpi-random": Method(
         "Alg1-Random",
@@ -41,9 +46,15 @@ METHODS: dict[str, Method] = {
         ("initial_precoder", *_PRECODER),
         Look("#666666", "<", ":"),
         Limits(max_iterations=1),
+        forms="none",
     ),
     "wmmse-mo": Method(
-        "WMMSE-MO", "wmmse_mo", (*_OUTER, *_PRECODER, *_PHASES), Look("#009E73", "v", "--"), _WMMSE_MO
+        "WMMSE-MO",
+        "wmmse_mo",
+        (*_OUTER, *_PRECODER, *_PHASES),
+        Look("#009E73", "v", "--"),
+        _WMMSE_MO,
+        forms="plain",
     ),
     "wmmse-pinet": Method(
         "WMMSE-PINet",
@@ -53,10 +64,32 @@ METHODS: dict[str, Method] = {
         Limits(max_iterations=PINET_LAYERS),
         memory.pinet_products,
         needs_training=True,
+        forms="plain",
     ),
-    "fp-se": Method("FP-SE", "fp_se", (*_OUTER, *_PHASES), Look("#999933", "+", _LONG_DASH), _MO),
-    "rzf-mo": Method("RZF-MO", "rzf_mo", (*_OUTER, *_PHASES), Look("#CC79A7", "x", ":"), _MO),
-    "gpi-mo": Method("Alg1-MO", "gpi_mo", _ALTERNATION, Look("#0072B2", "^", "-."), _MO),
+    "fp-se": Method(
+        "FP-SE",
+        "fp_se",
+        (*_OUTER, *_PHASES),
+        Look("#999933", "+", _LONG_DASH),
+        _MO,
+        forms="none",
+    ),
+    "rzf-mo": Method(
+        "RZF-MO",
+        "rzf_mo",
+        (*_OUTER, *_PHASES),
+        Look("#CC79A7", "x", ":"),
+        _MO,
+        forms="plain",
+    ),
+    "gpi-mo": Method(
+        "Alg1-MO",
+        "gpi_mo",
+        _ALTERNATION,
+        Look("#0072B2", "^", "-."),
+        _MO,
+        forms="plain",
+    ),
     "robust-gpi-mo": Method(
         "Robust-Alg1-MO", "robust_gpi_mo", _ALTERNATION, Look("#332288", "D", "-.", filled=True), _MO
     ),
@@ -75,6 +108,8 @@ METHODS: dict[str, Method] = {
         _JOINT,
         objectives=OBJECTIVES,
         knows_surface=True,
+        forms="none",
+        revisions=(_FLAT_SEARCH,),
     ),
     "random-phases": Method(
         "Random phases",
@@ -84,6 +119,7 @@ METHODS: dict[str, Method] = {
         _PRECODER_ALONE,
         objectives=OBJECTIVES,
         knows_surface=True,
+        forms="none",
     ),
     "no-ris": Method(
         "No RIS",
@@ -93,6 +129,7 @@ METHODS: dict[str, Method] = {
         _PRECODER_ALONE,
         objectives=OBJECTIVES,
         knows_surface=True,
+        forms="none",
     ),
 }
 

@@ -10,14 +10,18 @@ FLAT_FROM_ELEMENTS = 512
 _CACHED_ENTRIES = 2**16
 
 
-def solve_bytes(shape: ChannelShape, method: Method, error_model: str) -> int:
-    """The arrays alive while one channel is drawn and solved."""
+def solve_bytes(shape: ChannelShape, method: Method, error_model: str, *, from_links: bool = False) -> int:
+    """The arrays alive while one channel is drawn and solved. `from_links`: the truth and the estimate both are."""
     users, surfaces, antennas, elements = shape
-    links, pairs = users * surfaces, users**2
-    entries = 8 * links * antennas * elements + 3 * pairs * surfaces * (elements + 1) + 2 * antennas**2
-    entries += 100 * surfaces * (elements + 1)  # the vectors of a search
+    links, entries = users * surfaces, 8 * math.prod(shape)
+    if from_links and works_from_links(shape):
+        entries = 8 * surfaces * elements * (antennas + users)
+        entries += 0 if method.module else 3 * math.prod(shape)  # a user's method may read the cascades
+    entries += 100 * surfaces * (elements + 1) + 2 * antennas**2  # the vectors of a search
+    if method.forms != "none":
+        entries += 3 * users**2 * surfaces * (elements + 1)
     if error_model == "kronecker":
-        entries += (8 + links) * elements**2
+        entries += (8 + links) * elements**2 if method.forms == "shaped" else 2 * elements**2 // 3
     if error_model == "dense":
         entries += (8 + 2 * links) * (antennas * elements) ** 2
     return 16 * (entries + method.workspace(shape))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from risbeam.channels.errors import ChannelShape
 from risbeam.options import Limits
@@ -38,6 +38,7 @@ class Method:
     label: the name in figures. module: the file here whose `run(problem)` gives the Solution.
     takes: the options that it reads, of those that only some methods do. It is taken to read every other.
     workspace: the complex numbers that it holds beside those that every method does.
+    forms: the quadratic forms in the phases that it builds: "none", "plain", or "shaped" by the error's basis.
     objectives: those that it can design for. knows_surface: if not, it designs for an ideal one.
     revisions: since the first release, so that a store can tell that its results are older.
     """
@@ -52,6 +53,7 @@ class Method:
     objectives: Collection[str] = ("sum-rate",)
     knows_surface: bool = False
     revisions: tuple[Revision, ...] = ()
+    forms: Literal["none", "plain", "shaped"] = "shaped"
 
     @property
     def version(self) -> int:

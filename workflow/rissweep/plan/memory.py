@@ -55,8 +55,9 @@ def sizes_of(config: Config) -> Iterator[tuple[Any, ChannelShape]]:
 
 def _need_of(grid: Grid, settings: Any, shape: ChannelShape) -> Need:
     error_model = getattr(settings, "error_model", "isotropic")
+    from_links = _is_from_links(grid.config, settings)
     sizes = {
-        label: solve_bytes(shape, record, error_model)
+        label: solve_bytes(shape, record, error_model, from_links=from_links)
         + record.needs_training * 32 * TRAINING_DRAWS * math.prod(shape)
         for label, record in grid.recipe.records.items()
     }
@@ -67,6 +68,14 @@ def _need_of(grid: Grid, settings: Any, shape: ChannelShape) -> Need:
     if grid.config.channels is not None:
         return Need(size, method, f"[channels] file, with (users, surfaces, antennas, elements) = {shape}")
     return Need(size, method, _unusual_sizes(settings) or f"[{grid.config.source}]")
+
+
+def _is_from_links(config: Config, settings: Any) -> bool:
+    """Estimators, and errors that are drawn, give whole cascades."""
+    if config.channel_set is not None:
+        held = {*config.channel_set.cut(settings).arrays, *({"error_variance"} & config.axes.keys())}
+        return held <= {"bs_ris", "ris_user", "direct"}
+    return isinstance(settings, Network) and settings.estimator == "perfect"
 
 
 def _draw_bytes(settings: Any, shape: ChannelShape) -> int:
