@@ -17,7 +17,7 @@ from distributed import Client, Future, KilledWorker
 from rissweep.cluster.jobs import keeper_of
 from rissweep.cluster.workers import check_workers, raise_problem, task_function, threads_that_fit
 from rissweep.errors import InputError
-from rissweep.plan.batch import Batch, Training
+from rissweep.plan.batch import Batch, Upstream
 from rissweep.plan.memory import Need
 from rissweep.tasks.dask_internals import can_grow, event_loop, is_no_worker_error
 
@@ -65,7 +65,7 @@ class Pool:
         return max((_TASKS_THAT_DOUBLE_A_CLUSTER if can_grow(self._client) else 2) * self.workers, 1)
 
     def submit(
-        self, job: Batch | Training, seconds: float, trained: Mapping[str, Any], then: Callable[[Any], None]
+        self, job: Batch | Upstream, seconds: float, trained: Mapping[str, Any], then: Callable[[Any], None]
     ) -> Future:
         """`trained` may hold futures. `deliver` calls `then` with the answer, or with a KilledWorker."""
         self._sent += 1
@@ -75,7 +75,7 @@ class Pool:
                 self._function,
                 pickle.dumps((job, seconds)),
                 dict(trained),
-                key=f"{'train' if isinstance(job, Training) else 'solve'}-{self._name}{self._sent:x}",
+                key=f"{'train' if isinstance(job, Upstream) else 'solve'}-{self._name}{self._sent:x}",
                 priority=-self._sent,
             )
         # On the client's own loop: fetching from a worker that has just died must not hold up the driver.
