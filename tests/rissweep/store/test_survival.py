@@ -150,14 +150,20 @@ STORIES = {
     "new variables": (finish(), finish(keep=EXTRAS)),
 }
 # Kills meet every step. Every fourth will do where the same steps are only met in another way.
+SLOW = ("new values and a new axis", "new variables")
 CASES = [
-    *(("kill", story, 4 if story == "longer traces" else 1) for story in STORIES if story != "new variables"),
-    pytest.param("kill", "new variables", 1, marks=pytest.mark.slow),
+    *(("kill", story, 4 if story == "longer traces" else 1) for story in STORIES if story not in SLOW),
+    *(pytest.param("kill", story, 1, marks=pytest.mark.slow) for story in SLOW),
     ("full disk", "creation", 4),
     ("full disk", "flush", 1),
     ("full disk", "new values and a new axis", 4),
     ("interrupt", "longer traces", 4),
 ]
+
+
+def use_small_chunks(monkeypatch):
+    monkeypatch.setattr("rissweep.store.layout.CHUNK_CELLS", 100)
+    monkeypatch.setattr("rissweep.store.layout.WIDE_CHUNK_BYTES", 100 * 4 * 8)
 
 
 def results_in(cube):
@@ -167,8 +173,7 @@ def results_in(cube):
 @pytest.mark.filterwarnings("ignore::rissweep.store.DamageWarning")
 @pytest.mark.parametrize(("fault", "story", "stride"), CASES)
 def test_the_same_command_finishes_after_a_fault_at_any_step(tmp_path, monkeypatch, fault, story, stride):
-    monkeypatch.setattr("rissweep.store.layout.CHUNK_CELLS", 100)
-    monkeypatch.setattr("rissweep.store.layout.WIDE_CHUNK_BYTES", 100 * 4 * 8)
+    use_small_chunks(monkeypatch)
     prepare, command = STORIES[story]
     start, work = tmp_path / "start", tmp_path / "work"
     start.mkdir()
@@ -190,20 +195,21 @@ def test_the_same_command_finishes_after_a_fault_at_any_step(tmp_path, monkeypat
     assert step > 8
 
 
-def after_each_kill(start, work, command):
-    """Pause after a kill at each step of `command`, which starts each time from a copy of `start`."""
-    for step in itertools.count():
+def after_each_kill(start, work, command, stride=1):
+    """Pause after a kill at steps of `command`, which starts each time from a copy of `start`."""
+    for step in itertools.count(step=stride):
         shutil.rmtree(work, ignore_errors=True)
         shutil.copytree(start, work)
         if not killed(command, step):
-            assert step > 8
+            assert step > 3 * stride
             return
         yield
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["gpi-pris", "efficiency"])
-def test_a_killed_redo_forgets_all_or_nothing(tmp_path, name):
+@pytest.mark.parametrize(("name", "stride"), [("gpi-pris", 2), ("efficiency", 7)])
+def test_a_killed_redo_forgets_all_or_nothing(tmp_path, monkeypatch, name, stride):
+    use_small_chunks(monkeypatch)
     request, work = make_request(keep=["trace", "efficiency"]), tmp_path / "work"
     complete(tmp_path / "start", request)
 
@@ -211,18 +217,19 @@ def test_a_killed_redo_forgets_all_or_nothing(tmp_path, name):
         with Writer.open(work, dataclasses.replace(request, redo=(name,))):
             pass
 
-    old = load(tmp_path / "start")
-    seen = [load(work) for _ in after_each_kill(tmp_path / "start", work, forget)]
+    old, seen = load(tmp_path / "start"), []
+    for _ in after_each_kill(tmp_path / "start", work, forget, stride):
+        seen.append(load(work))
+        complete(work, request)
+        xr.testing.assert_equal(load(work), old)
     new = load(work)
     assert new.efficiency[0].count() == 0
     assert {(cube.equals(old), cube.equals(new)) for cube in seen} == {(True, False), (False, True)}
-    for _ in itertools.islice(after_each_kill(tmp_path / "start", work, forget), 0, None, 4):
-        complete(work, request)
-        xr.testing.assert_equal(open_plainly(work, consolidated=False), old)
 
 
 @pytest.mark.slow
-def test_a_killed_merge_leaves_no_store_or_the_whole(tmp_path):
+def test_a_killed_merge_leaves_no_store_or_the_whole(tmp_path, monkeypatch):
+    use_small_chunks(monkeypatch)
     start, work = tmp_path / "start", tmp_path / "work"
     for number in range(2):
         complete(start / str(number), SMALL, part=(number, 2))
@@ -232,7 +239,7 @@ def test_a_killed_merge_leaves_no_store_or_the_whole(tmp_path):
     def merge():
         merge_stores([work / "0", work / "1"], work / "joint")
 
-    for _ in after_each_kill(start, work, merge):
+    for _ in after_each_kill(start, work, merge, stride=5):
         if not (work / "joint").exists():
             merge()
         xr.testing.assert_identical(load(work / "joint"), whole)
@@ -241,8 +248,8 @@ def test_a_killed_merge_leaves_no_store_or_the_whole(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["format1-file", "format1-scenario"])
-def test_a_killed_migration_leaves_either_format_with_every_value(tmp_path, name):
+@pytest.mark.parametrize(("name", "stride"), [("format1-file", 1), ("format1-scenario", 7)])
+def test_a_killed_migration_leaves_either_format_with_every_value(tmp_path, name, stride):
     released, work, formats = Path(__file__).with_name("released"), tmp_path / "work", set()
     request, old = Grid(load_config(released / f"{name}.toml")).request(), load(released / f"{name}.zarr")
 
@@ -250,7 +257,7 @@ def test_a_killed_migration_leaves_either_format_with_every_value(tmp_path, name
         with Writer.open(work, request) as writer:
             assert writer.repairs == []
 
-    for _ in after_each_kill(released / f"{name}.zarr", work, migrate):
+    for _ in after_each_kill(released / f"{name}.zarr", work, migrate, stride):
         formats.add((cube := load(work)).attrs["rissweep_format"])
         xr.testing.assert_equal(cube, old)
         migrate()

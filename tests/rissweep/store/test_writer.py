@@ -58,6 +58,7 @@ def test_attributes_say_how_the_results_were_made(tmp_path):
     assert attributes["methods_with_mu"] == ["gpi-pris"]
     assert json.loads(attributes["settings"])["seed"] == 7
     assert json.loads(attributes["versions"])[0]["numpy"] == np.__version__
+    read_config(tmp_path)["methods"].clear()
     assert read_config(tmp_path) == request.config
 
 

@@ -6,8 +6,9 @@ that variable. It tells them from cells whose value is NaN, and has a file only 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,9 +47,15 @@ def block_arrays(layout: Layout) -> list[str]:
     return [*layout.narrow, *map(mask_of, layout.optional), "status"]
 
 
+@cache
+def filler(dtype: str) -> np.generic:
+    """What an empty cell holds."""
+    kind = np.dtype(dtype)
+    return cast(np.generic, kind.type({"f": np.nan, "c": complex(np.nan, np.nan)}.get(kind.kind, 0)))
+
+
 def blank(layout: Layout, array: str, shape: Sequence[int]) -> NDArray[Any]:
-    dtype = np.dtype(bool if array.startswith(_MASK) else layout.arrays[array].dtype)
-    return np.full(shape, {"f": np.nan, "c": complex(np.nan, np.nan)}.get(dtype.kind, 0), dtype)
+    return np.full(shape, filler("bool" if array.startswith(_MASK) else layout.arrays[array].dtype))
 
 
 def blank_chunks(layout: Layout, arrays: Sequence[str]) -> Arrays:

@@ -43,9 +43,9 @@ class Buffer(Cells):
             self._put_wide(name, cells, rows, columns[name], columns.get(mask_of(name)))
         for key, members, inside in self.layout.cut.locate(cells):
             block = self._to_change("status", key)
-            for name in block_arrays(self.layout):
-                if name in columns:
-                    block[name][inside] = columns[name][rows[members]]
+            target, source = np.ravel_multi_index(inside, self.layout.cut.chunks), rows[members]
+            for name in block.keys() & columns.keys():
+                block[name].put(target, columns[name][source])
 
     def flush(self) -> None:
         if self._log:

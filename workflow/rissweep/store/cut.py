@@ -84,7 +84,8 @@ def _fit_chunks(axes: Axes, cells: int) -> list[int]:
 
 def group_by(labels: Indices) -> Iterator[tuple[int, Indices]]:
     """Each distinct label, with the places where it stands."""
-    order = np.argsort(labels, kind="stable")
-    if len(order):
-        for places in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-            yield int(labels[places[0]]), places
+    order = labels.argsort(kind="stable")
+    ordered = labels[order]
+    changes = (ordered[1:] != ordered[:-1]).nonzero()[0] + 1
+    for start, stop in itertools.pairwise([0, *changes.tolist(), len(order)] if len(order) else []):
+        yield int(ordered[start]), order[start:stop]

@@ -9,6 +9,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -142,7 +143,15 @@ def commit(disk: files.Disk, layout: Layout) -> None:
 
 def read_layout(store: Path) -> Layout:
     """The committed state of a store, or an error that says what `store` is instead."""
-    document = _read_root(store)
+    with files.explained(store, "read"):
+        if not store.exists():
+            raise InputError(f"{store}: there is no such store. `rissweep run CONFIG -o STORE` makes one.")
+        return _layout_in(store, files.read_file(store, ROOT) if store.is_dir() else None)
+
+
+@lru_cache(maxsize=4)  # A reader looks before and after each read, and nearly always finds the same.
+def _layout_in(store: Path, content: bytes | None) -> Layout:
+    document = _parse_root(store, content)
     number = document["attributes"]["rissweep_format"]
     if isinstance(number, int) and number > FORMAT:
         raise InputError(
@@ -158,19 +167,14 @@ def read_layout(store: Path) -> Layout:
         ) from error
 
 
-def _read_root(store: Path) -> dict[str, Any]:
-    with files.explained(store, "read"):
-        if not store.exists():
-            raise InputError(f"{store}: there is no such store. `rissweep run CONFIG -o STORE` makes one.")
-        content = files.read_file(store, ROOT) if store.is_dir() else None
-        was_ours = (store / files.LOCK).exists()
+def _parse_root(store: Path, content: bytes | None) -> dict[str, Any]:
     try:
         document = json.loads(content or b"")
         if "rissweep_format" in document["attributes"]:
             return dict(document)
     except (LookupError, TypeError, ValueError, RecursionError):
         pass
-    if was_ours:
+    if (store / files.LOCK).exists():
         raise InputError(
             f"{store}: the store's {ROOT} is missing or damaged. "
             "Restore that file from a copy, or choose another store. Nothing was changed."

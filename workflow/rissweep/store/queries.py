@@ -1,6 +1,7 @@
 """Questions to a store that change nothing, need no lock, and may be asked while a sweep runs."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,7 +25,7 @@ class DamageWarning(UserWarning):
 
 def read_config(path: str | Path) -> dict[str, Any]:
     """The resolved config of the latest run. Earlier runs may have swept other values."""
-    return read_layout(files.absolute(path)).config
+    return deepcopy(read_layout(files.absolute(path)).config)
 
 
 def read_trained(path: str | Path, key: str) -> NDArray[np.float64] | None:
@@ -36,7 +37,7 @@ def read_notes(path: str | Path) -> dict[str, str]:
     """All that writers have noted. A store that is yet to be made has no notes."""
     store = files.absolute(path)
     with files.explained(store, "read"):
-        return {} if is_vacant(store) else read_layout(store).notes
+        return {} if is_vacant(store) else dict(read_layout(store).notes)
 
 
 def read_note(path: str | Path, key: str) -> str | None:

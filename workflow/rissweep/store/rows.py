@@ -1,13 +1,15 @@
 """Results as a writer is given them, one row a cell, made ready for the buffer."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rissweep.request import Quantity
 from rissweep.status import Status, has_result
 from rissweep.store.axes import Indices
-from rissweep.store.blocks import Arrays, blank, corner, mask_of
+from rissweep.store.blocks import Arrays, corner, filler, mask_of
 from rissweep.store.cut import group_by
 from rissweep.store.layout import Layout
 
@@ -17,21 +19,27 @@ def as_columns(layout: Layout, count: int, values: Mapping[str, ArrayLike], aske
     if unknown := set(values) - set(layout.arrays):
         raise ValueError(f"the cube has no variables {sorted(unknown)}")
     status = np.broadcast_to(np.asarray(values["status"], dtype=np.int8), count)
-    if ((status < min(Status)) | (status > max(Status))).any():
+    if count and not 0 <= status.min() <= status.max() < len(Status):
         raise ValueError(f"unknown status among {np.unique(status)}")
     done = has_result(status)
     columns = {"status": status}
     for name, quantity in layout.variables.items():
-        given = np.asarray(values.get(name, blank(layout, name, ())), dtype=quantity.dtype)
-        if name in values and quantity.dims and given.ndim != 1 + len(quantity.dims):
-            raise ValueError(f"{name} needs the dimensions (cell, {', '.join(quantity.dims)})")
-        own = given.shape[1:] if name in values and quantity.dims else (0,) * len(quantity.dims)
-        column = blank(layout, name, (count, *own))
-        column[done] = np.broadcast_to(given, column.shape)[done]
-        columns[name] = _without_padding(column)
+        columns[name] = _column(name, quantity, values.get(name), done)
         if not quantity.always_finite:
             columns[mask_of(name)] = done & (name not in values and name not in asked)
     return columns
+
+
+def _column(name: str, quantity: Quantity, values: ArrayLike | None, done: NDArray[np.bool_]) -> NDArray[Any]:
+    nothing = filler(quantity.dtype)
+    if values is None:
+        return np.full((len(done), *[0] * len(quantity.dims)), nothing)
+    given = np.asarray(values, dtype=quantity.dtype)
+    if not quantity.dims:
+        return np.where(done, given, nothing).reshape(done.shape)
+    if given.ndim != 1 + len(quantity.dims):
+        raise ValueError(f"{name} needs the dimensions (cell, {', '.join(quantity.dims)})")
+    return _without_padding(np.where(done.reshape(-1, *[1] * len(quantity.dims)), given, nothing))
 
 
 def require_finite(layout: Layout, columns: Arrays, rows: Indices) -> None:
@@ -70,7 +78,5 @@ def with_copies(layout: Layout, cells: list[Indices]) -> tuple[list[Indices], In
 
 def _without_padding(column: np.ndarray) -> np.ndarray:
     """So that the length of an own dimension does not depend on the batches."""
-    if column.ndim == 1:
-        return column
     used = np.nonzero(~np.isnan(column).all(axis=0))
     return column[(slice(None), *corner([along.max(initial=-1) + 1 for along in used]))]
