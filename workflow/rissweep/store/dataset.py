@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendEntrypoint
 
 from rissweep.errors import InputError
-from rissweep.store import files, format1, metadata
+from rissweep.store import documents, files, format1
 from rissweep.store.axes import sorted_axes
 from rissweep.store.cells import Cells
 from rissweep.store.layout import Layout
@@ -31,11 +31,11 @@ class _Backend(BackendEntrypoint):
         stored = consistently(store, partial(format1.with_asked, store))
         shown = replace(stored, axes=sorted_axes(stored.axes))
         coordinates = {
-            name: (name, metadata.coordinate_values(values), metadata.array_attributes(shown, name))
+            name: (name, documents.coordinate_values(values), documents.array_attributes(shown, name))
             for name, values in shown.coordinates.items()
         }
         variables = {name: _lazy_variable(store, shown, name) for name in shown.arrays}
-        return xr.Dataset(variables, coordinates, metadata.public_attributes(stored))
+        return xr.Dataset(variables, coordinates, documents.public_attributes(stored))
 
 
 def _lazy_variable(store: Path, layout: Layout, name: str) -> xr.Variable:
@@ -45,7 +45,7 @@ def _lazy_variable(store: Path, layout: Layout, name: str) -> xr.Variable:
         lazy_array(
             tuple(dimensions.values()), layout.arrays[name].dtype, partial(_read, store, layout, name)
         ),
-        metadata.array_attributes(layout, name),
+        documents.array_attributes(layout, name),
         {"preferred_chunks": dict(zip(dimensions, layout.cut_of(name).shape, strict=True))},
     )
 

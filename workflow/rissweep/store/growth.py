@@ -1,18 +1,18 @@
 """The layout that a request asks for: of a new store, or of an old one grown to hold both."""
 
 import platform
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from rissweep.errors import InputError
 from rissweep.request import Quantity, Request
 from rissweep.store import agreement
 from rissweep.store.agreement import PARAMETER, readers, values_of
 from rissweep.store.axes import as_stored, setting_name, sorted_axes
 from rissweep.store.layout import FORMAT, Box, Layout
+from rissweep.store.refusals import refuse_clashes, refuse_conflicts, refuse_unknown
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def layout_of(store: Path, request: Request) -> Layout:
 
 def with_variables(store: Path, layout: Layout, variables: dict[str, Quantity]) -> Layout:
     """Only a narrow variable is read with the status, and so can vouch for it."""
-    _refuse_clashes(store, layout, (), variables)
+    refuse_clashes(store, layout, (), variables)
     checked = {
         name: replace(
             quantity, always_finite=quantity.always_finite and not (quantity.dims or quantity.bulky)
@@ -64,11 +64,9 @@ def grow(
 ) -> Growth:
     """What a run does to a store before it solves anything, or its refusal."""
     old = as_seen_by(stored, asked)
-    _refuse_unknown(store, redo, [*old.methods, *asked.methods, *old.variables, *asked.variables])
-    _refuse_clashes(store, old, asked.axes, asked.variables)
-    found = agreement.conflicts(old, asked, lambda method: method not in redo and has_results(method))
-    if found:
-        raise InputError(f"{store}: {_explain(found)}")
+    refuse_unknown(store, redo, [*old.methods, *asked.methods, *old.variables, *asked.variables])
+    refuse_clashes(store, old, asked.axes, asked.variables)
+    refuse_conflicts(store, old, asked, lambda method: method not in redo and has_results(method))
     forgotten = {name for name in redo if name in old.methods or name in old.variables}
     return joined(stored, old, asked, frozenset(forgotten | agreement.outdated(old, asked)))
 
@@ -192,32 +190,6 @@ def _repeats_more(stored: Layout, old: Layout) -> bool:
         for method in old.methods
         for place in old.unread(method)
     )
-
-
-def _explain(found: list[agreement.Conflict]) -> str:
-    changes = "; ".join(
-        f"{each.subject} is {each.stored} in the store but {each.asked} now" for each in found
-    )
-    remedy = "restore the setting, or choose another output with -o."
-    if all(each.redo for each in found):
-        methods = dict.fromkeys(method for each in found for method in each.redo)
-        flags = " ".join(f"--redo {name!r}" if " " in name else f"--redo {name}" for name in methods)
-        remedy = f"pass {flags} to forget the old ones, {remedy}"
-    return f"{changes}. Results of different settings cannot share a store: {remedy}"
-
-
-def _refuse_unknown(store: Path, redo: Iterable[str], known: list[str]) -> None:
-    for name in redo:
-        if name not in known:
-            raise InputError(
-                f"{store}: cannot redo {name!r}, which is neither a method nor a variable. "
-                f"Use one of {', '.join(dict.fromkeys(known))}."
-            )
-
-
-def _refuse_clashes(store: Path, layout: Layout, axes: Iterable[str], variables: dict[str, Quantity]) -> None:
-    for clash in agreement.clashes(layout, axes, variables):
-        raise InputError(f"{store}: {clash}. Choose another name.")
 
 
 @cache

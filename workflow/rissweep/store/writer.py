@@ -37,6 +37,9 @@ class Writer:
     repairs: the damage that was found.
     """
 
+    _layout: Layout
+    _buffer: Buffer
+
     def __init__(
         self, disk: files.Disk, request: Request, layout: Layout, held: ExitStack, repairs: list[str]
     ):
@@ -191,9 +194,9 @@ class Writer:
             self._layout = self._buffer.layout = committed
 
     def _adopt(self, layout: Layout) -> None:
-        self._layout: Layout = layout
+        self._layout = layout
         self._window = Window(layout, self.axes, self._request.settings)
-        self._buffer: Buffer = Buffer(self._disk, layout)
+        self._buffer = Buffer(self._disk, layout)
 
 
 def _rows_by_reason(reasons: Mapping[int, str]) -> dict[str, list[int]]:
