@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-POWER = "transmit_power"
-SERVED = "feasible"
-
-_MEASURES = {"max-min": "fair_se", "min-power": POWER}
+from rissweep.variables import MEASURES
 
 
 def default_variable(cube: xr.Dataset) -> str:
     """What the sweep's objective optimises, or the one that all its entries have, and otherwise the sum rate."""
     objectives = set(cube["objective"].values if "objective" in cube.dims else [_setting(cube, "objective")])
-    if not objectives & _MEASURES.keys():
+    if objectives <= {None, "sum-rate"}:
         objectives = set(_per_method(cube, "objective"))
-    variable = _MEASURES.get(objectives.pop()) if len(objectives) == 1 else None
+    variable = MEASURES.get(objectives.pop()) if len(objectives) == 1 else None
     return variable if variable and variable in cube else "sum_se"
 
 

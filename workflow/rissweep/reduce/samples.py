@@ -9,10 +9,11 @@ from rissweep.errors import InputError
 from rissweep.line_search import MERIT, SCORE
 from rissweep.reduce.blocks import Region, gather, read_blocks
 from rissweep.reduce.cube import Results, Selection, as_cube, find_values, known_name, own_axes, select_values
-from rissweep.reduce.objective import POWER, SERVED, decibels, default_variable, has_weights
+from rissweep.reduce.objective import decibels, default_variable, has_weights
 from rissweep.reduce.search import BEST_MU_ATTRS, is_solved, search_block
 from rissweep.reduce.searched_mu import has_mu, is_asked, with_searched_mu
 from rissweep.status import Status
+from rissweep.variables import POWER, SERVED
 
 LEFT_OUT = {"pending": Status.PENDING, "failed": Status.FAILED, "skipped": Status.SKIPPED}
 
