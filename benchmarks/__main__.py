@@ -8,9 +8,14 @@ from pathlib import Path
 import numpy  # noqa: F401 (loads the BLAS that threadpoolctl reports)
 from threadpoolctl import threadpool_info
 
-from benchmarks import solver, sweep
+from benchmarks import first_use, large, solver, sweep, timing
 
-PARTS = {"solver": solver.measure, "sweep": sweep.measure}
+PARTS = {
+    "solver": solver.measure,
+    "large": large.measure,
+    "first-use": first_use.measure,
+    "sweep": sweep.measure,
+}
 
 
 def describe_machine() -> str:
@@ -26,14 +31,18 @@ def describe_machine() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer draws and shorter sweeps")
-    parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--only", choices=PARTS, nargs="+")
+    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; it leaves out the sweep")
     arguments = parser.parse_args()
     if "OPENBLAS_CORETYPE" in os.environ:
         parser.error(
             "OPENBLAS_CORETYPE is set, which can slow the NumPy baseline. Unset it for this command."
         )
+    parts = arguments.only or list(PARTS)
+    if arguments.cpu_time:
+        timing.now, parts = timing.cpu_seconds, [part for part in parts if part != "sweep"]
     print(describe_machine(), "\n\n| Measure | Figure | Detail |\n|---|---|---|")
-    for part in [arguments.only] if arguments.only else PARTS:
+    for part in parts:
         for name, figure, detail in PARTS[part](arguments.quick):
             print(f"| {name} | {figure:.3g} | {detail} |", flush=True)
 

@@ -1,14 +1,8 @@
 """The solvers against plain NumPy and pymanopt, on one thread and the same draws."""
 
-import resource
-import subprocess
-import sys
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numba
 import numpy as np
@@ -16,20 +10,19 @@ from threadpoolctl import threadpool_limits
 
 import risbeam as rb
 from benchmarks.manifold import PhaseProblem
+from benchmarks.timing import SEED, Row, fastest, python, timed
 from risbeam.kernels import lanes, vectors
 from risbeam.kernels.jit import copy_of, zeros
-from risbeam.methods import METHODS, precoder_steps
+from risbeam.methods import precoder_steps
 from risbeam.methods.gpi_pris import GpiPhases
 from risbeam.methods.problem import Problem
 from risbeam.options import Limits, Options
 from risbeam.solving import warm_up
 from risbeam.twins import paper
 
-Row = tuple[str, float, str]
-SEED = 2025
 LARGE_SOLVE = """
 import risbeam as rb
-from benchmarks.solver import peak_megabytes
+from benchmarks.timing import peak_megabytes
 draw = rb.Scenario(bs_antennas=64, ris_elements=1024, ris_count=4).draw(1)
 design = rb.solve(draw.estimate, 100.0, "r-gpi-pris")
 print(peak_megabytes(), design.sum_se_bound)
@@ -38,36 +31,18 @@ print(peak_megabytes(), design.sum_se_bound)
 
 def measure(quick: bool) -> Iterator[Row]:
     """(name, figure, detail) for each measure."""
-    warm_up(METHODS)
+    warm_up(["gpi-pris", "joint-lbfgs", "robust-gpi-mo"])
     with threadpool_limits(1):
         yield from against_numpy(2 if quick else 8)
         yield against_pymanopt(3 if quick else 10)
         yield from scaling()
         yield from arithmetic_rate()
-    megabytes, bound = subprocess.check_output([sys.executable, "-c", LARGE_SOLVE], text=True).split()
+    megabytes, bound = python(["-c", LARGE_SOLVE]).split()
     yield (
         "Peak memory of r-gpi-pris at N = 64, M = 1024, L = 4, MB",
         float(megabytes),
         f"bound {float(bound):.2f}",
     )
-
-
-def peak_megabytes() -> float:
-    """Of this process. Linux's getrusage would count the parent's peak too."""
-    if sys.platform != "linux":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    with Path("/proc/self/status").open() as status:
-        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e6
-
-
-def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = call()
-    return time.perf_counter() - start, result
-
-
-def fastest(call: Callable[[], object], repeats: int) -> float:
-    return min(timed(call)[0] for _ in range(repeats))
 
 
 def against_numpy(draws: int) -> Iterator[Row]:
