@@ -9,9 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import risbeam as rb
+from risbeam import notice
+from risbeam.kernels.records import Record
 
 INNER = """
 import numpy as np
@@ -51,17 +55,20 @@ def test_unlike_cpus_share_a_cache_without_sharing_code(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_cached_kernel_gives_the_bits_of_a_fresh_one(tmp_path):
+def test_a_cached_kernel_gives_the_bits_of_a_fresh_one_and_no_notice(tmp_path):
     """In a first sweep, one worker compiles what the others load."""
     script = """
+import logging, sys
 import risbeam as rb
+logging.basicConfig(stream=sys.stdout)
 from risbeam.kernels.gpi_precoder import gpi_precoder
 design = rb.solve(rb.Scenario().draw(1, 0).estimate, 100.0, "gpi-random")
 print(design.precoder.tobytes().hex(), sum(gpi_precoder.stats.cache_hits.values()))
 """
     fresh, cached = (printed_by(script, cache=tmp_path) for _ in range(2))
-    assert (fresh[1], cached[1]) == ("0", "1")
-    assert fresh[0] == cached[0]
+    assert (fresh[-1], cached[-1]) == ("0", "1")
+    assert fresh[-2] == cached[-2]
+    assert (" ".join(fresh).count("Compiling gpi-random"), len(cached)) == (1, 2)
 
 
 @pytest.mark.slow
@@ -162,3 +169,50 @@ logging.basicConfig(stream=sys.stdout)
     printed = printed_by(moved + INNER, tmp_path)
     assert " ".join(printed).count("each process compiles them anew") == 1
     assert printed[-2:] == COMPILED
+
+
+def test_a_call_that_compiles_logs_one_line(caplog):
+    with notice.running("gpi-pris"):
+        pass
+    notice.compiling()
+    assert not caplog.messages
+    with notice.running("gpi-pris"):
+        notice.compiling()
+        notice.compiling()
+    assert [message.split(" for")[0] for message in caplog.messages] == ["Compiling gpi-pris"]
+
+
+@pytest.mark.slow
+def test_a_numba_without_the_linkers_names_still_compiles_and_caches(tmp_path):
+    script = """
+from numba.core import compiler
+import numba.core.registry
+del compiler.Compiler
+import numpy as np
+from risbeam.kernels.hermitian import factor
+matrix = np.array([[4 + 0j]])
+factor(matrix)
+print(matrix[0, 0].real, sum(factor.stats.cache_hits.values()))
+"""
+    assert [printed_by(script, tmp_path) for _ in range(2)] == [["0.25", "0"], ["0.25", "1"]]
+
+
+def test_a_record_reaches_a_kernel_whole():
+    class Inner(Record):
+        counts: np.ndarray
+
+    class Outer(Record):
+        nothing: None
+        matrix: np.ndarray
+        inner: Inner
+        numbers: tuple
+
+    def read(record):
+        return record.nothing, record.matrix[1][2], record.inner.counts[-1], record.numbers
+
+    record = Outer(None, np.arange(6).reshape(2, 3) * 1j, Inner(np.array([4, 7])), (0.5, 2 - 1j, 3))
+    assert numba.njit(read)(record) == (None, 5j, 7, (0.5, 2 - 1j, 3))
+    with pytest.raises(TypeError, match="C-contiguous"):
+        record._replace(matrix=record.matrix.T)
+    with pytest.raises(AttributeError, match="frozen"):
+        record.matrix = np.zeros(1)

@@ -12,6 +12,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 
@@ -19,6 +20,11 @@ _PACKAGE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # Longer than any kernel takes to compile. A process that holds a turn for longer has been stopped.
 _PATIENCE_SECONDS = 120.0
+_waits = ContextVar("waits", default=True)
+
+
+class Busy(Exception):
+    """Another process is compiling the kernel."""
 
 
 @cache
@@ -106,6 +112,16 @@ def turn(name: str) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def waiting(waits: bool) -> Iterator[None]:
+    """Unless it `waits`, a kernel whose turn another process holds raises Busy."""
+    token = _waits.set(waits)
+    try:
+        yield
+    finally:
+        _waits.reset(token)
+
+
 def _wait_for_lock(descriptor: int) -> None:
     import fcntl
 
@@ -113,6 +129,8 @@ def _wait_for_lock(descriptor: int) -> None:
     while time.monotonic() < deadline:
         with suppress(BlockingIOError):
             return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if not _waits.get():
+            raise Busy
         time.sleep(0.05)
 
 

@@ -15,10 +15,12 @@ def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: boo
 
     from rissweep.driver.estimate import estimate
     from rissweep.driver.progress import counted, duration
+    from rissweep.driver.progress_bar import progress_bar
     from rissweep.plan.memory import largest_need
 
     count = _count_workers(grid, workers, is_remote)
-    found = estimate(grid, path, orders)
+    with progress_bar(grid.config.name) as bar:
+        found = estimate(grid, path, orders, bar)
     axes = {**grid.axes, "realization": orders.realizations(grid.config)}
     roughly = "about" if grid.config.target_ci is None else "at most about"
     product = " × ".join(f"{len(values):,} {name}" for name, values in axes.items())

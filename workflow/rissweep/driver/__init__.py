@@ -13,6 +13,7 @@ from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_memory
 from rissweep.config import Config, load_config
 from rissweep.config.recall import remember
+from rissweep.driver.compiling import OneLine
 from rissweep.driver.notices import describe_channels, give_notices
 from rissweep.driver.orders import Orders
 from rissweep.driver.progress import Progress, counted
@@ -63,12 +64,11 @@ def run(
     for note in describe_channels(grid.config).notes:
         warnings.warn(note, UserWarning, stacklevel=2)
     path, latest = store_path(grid.config, output, orders), deque[Progress](maxlen=1)
-    with progress_bar(grid.config.name) if progress is True else nullcontext(progress or None) as report:
+    with progress_bar(grid.config.name) if progress is True else nullcontext(progress or OneLine()) as report:
 
         def show(state: Progress) -> None:
             latest.append(state)
-            if report:
-                report(state)
+            report(state)
 
         counts = run_grid(grid, path, orders, show, client, workers)
     remember(path, grid.config)
@@ -95,7 +95,7 @@ def dry_run(
 
     grid, orders = Grid(load_config(config)), Orders.of(retry_failed, redo, part)
     workers_that_fit(grid, 1)
-    return estimate(grid, store_path(grid.config, output, orders), orders)
+    return estimate(grid, store_path(grid.config, output, orders), orders, OneLine())
 
 
 def run_grid(

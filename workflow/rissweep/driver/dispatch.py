@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -20,18 +21,21 @@ from rissweep.store import Writer
 _TICK_SECONDS = 0.25
 # A task that has run this many times its intended length hands back the cells that it has not reached.
 _OVERRUN = 2.5
+# The process that compiles a method may be no worker of ours. Then only the cells that come back tell of it.
+_DEFERRAL_SECONDS = 3.0
 
 
 class Dispatcher:
-    """`computed` and `failed` count this run's solves by scenario and method."""
+    """`computed` and `failed` count this run's solves by scenario and method. `compiling` gives methods' names."""
 
-    def __init__(self, grid: Grid, writer: Writer, pool: Pool) -> None:
+    def __init__(self, grid: Grid, writer: Writer, pool: Pool, compiling: Callable[[], set[str]]) -> None:
+        self.compiling = compiling
         self._grid, self._writer, self._pool = grid, writer, pool
         self.costs = Costs(grid)
         self.computed = np.zeros(self.costs.table.shape, np.int64)
         self.failed = np.zeros_like(self.computed)
         self._upstream = Upstreams(writer, pool)
-        self._in_flight = 0
+        self._in_flight, self._deferred_at = 0, 0.0
         self._halves: list[Work] = []
 
     def solve(
@@ -41,6 +45,8 @@ class Dispatcher:
         backlog = Backlog(self._grid, self.costs, works, solves)
         while backlog or self._halves or self._in_flight:
             self._pool.look()
+            if not self.compiling() and time.monotonic() > self._deferred_at + _DEFERRAL_SECONDS:
+                backlog.resume()
             workers = max(self._pool.workers, 1)
             while (backlog or self._halves) and self._in_flight < self._pool.capacity:
                 self._submit(job, self._halves.pop() if self._halves else backlog.take(workers), backlog)
@@ -64,9 +70,11 @@ class Dispatcher:
             backlog.put_back(work)
             self._upstream.doubt(needs)
         elif not isinstance(answer, KilledWorker):
+            if answer["deferred"]:
+                self._deferred_at = time.monotonic()
             is_reached = answer["values"]["status"] != Status.PENDING
             if not is_reached.all():
-                backlog.put_back(Work(work.scenario, work.cells[~is_reached]))
+                backlog.put_back(Work(work.scenario, work.cells[~is_reached]), aside=answer["deferred"])
             values = {name: column[is_reached] for name, column in answer["values"].items()}
             rows = np.flatnonzero(is_reached)
             reasons = {

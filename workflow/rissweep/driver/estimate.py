@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rissweep.driver.compiling import Clock
 from rissweep.driver.notices import give_notices
 from rissweep.driver.orders import Orders
 from rissweep.driver.passes import variables_to_fill
+from rissweep.driver.progress import Progress
 from rissweep.driver.provenance import Provenance
 from rissweep.errors import InputError
 from rissweep.plan.batch import CELL, Learning
@@ -22,6 +25,7 @@ from rissweep.plan.memory import sizes_of
 from rissweep.plan.pacing import Costs
 from rissweep.status import Status
 from rissweep.store import estimate_bytes, peek
+from rissweep.tasks.compiling import in_progress
 from rissweep.tasks.process import close_idle
 from rissweep.tasks.supervise import run_upstream, solve_batch
 from rissweep.variables import VARIABLES
@@ -49,7 +53,8 @@ class Estimate:
     failures: dict[str, str]
 
 
-def estimate(grid: Grid, output: Path, orders: Orders) -> Estimate:
+def estimate(grid: Grid, output: Path, orders: Orders, report: Callable[[Progress], None]) -> Estimate:
+    """`report` is called only while a method is being compiled."""
     _require_writable(output)
     give_notices(grid)
     realizations = orders.realizations(grid.config)
@@ -59,10 +64,16 @@ def estimate(grid: Grid, output: Path, orders: Orders) -> Estimate:
     solves = np.sum([cube.count(each, realizations) for each in wanted], axis=0)
     costs, trials, failures = Costs(grid), 0, {}
     learned: dict[str, Any] = {}
+    cells, clock = grid.cells // grid.config.realizations * len(realizations), Clock()
+
+    def waiting() -> None:
+        if compiling := clock.read(in_progress()):
+            report(Progress(cells, 0, compiling=compiling))
+
     try:
         for method, name in enumerate(grid.methods):
             for scenario in _spread(np.flatnonzero(solves[:, method]), _SCENARIOS).tolist():
-                seconds, reasons = _try(grid, scenario, method, learned)
+                seconds, reasons = _try(grid, scenario, method, learned, waiting)
                 costs.record(scenario, np.full(len(seconds), method), seconds)
                 trials += len(seconds)
                 if reasons:
@@ -70,7 +81,6 @@ def estimate(grid: Grid, output: Path, orders: Orders) -> Estimate:
     finally:
         close_idle()
     by_method = dict(zip(grid.methods, (solves * costs.table).sum(axis=0).tolist(), strict=True))
-    cells = grid.cells // grid.config.realizations * len(realizations)
     disk = estimate_bytes(cells, extra_numbers=_extra_numbers(grid))
     return Estimate(cells, cube.cells_in(solves), disk, by_method, trials, failures)
 
@@ -100,17 +110,19 @@ def _spread(values: np.ndarray, count: int) -> np.ndarray:
     return values[np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)]
 
 
-def _try(grid: Grid, scenario: int, method: int, learned: dict[str, Any]) -> tuple[np.ndarray, list[str]]:
+def _try(
+    grid: Grid, scenario: int, method: int, learned: dict[str, Any], waiting: Callable[[], None]
+) -> tuple[np.ndarray, list[str]]:
     """The seconds of a few cells, drawing and scoring included; and why any of them failed."""
     batch = grid.batch(scenario, _sample(grid, method))
     batch = replace(batch, cell_timeout=min(batch.cell_timeout or _LONGEST_SOLVE, _LONGEST_SOLVE))
     for name, make in grid.upstream(scenario, batch):
         if name not in learned and isinstance(job := make(), Learning):
-            learned[name] = run_upstream(job, {}, lambda: None)
+            learned[name] = run_upstream(job, {}, waiting)
     # The first cell pays for what a process does only once, such as a scenario's covariance.
-    outcome = solve_batch(batch, learned, 0, lambda: None)
+    outcome = solve_batch(batch, learned, 0, waiting)
     if outcome.seconds < _SLOW_SOLVE:
-        outcome = solve_batch(batch, learned, _SECONDS_A_TRIAL, lambda: None)
+        outcome = solve_batch(batch, learned, _SECONDS_A_TRIAL, waiting)
     reached = np.count_nonzero(outcome.rows["status"])
     return np.full(reached, outcome.seconds / reached), list(outcome.reasons.values())
 

@@ -13,6 +13,14 @@ class Counts(NamedTuple):
     failed: int
 
 
+class Compiling(NamedTuple):
+    methods: tuple[str, ...]
+    seconds: float
+
+    def __str__(self) -> str:
+        return f"compiling {', '.join(self.methods)} ({self.seconds // 60:.0f}:{int(self.seconds % 60):02})"
+
+
 @dataclass(frozen=True)
 class Progress:
     """Counts are cells of the cube.
@@ -22,6 +30,7 @@ class Progress:
     seconds_left: None until it can be estimated; with `target_ci`, an upper estimate.
     waiting_reason: why those jobs wait, in the queue's words, or "".
     solves: the four counts in solves. One solve fills the cells along every axis that its method does not read.
+    compiling: the methods that are being compiled for a first use, and the time since that began; or None.
     """
 
     total: int
@@ -33,6 +42,7 @@ class Progress:
     seconds_left: float | None = None
     waiting_reason: str = ""
     solves: Counts | None = None
+    compiling: Compiling | None = None
 
     @property
     def shown(self) -> Counts:
@@ -48,10 +58,12 @@ class Progress:
         """What the sweep is doing or waiting for, in a few words."""
         if self.done == self.total:
             parts = ["done"]
+        elif self.compiling:
+            parts = [str(self.compiling)]
         elif not self.workers:
             parts = [] if self.waiting_jobs else ["waiting for workers"]
         elif self.seconds_left is None:
-            parts = ["starting (a first run compiles the methods)"]
+            parts = ["starting"]
         else:
             parts = [f"{duration(self.seconds_left)} left on {counted(self.workers, 'worker')}"]
         if self.waiting_jobs and self.done < self.total:

@@ -11,6 +11,7 @@ import numpy as np
 from distributed import Client
 
 from rissweep.cluster.pool import Pool
+from rissweep.driver import compiling
 from rissweep.driver.dispatch import Dispatcher
 from rissweep.driver.orders import Orders
 from rissweep.driver.passes import Filling, Solving, variables_to_fill
@@ -31,10 +32,14 @@ def complete(
     """Compute what `output` lacks, and count the run's solves by status, those of earlier runs too."""
     realizations, provenance = orders.realizations(grid.config), Provenance(grid, output, orders)
     pool = Pool(client, largest_need(grid))
+    compiling.listen(client)
     with deferred_interrupts() as check, Writer.open(output, grid.request(provenance.redo)) as writer:
         try:
             writer.keep_notes(provenance.notes)
-            return _Sweep(grid, realizations, writer, pool, check, report).run(orders.retry_failed)
+            dispatcher = Dispatcher(grid, writer, pool, partial(compiling.methods_on, client))
+            return _Sweep(grid, realizations, writer, pool, dispatcher, check, report).run(
+                orders.retry_failed
+            )
         except KeyboardInterrupt:
             writer.flush()  # if this fails, say that, and not that the results are saved
             raise
@@ -49,13 +54,14 @@ class _Sweep:
         realizations: range,
         writer: Writer,
         pool: Pool,
+        dispatcher: Dispatcher,
         check: Callable[[], None],
         report: Callable[[Progress], None],
     ) -> None:
         self._grid, self._writer, self._pool, self._check, self._report = grid, writer, pool, check, report
         self._all, self._cube = realizations, Cube(grid, writer)
         self._pending = self._cube.having(Status.PENDING)
-        self._dispatcher = Dispatcher(grid, writer, pool)
+        self._dispatcher, self._clock = dispatcher, compiling.Clock()
         # The solves that this run will have made when it ends, as far as is known.
         self._planned = np.zeros_like(self._dispatcher.computed)
 
@@ -139,6 +145,7 @@ class _Sweep:
             waiting_jobs=self._pool.waiting_jobs,
             waiting_reason=self._pool.waiting_reason,
             seconds_left=dispatcher.costs.of(left) / workers if is_timed else None,
+            compiling=self._clock.read(dispatcher.compiling()),
             solves=Counts(
                 solves,
                 max(solves - int(left.sum()), 0),

@@ -55,6 +55,7 @@ class Backlog:
         self._grid, self._costs, self._works = grid, costs, works
         self._solves = solves.copy()
         self._front: deque[Work] = deque()
+        self._aside: deque[Work] = deque()
         channels = grid.config.channel_set
         self._most_draws = (
             _MOST_CELLS if channels is None else 1 + _MOST_BYTES // (32 * math.prod(channels.shape))
@@ -63,13 +64,18 @@ class Backlog:
     def __bool__(self) -> bool:
         return bool(self._solves.any())
 
-    def put_back(self, work: Work) -> None:
-        self._front.appendleft(work)
+    def put_back(self, work: Work, *, aside: bool = False) -> None:
+        """Work that is put aside comes last, until `resume`."""
+        (self._aside if aside else self._front).appendleft(work)
         self._solves[work.scenario] += self._count(work.cells)
+
+    def resume(self) -> None:
+        self._front.extendleft(self._aside)
+        self._aside.clear()
 
     def take(self, workers: int) -> Work:
         """The next task's cells. Tasks shrink towards the end, so that all the workers finish together."""
-        work = self._front.popleft() if self._front else next(self._works)
+        work = self._front.popleft() if self._front else next(self._works, None) or self._aside.pop()
         seconds = np.clip(self._costs.of(self._solves) / (2 * workers), _SHORTEST_TASK, task_seconds(workers))
         share = math.ceil(self._solves.sum() / workers)
         count = self._cut(work, seconds, min(share, _MOST_CELLS))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import logging
 import os
 import signal
 import sys
@@ -10,11 +11,13 @@ import threading
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
+from risbeam import notice
 from risbeam.channels.cautions import GeometryWarning
+from risbeam.kernels import cache
 from risbeam.solving import Variant
 from rissweep.own.calls import reason_for
 from rissweep.own.functions import OwnFunction, loaded
@@ -35,11 +38,21 @@ class _Service:
     def __init__(self, pipe: Connection, table_file: int) -> None:
         self._pipe, self._table_file = pipe, table_file
         self._functions: Sequence[OwnFunction] = ()
-        self._imports = ExitStack()
+        self._imports, self._thread = ExitStack(), threading.get_ident()
 
-    def compile(self, variants: Sequence[Variant]) -> None:
-        for variant in variants:
+    def compile(self, variant: Variant, wait: bool) -> bool:
+        """Returns whether it is ready, which it is not if another process is at it and this one may not wait."""
+        with suppress(cache.Busy), cache.waiting(wait):
             variant.warm_up()
+            return True
+        return False
+
+    def divert(self, record: logging.LogRecord) -> bool:
+        """A filter that passes this thread's news of a compilation to the worker, in place of the log."""
+        if threading.get_ident() != self._thread or not isinstance(record.args, tuple):
+            return True
+        self._note(None, str(record.args[0]))
+        return False
 
     def load(self, functions: Sequence[OwnFunction]) -> None:
         if functions != self._functions:
@@ -58,7 +71,7 @@ class _Service:
     def train(self, training: Training, taught: Taught) -> list[float]:
         return train(training, taught, lambda place: self._note(place, ""))
 
-    def _note(self, row: int, text: str) -> None:
+    def _note(self, row: int | None, text: str) -> None:
         self._pipe.send(("note", (row, text)))
 
 
@@ -73,6 +86,7 @@ def main() -> None:
 def serve(pipe: Connection, table_file: int) -> None:
     """Answer the worker's calls until it hangs up."""
     service = _Service(pipe, table_file)
+    notice.LOG.addFilter(service.divert)
     try:
         while pipe.poll(_IDLE_SECONDS):
             function, arguments = pipe.recv()
@@ -83,6 +97,7 @@ def serve(pipe: Connection, table_file: int) -> None:
     except (EOFError, ConnectionError):
         pass
     finally:
+        notice.LOG.removeFilter(service.divert)
         service.load(())
 
 

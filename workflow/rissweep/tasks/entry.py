@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import pickle
+import time
 from collections.abc import Mapping
 from typing import Any
 
-from distributed import Status, get_worker
+from distributed import Status, Worker, get_worker
 
 from rissweep.errors import InputError
 from rissweep.plan.batch import Upstream
+from rissweep.tasks import compiling
 from rissweep.tasks.dask_internals import is_withdrawn, memory_limit
 from rissweep.tasks.memory_limit import enforced, limit_of
 from rissweep.tasks.supervise import Abandoned, run_upstream, solve_batch
+
+_NEWS_SECONDS = 0.5
+_told: dict[str, tuple[float, tuple[str, ...]]] = {}
 
 
 def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
@@ -26,6 +31,7 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
         # Dask cannot stop a running task. Without this, a stuck cell would hold its thread for ever.
         if worker.status in (Status.closing, Status.closed) or is_withdrawn(worker, key):
             raise Abandoned
+        _tell_of_compiling(worker)
 
     job, seconds = pickle.loads(payload)
     try:
@@ -37,4 +43,19 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
         return None
     except InputError as error:
         return {"problem": f"the worker {worker.address} {error}"}
-    return {"values": outcome.columns(), "reasons": outcome.reasons, "seconds": outcome.seconds}
+    finally:
+        _tell_of_compiling(worker)
+    return {
+        "values": outcome.columns(),
+        "reasons": outcome.reasons,
+        "seconds": outcome.seconds,
+        "deferred": outcome.deferred,
+    }
+
+
+def _tell_of_compiling(worker: Worker) -> None:
+    """At each change, and again and again while it lasts."""
+    methods, (then, told) = compiling.in_progress(), _told.get(worker.address, (0.0, ()))
+    if methods != told or (methods and time.monotonic() > then + _NEWS_SECONDS):
+        _told[worker.address] = time.monotonic(), methods
+        worker.log_event(compiling.TOPIC, {"worker": worker.address, "methods": methods})

@@ -13,7 +13,7 @@ from risbeam.solving import Variant
 from rissweep.errors import InputError
 from rissweep.plan.batch import Batch, Learning, Training, Upstream
 from rissweep.status import Status
-from rissweep.tasks.compiling import load_kernels
+from rissweep.tasks.compiling import call, load_kernels
 from rissweep.tasks.learning import Taught
 from rissweep.tasks.process import POLL_SECONDS, Died, Raised, SolverProcess, borrow
 from rissweep.tasks.table import DRAWING, RUNNING, Outcome
@@ -21,6 +21,8 @@ from rissweep.tasks.table import DRAWING, RUNNING, Outcome
 # One death may be bad luck, such as the system's choice when memory runs out. Two are the cell's doing.
 _DEATHS_OF_A_CELL = 2
 _FAILED_STARTS = 5
+# A row whose method another process is compiling. It goes back to the driver as pending.
+_DEFERRED = Status.SKIPPED
 
 
 class Abandoned(Exception):
@@ -45,7 +47,7 @@ def solve_batch(
         started = False
         try:
             with borrow() as process:
-                _prepare(process, batch, check)
+                _prepare(process, batch, status, check)
                 started = True
                 _solve(process, batch, trained, seconds, outcome, check)
             break
@@ -64,6 +66,8 @@ def solve_batch(
                 outcome.fail(blamed, f"{what}it killed its worker: the solver process {error}")
             if outcome.reasons or outcome.spilled:  # hand over what there is, before another slow failure
                 break
+    outcome.deferred = bool((status == _DEFERRED).any())
+    status[status == _DEFERRED] = Status.PENDING
     return outcome
 
 
@@ -95,10 +99,16 @@ def _in_hand(batch: Batch, status: np.ndarray) -> tuple[int | None, list[int], s
     return row, [each for each in unfinished if draws[each] == draws[row]], "its channel could not be drawn: "
 
 
-def _prepare(process: SolverProcess, batch: Batch, check: Callable[[], None]) -> None:
+def _prepare(process: SolverProcess, batch: Batch, status: np.ndarray, check: Callable[[], None]) -> None:
     """Imports and compilation, which count neither as a cell's time nor against its limit."""
-    setups = [setup for setup in batch.setups.values() if batch.solves and not setup.own]
-    load_kernels(process, {Variant.of(setup.method, setup.options) for setup in setups}, check)
+    numbers, pending = batch.cells["setup"], status == Status.PENDING
+    setups = {number: batch.setups[number] for number in set(numbers[pending].tolist()) if batch.solves}
+    variants = {
+        number: Variant.of(each.method, each.options) for number, each in setups.items() if not each.own
+    }
+    load_kernels(process, variants.values(), check)
+    unready = [number for number, variant in variants.items() if variant not in process.prepared]
+    status[pending & np.isin(numbers, unready)] = _DEFERRED
     if batch.functions:
         process.call("load", batch.functions, waiting=check)
 
@@ -119,7 +129,7 @@ def _solve(
 
     watch, start = _Watch(in_hand, batch.cell_timeout, check), time.perf_counter()
     try:
-        process.call("solve", batch, trained, seconds, waiting=watch, note=outcome.reasons.__setitem__)
+        call(process, "solve", batch, trained, seconds, waiting=watch, note=outcome.reasons.__setitem__)
     finally:
         outcome.seconds += time.perf_counter() - start
         outcome.collect(table)

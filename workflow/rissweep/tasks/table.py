@@ -65,6 +65,7 @@ class Outcome:
     spilled: dict[int, dict[str, Any]] = field(default_factory=dict)
     reasons: dict[int, str] = field(default_factory=dict)
     seconds: float = 0.0
+    deferred: bool = False  # whether some were not reached because their method is being compiled
 
     @classmethod
     def empty(cls, scores: Sequence[str], count: int) -> "Outcome":
