@@ -17,7 +17,7 @@ def reflections(examples: Examples, length: int) -> ComplexArray:
     for surface in rows.swapaxes(0, 1):
         _, values, vectors = np.linalg.svd(surface, full_matrices=False)
         power = np.cumsum(values**2)
-        rank = 1 + np.count_nonzero(power < _SHARE * power[-1])
+        rank = 1 + int(np.searchsorted(power, _SHARE * power[-1]))
         combinations.append(seeding.complex_normal(rng, (length, rank)) @ vectors[:rank])
     return np.exp(-1j * np.angle(np.hstack(combinations))).T
 
@@ -29,5 +29,5 @@ def _strongest_rows(examples: Examples, user: int) -> ComplexArray:
     for batch in examples.batches("patterns", user, -(-_EXAMPLES // len(examples.kinds))):
         cascades = batch[..., examples.cascade].reshape(-1, antennas, surfaces, elements).swapaxes(1, 2)
         beams = np.linalg.eigh(cascades @ cascades.conj().swapaxes(2, 3))[1][..., -1:]
-        rows.append(np.vecdot(beams, cascades, axis=2))
+        rows.append(np.sum(beams.conj() * cascades, axis=2))
     return np.vstack(rows)

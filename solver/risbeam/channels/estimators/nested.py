@@ -80,6 +80,6 @@ def _blend(observed: ComplexArray, fits: Sequence[Fit]) -> tuple[ComplexArray, R
     weights = np.maximum.accumulate(weights[::-1])[::-1]
     shares = -np.diff(weights, axis=0, append=0)
     return (
-        sum(share[:, None, None] * fit.cascades for share, fit in zip(shares, chain[1:], strict=True)),
+        np.sum(shares[..., None, None] * [fit.cascades for fit in chain[1:]], axis=0),
         np.sum(shares * [fit.exposure for fit in chain[1:]], axis=0),
     )

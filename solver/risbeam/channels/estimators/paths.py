@@ -90,7 +90,7 @@ class Paths:
         for _ in range(_STEPS):
             # Damping also fixes what the data cannot: a scale and a shift may pass from one hop to the other.
             ridge = damping * curvature.diagonal() + np.finfo(float).tiny
-            step = np.linalg.solve(curvature + np.diag(ridge), slope)
+            step = np.asarray(np.linalg.solve(curvature + np.diag(ridge), slope), float)
             if step @ slope < _SMALL_GAIN:
                 break
             trial = best._moved(step)
@@ -131,7 +131,7 @@ class Paths:
 
         split = len(left)
         curvature = np.empty((split + len(user),) * 2)
-        seen_power, hop_power = np.vecdot(seen, seen, axis=0), np.vecdot(hop, hop, axis=0)
+        seen_power, hop_power = np.vecdot(seen.T, seen.T), np.vecdot(hop.T, hop.T)
         curvature[:split, :split] = ((left_h @ left.T) * ((right_h * seen_power) @ right.T)).real
         curvature[split:, split:] = ((user_h * hop_power) @ user.T).real * (owners[:, None] == owners)
         curvature[:split, split:] = ((right_h * (left_h @ hop)) @ (user * seen.conj()[owners]).T).real
