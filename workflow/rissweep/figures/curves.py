@@ -1,5 +1,7 @@
 """Draw a summary's means and intervals on one panel."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -83,13 +85,8 @@ def _draw_curve(
             capsize=1.5,
             capthick=0.5,
         )
-    panel.plot(
-        positions,
-        mean,
-        markevery=len(positions) // 8 if dense else 1,
-        label=label,
-        **line_style(look) | ({} if joined else {"linestyle": "none"}),
-    )
+    style = line_style(look if joined else replace(look, dash="none"))
+    panel.plot(positions, mean, markevery=len(positions) // 8 if dense else 1, label=label, **style)
 
 
 def _mark_names(panel: Axes, axis: xr.DataArray) -> None:

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 from os import PathLike
 from textwrap import fill
-from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -142,4 +141,4 @@ def _draw_on(panels: list[Axes], chart: Chart, log_y: bool) -> Figure:
         panels[0].legend(*legend_entries(panels[:1]), title=chart.legend_title)
     for note in chart.notes:
         warnings.warn(note, stacklevel=3)
-    return cast(Figure, panels[0].figure.figure)
+    return panels[0].figure.figure

@@ -12,7 +12,6 @@ import xarray as xr
 from risbeam.methods import METHODS
 from rissweep.errors import InputError
 from rissweep.printable import value_text
-from rissweep.reduce.searched_mu import SEARCHED_MU
 from rissweep.store import open_results
 
 Results = xr.Dataset | str | PathLike[str]
@@ -31,7 +30,7 @@ def as_cube(results: Results) -> xr.Dataset:
         raise InputError(
             "results must be a store's path, or a dataset from open_results that still has its 'status'."
         )
-    scalars = [name for name in results.coords if results[name].ndim == 0 and name != SEARCHED_MU]
+    scalars = [name for name in results.coords if results[name].ndim == 0]
     cube = results.expand_dims(scalars) if scalars else results
     for axis in ("method", "realization"):
         if axis not in cube.dims:

@@ -44,10 +44,10 @@ def search_block(block: xr.Dataset) -> xr.Dataset:
     def mu_last(array: xr.DataArray) -> np.ndarray:
         return array.variable.set_dims(cells.sizes).transpose(*points, "mu").values
 
-    status, searched = mu_last(block["status"]), mu_last(has_mu(block))
+    status, with_mu = mu_last(block["status"]), mu_last(has_mu(block))
     score = scores(lambda name: mu_last(block[name]), block)
-    winner, outcome = line_search(status, score, mu_last(is_asked(block)), searched)
-    searched = searched.any(-1)
+    winner, outcome = line_search(status, score, mu_last(is_asked(block)), with_mu)
+    searched = with_mu.any(-1)
     best = {
         name: _take(array.variable, xr.Variable(points, winner))
         for name, array in block.data_vars.items()

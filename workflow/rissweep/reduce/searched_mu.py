@@ -18,7 +18,7 @@ SEARCHED_MU = "searched_mu"
 
 def with_searched_mu(cube: xr.Dataset) -> xr.Dataset:
     """The cube with that coordinate."""
-    if "mu" not in cube.dims or (SEARCHED_MU in cube.coords and cube[SEARCHED_MU].notnull().all()):
+    if "mu" not in cube.dims:
         return cube
     with_mu = _find_has_mu(cube)
     texts = [
