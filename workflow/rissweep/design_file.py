@@ -88,7 +88,7 @@ class DesignFile:
     def _rates(self, precoders: np.ndarray, reflections: np.ndarray, solved: np.ndarray) -> np.ndarray:
         """On the file's own arrays, so that the user can check them: a sweep's may be on a drawn error."""
         rates, snr = np.full((2, len(solved), len(self._weights)), np.nan), self._config.snr_at(self.point)
-        for number in np.flatnonzero(solved):
+        for number in np.flatnonzero(solved).tolist():
             channel, estimate = self._channels.as_stored(number)
             rates[0, number] = user_se(channel, precoders[number], reflections[number], snr)
             rates[1, number] = user_se_bound(estimate, precoders[number], reflections[number], snr)

@@ -112,3 +112,18 @@ def test_the_table_in_the_docs_holds_only_commands_that_are_tested():
     commands = re.findall(r"\| `(--(?:bs-ris|cascaded) .*)` \|", page)
     assert len(commands) >= 10
     assert {command.replace("'", "") for command in commands} <= {each().flags for each in LAYOUTS}
+
+
+@pytest.mark.slow
+def test_the_error_variance_is_an_axis(folder, client):
+    channels = {"file": one_file_a_link().variables, **LINKS}
+    config = {"folder": folder, "methods": "toy:matched", "channels": channels}
+    swept = rissweep.run(config | {"sweep": {"error_variance": [0, 0.5]}}, folder / "axis.zarr", client)
+    for variance in (0, 0.5):
+        fixed = config | {"channels": channels | {"error_variance": variance}}
+        alone = rissweep.run(fixed, folder / f"{variance}.zarr", client)
+        for name in ("sum_se", "sum_se_bound"):
+            assert swept[name].sel(error_variance=variance).values.ravel() == pytest.approx(
+                alone[name].values.ravel()
+            )
+    assert (swept["sum_se_bound"].diff("error_variance") < 0).all()
