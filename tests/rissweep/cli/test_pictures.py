@@ -38,6 +38,7 @@ def rissweep_says(line):
     return result.output
 
 
+@pytest.mark.slow
 def test_the_layout_says_which_point_it_drew():
     assert "ris_x = 45" in rissweep_says("layout site.toml")
     assert "middle" not in rissweep_says("layout site.toml --set ris_x=45 -o same.png")
@@ -53,7 +54,7 @@ def test_the_map_is_of_the_design_that_the_sweep_scores(client):
     said = rissweep_says("map site.toml --method Ours --realization 1 --x -5:60 --user 1 --pixels 20")
     rissweep.run("site.toml", "site.zarr", client)
     cell = rissweep.replay("site.zarr", method="Ours", ris_x=45, realization=1)
-    assert f"Ours gives the users {cell.user_se[0]:.3g}, {cell.user_se[1]:.3g} bit/s/Hz" in said
+    assert f"Ours gives the users {cell.user_se[0]:.2f}, {cell.user_se[1]:.2f} bit/s/Hz" in said
     assert Path("outputs/site_map.png").exists()
 
 

@@ -60,7 +60,7 @@ def command(
     cell, output = solve_at(sweep, point, realization), output or Path("outputs", f"{sweep.name}_map.png")
     plot_power(network, cell.draw, cell.design, cell.snr, pixels=pixels, output=output, **view)
     say_middles(sweep, point)
-    rates = ", ".join(f"{rate:.3g}" for rate in cell.user_se)
+    rates = ", ".join(f"{rate:.2f}" for rate in cell.user_se)
     typer.echo(printable(f"{point['method']} gives the users {rates} bit/s/Hz."))
     typer.echo(f"Wrote {output}")
 

@@ -1,12 +1,13 @@
 """A picture of where the base station, the surfaces and the users stand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Rectangle
+from matplotlib.patheffects import withStroke
 
 from risbeam import Draw, Network, Scenario
 from risbeam.arrays import RealArray
@@ -41,7 +42,7 @@ class Layout:
     def of(cls, network: Network | Scenario, draw: Draw | None) -> "Layout":
         if not isinstance(network, Network | Scenario):
             raise InputError(f"network is a {type(network).__name__}. Use a risbeam.Network or a Scenario.")
-        draw = network.draw() if draw is None else draw
+        draw = replace(network, estimator="perfect").draw() if draw is None else draw
         if not isinstance(draw, Draw) or draw.bs_position is None or draw.user_positions is None:
             raise InputError("draw has no positions. Use network.draw(seed, realization).")
         station, surfaces = in_space([draw.bs_position]), in_space(network.surface_positions)
@@ -81,7 +82,7 @@ def plot_layout(
     limits = limits_around(np.vstack([layout.station, layout.served]))
     spans = np.ptp(limits, axis=1)
     heights = [spans[upward] for _, upward in views]
-    inches = min(2.9 * sum(heights) / spans[0], 5.0) + 0.55 * len(views)
+    inches = min(2.9 * sum(heights) / spans[0], 5.0) + 0.5 * len(views) + 0.2
     with house_style():
         figure, panels = new_figure(len(views), panel_height=inches / sum(heights), heights=heights)
         for panel, view in zip(panels, views, strict=True):
@@ -116,7 +117,10 @@ def draw_nodes(
             panel.plot(*np.transpose(inside), marker, markersize=5.5, label=label, zorder=4, **look)
     if on_map and 1 < len(layout.users) <= _MOST_NUMBERED_USERS:
         for number, user in enumerate(layout.users[:, view]):
-            panel.annotate(str(number), user, (4, 4), textcoords="offset points", color="w", fontsize=8)
+            text = panel.annotate(
+                str(number), user, (4, 4), textcoords="offset points", color="w", fontsize=8
+            )
+            text.set_path_effects([withStroke(linewidth=1, foreground="0.2")])
     panel.set(xlabel=_AXIS_LABELS[view[0]], ylabel=_AXIS_LABELS[view[1]], aspect="equal")
     panel.set(xlim=limits[0], ylim=limits[1])
 
