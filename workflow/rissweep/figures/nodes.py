@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -111,7 +112,7 @@ def draw_nodes(
         _draw_array(panel, array, view, "w" if on_map else "0.3")
     for label, points in layout.nodes.items():
         marker, color = _MARKS[label]
-        look = {"color": "#EE3377", "fillstyle": "none"} if on_map else {"color": color}
+        look: dict[str, Any] = {"color": "#EE3377", "fillstyle": "none"} if on_map else {"color": color}
         inside = [point for point in points[:, view] if np.array_equal(point, point.clip(*limits.T))]
         if inside:
             panel.plot(*np.transpose(inside), marker, markersize=5.5, label=label, zorder=4, **look)
@@ -135,7 +136,8 @@ def _draw_array(panel: Axes, array: Panel, view: list[int], color: str) -> None:
     panel.plot(*_outline(array)[:, view].T, color=color, linewidth=1.5)
     arrow = {"arrowstyle": "<|-", "color": color, "lw": 0.7, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 7}
     if np.linalg.norm(tip := _ARROW_POINTS * array.facing[view]) > _ARROW_POINTS / 4:
-        panel.annotate("", array.position[view], tip, textcoords="offset points", arrowprops=arrow, zorder=2)
+        start = tuple(array.position[view])
+        panel.annotate("", start, tuple(tip), textcoords="offset points", arrowprops=arrow, zorder=2)
 
 
 def _draw_links(panel: Axes, layout: Layout, view: list[int]) -> None:
@@ -153,7 +155,7 @@ def _draw_area(panel: Axes, layout: Layout, view: list[int]) -> None:
     low, high = layout.area_corners[:, view]
     if not isinstance(layout.area, Disc | Box) or np.array_equal(low, high):
         return
-    look = {"color": "#F1DDE0", "linewidth": 2, "label": "Users' area"}
+    look: dict[str, Any] = {"color": "#F1DDE0", "linewidth": 2, "label": "Users' area"}
     if isinstance(layout.area, Disc) and view == FROM_ABOVE:
         panel.add_patch(Ellipse((low + high) / 2, *(high - low), **look))
     else:

@@ -96,13 +96,14 @@ def _pixel_centres(limits: RealArray, height: float, pixels: int) -> RealArray:
 
 
 def _draw(titles: list[str], maps: RealArray, limits: RealArray, layout: Layout) -> Figure:
-    width, depth = np.ptp(limits, axis=1)
+    (left, right), (near, far) = limits
+    width, depth = right - left, far - near
     figure, panels = new_figure(len(maps), panel_height=np.clip(2.4 * depth / width, 0.6, 3.2) + 0.65)
     top = float(np.percentile(maps, _BRIGHTEST_PERCENTILE))
     for panel, title, dbm in zip(panels, titles, maps, strict=True):
         image = panel.imshow(
             dbm,
-            extent=tuple(limits.ravel()),
+            extent=(left, right, near, far),
             origin="lower",
             vmin=top - _RANGE_DB,
             vmax=top,
