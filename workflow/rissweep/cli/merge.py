@@ -9,7 +9,7 @@ from rissweep.printable import printable
 
 
 def command(
-    stores: Annotated[list[Path], typer.Argument(metavar="STORE...", help="The .zarr folders to join.")],
+    stores: Annotated[list[Path], typer.Argument(metavar="STORE", help="The .zarr folders to join.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The new store.")],
 ) -> None:
     """Join stores whose settings agree, such as those of `run --part`. They are left as they are."""
