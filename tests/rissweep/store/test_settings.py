@@ -42,6 +42,16 @@ def test_a_parameter_that_becomes_an_axis_costs_only_its_readers(tmp_path):
     np.testing.assert_array_equal(load(tmp_path).sum_se, true_values(swept))
 
 
+def test_a_method_that_reads_an_axis_needs_a_value_on_it_even_if_redone(tmp_path):
+    swept = make_request(methods=["mine"], sweep={"step": [1, 2]})
+    complete(tmp_path, swept)
+    dropped = replace(make_request(methods=["mine"], redo=("mine",)), reads=swept.reads)
+    with pytest.raises(
+        InputError, match=r"step is swept over \[1, 2\] .* not set now.*: restore the setting"
+    ):
+        Writer.open(tmp_path, dropped)
+
+
 def test_a_setting_that_a_store_is_too_old_for_had_its_default(tmp_path):
     complete(tmp_path, make_request())
     defaults = {"solver.phase_bits": 0}

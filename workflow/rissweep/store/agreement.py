@@ -69,6 +69,8 @@ def _changed_settings(old: Layout, asked: Layout) -> Iterator[Conflict]:
             and not any(readers(layout, name, asked.methods) for layout in (old, asked))
         ):
             continue
+        if name in old.axes and not values_of(asked, name) and readers(asked, name, asked.methods):
+            is_free = False  # Even redone, the cells would have no place on the axis.
         redo = tuple(readers(old, name, old.methods)) if is_free else ()
         if redo or not is_free or (is_dropped and name in old.axes):
             yield Conflict(key, _state(old, key), _state(asked, key), redo)
