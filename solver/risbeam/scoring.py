@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from risbeam.arrays import RealArray
+from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.rates import spectral_efficiency
 from risbeam.solution import Solution
@@ -16,12 +17,18 @@ def scored(
 ) -> Solution:
     """The design with its bound, its power and whether it is feasible found anew."""
     bounds = spectral_efficiency(channel, design.precoder, design.reflection, snr, with_error=True)
-    return replace(
-        design,
-        sum_se_bound=float(weights @ bounds),
-        power=snr * share_of_budget(design),
-        feasible=None if targets is None else bool(meets(bounds, targets).all()),
-    )
+    return replace(design, **scores_of(design.precoder, bounds, snr, weights, targets))
+
+
+def scores_of(
+    precoder: ComplexArray, bounds: RealArray, snr: float, weights: RealArray, targets: RealArray | None
+) -> dict[str, Any]:
+    """The fields of a `Solution` that follow from its precoder and its users' bounds."""
+    return {
+        "sum_se_bound": float(weights @ bounds),
+        "power": snr * float(np.vdot(precoder, precoder).real),
+        "feasible": None if targets is None else bool(meets(bounds, targets).all()),
+    }
 
 
 def share_of_budget(design: Solution) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
 
@@ -72,10 +72,7 @@ class Search:
         """The design for this μ, with its rates on the true channel."""
         instance, setup = self._instance, self._setup
         mu = mu if setup.mu is None else setup.mu
-        design, seconds, extras = self._own(setup.own, mu) if setup.own else self._built_in(mu)
-        rates = spectral_efficiency(
-            instance.draw.channel, design.precoder, design.reflection, setup.snr, with_error=False
-        )
+        design, rates, seconds, extras = self._own(setup.own, mu) if setup.own else self._built_in(mu)
         sum_se = float(instance.weights @ rates)
         if not math.isfinite(sum_se + design.sum_se_bound):
             raise Unusable("its rate is NaN or infinite")
@@ -108,7 +105,7 @@ class Search:
             raise Unusable(f"the metric {name} raised {describe_error(error)}") from error
         return as_number(f"the metric {name}", value)
 
-    def _own(self, call: Call, mu: float) -> tuple[Solution, float, dict[str, float]]:
+    def _own(self, call: Call, mu: float) -> tuple[Solution, np.ndarray, float, dict[str, float]]:
         instance, estimate = self._instance, self._instance.read_only_estimate
         pilots = instance.draw.pilots if "pilots" in call.signature.named else None
         start = perf_counter()
@@ -124,14 +121,23 @@ class Search:
         )
         seconds = perf_counter() - start
         design, extras = as_solution(returned, self._taken)
-        design = replace(design, mu=mu if "mu" in call.signature.named else None)
-        return checked_design(design, instance.draw.estimate, instance.weights, self._setup), seconds, extras
+        used_mu = mu if "mu" in call.signature.named else None
+        design, bounds = checked_design(
+            design, used_mu, instance.draw.estimate, instance.weights, self._setup
+        )
+        is_exact = instance.draw.estimate is instance.draw.channel and estimate.error is None
+        return design, bounds if is_exact else self._true_rates(design), seconds, extras
 
-    def _built_in(self, mu: float) -> tuple[Solution, float, dict[str, float]]:
+    def _built_in(self, mu: float) -> tuple[Solution, np.ndarray, float, dict[str, float]]:
         solver, shared_seconds = self._solver
         start = perf_counter()
         design = solver.at(mu)
-        return design, perf_counter() - start + shared_seconds, {}
+        seconds = perf_counter() - start + shared_seconds
+        return design, self._true_rates(design), seconds, {}
+
+    def _true_rates(self, design: Solution) -> np.ndarray:
+        truth, snr = self._instance.draw.channel, self._setup.snr
+        return spectral_efficiency(truth, design.precoder, design.reflection, snr, with_error=False)
 
     @cached_property
     def _solver(self) -> tuple[Solver, float]:

@@ -16,17 +16,19 @@ TOLERANCE = 1e-5
 
 def on_surface(reflection: np.ndarray, options: Options, named: Collection[str]) -> np.ndarray:
     """What the elements reflect. A method whose parameters, `named`, lack the surface may take it to be ideal."""
+    if options.is_ideal:
+        _require_ideal(reflection, options.phase_bits)
+        return reflection
     surface, setting = Surface.of(options), "surface_states" if options.surface_states else "surface"
-    if not options.is_ideal:
-        if np.abs(surface.nearest(reflection) - reflection).max() <= TOLERANCE:
-            return reflection
-        if (setting in named and not options.assume_ideal) or not _has_unit_modulus(reflection):
-            raise Unusable(
-                f"its reflection is not one that {setting} = {getattr(options, setting)!r} can give. "
-                "An element's amplitude goes by the phase of conj(reflection)"
-            )
+    if np.abs(surface.nearest(reflection) - reflection).max() <= TOLERANCE:
+        return reflection
+    if (setting in named and not options.assume_ideal) or not _has_unit_modulus(reflection):
+        raise Unusable(
+            f"its reflection is not one that {setting} = {getattr(options, setting)!r} can give. "
+            "An element's amplitude goes by the phase of conj(reflection)"
+        )
     _require_ideal(reflection, options.phase_bits)
-    return reflection if options.is_ideal else surface.at(reflection)
+    return surface.at(reflection)
 
 
 def _has_unit_modulus(reflection: np.ndarray) -> bool:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from risbeam import Channel, Solution
-from risbeam.scoring import scored
+from risbeam.rates import spectral_efficiency
+from risbeam.scoring import scores_of
 from rissweep.own.calls import Unusable
 from rissweep.plan.batch import Setup
 from rissweep.tasks.on_surface import TOLERANCE, on_surface
@@ -52,22 +53,25 @@ def as_number(title: str, value: Any) -> float:
     return number
 
 
-def checked_design(design: Solution, estimate: Channel, weights: np.ndarray, setup: Setup) -> Solution:
-    """The design, if the base station and the surface can give it, with its scores computed here."""
+def checked_design(
+    design: Solution, mu: float | None, estimate: Channel, weights: np.ndarray, setup: Setup
+) -> tuple[Solution, np.ndarray]:
+    """The design, if the base station and the surface can give it, with its scores; and its users' bounds."""
     users, surfaces, antennas, elements = estimate.shape
     precoder = _finite("precoder", design.precoder, (antennas, users))
     reflection = _finite("reflection", design.reflection, (surfaces, elements))
     if np.vdot(precoder, precoder).real > 1 + TOLERANCE:
         raise Unusable("its precoder exceeds the power limit: the Frobenius norm must be at most 1")
     reflection = on_surface(reflection, setup.checked, setup.own.signature.accepted if setup.own else ())
-    design = replace(design, precoder=precoder, reflection=reflection)
-    return scored(design, estimate, setup.snr, weights, setup.checked.targets(users))
+    bounds = spectral_efficiency(estimate, precoder, reflection, setup.snr, with_error=True)
+    scores = scores_of(precoder, bounds, setup.snr, weights, setup.checked.targets(users))
+    return replace(design, precoder=precoder, reflection=reflection, mu=mu, **scores), bounds
 
 
 def _finite(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
     array = np.array(value, complex)
     if array.shape != shape and not (array.ndim == 1 and 1 in shape and array.size == math.prod(shape)):
         raise Unusable(f"its {name} has shape {array.shape}, not {shape}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # quicker than all() on small arrays
         raise Unusable(f"its {name} holds NaN or infinity")
     return array.reshape(shape)
