@@ -29,6 +29,7 @@ from rissweep.plan.batch import Setup
 from rissweep.plan.notes import DEFINITION, FOLDER
 from rissweep.plan.recipe import Recipe
 from rissweep.store import open_results, read_config, read_notes, read_trained
+from rissweep.store.agreement import PARAMETER
 from rissweep.tasks.designs import Instance, Search
 from rissweep.tasks.training import train
 from rissweep.typed_path import expand_path
@@ -69,7 +70,7 @@ def replay(store: str | Path, **cell: Any) -> Replay:
         raise InputError(f"store is a {type(store).__name__}. Give the path of the store.")
     results, config = open_results(store), recall(expand_path(store), read_config(store))
     point = _locate(results, cell, config.keys)
-    recipe = Recipe(_for_entry(store, config, point))
+    recipe = Recipe(_for_entry(store, config, point, json.loads(results.attrs["settings"])))
     realization, setup = point["realization"], recipe.setup_at(point)
     with threadpool_limits(1), loaded(recipe.functions):
         draw = recipe.source_at(point, [realization]).draw(config.seed, realization)
@@ -98,8 +99,9 @@ def replay(store: str | Path, **cell: Any) -> Replay:
     )
 
 
-def _for_entry(store: str | Path, config: Config, point: dict[str, Any]) -> Config:
-    """The latest config, with the point's entry alone, which may be from an earlier one."""
+def _for_entry(store: str | Path, config: Config, point: dict[str, Any], settings: dict[str, Any]) -> Config:
+    """The latest config, with the point's entry alone. That and its parameters may be from an earlier one."""
+    own = {key.removeprefix(PARAMETER): value for key, value in settings.items() if key.startswith(PARAMETER)}
     notes, label = read_notes(store), point["method"]
     definition = json.loads(notes.get(DEFINITION.format(label), json.dumps(label)))
     [entry] = read_entries([definition], config.keys).values()
@@ -110,7 +112,7 @@ def _for_entry(store: str | Path, config: Config, point: dict[str, Any]) -> Conf
         # The store may have moved to another machine.
         folder=noted if noted.is_dir() else Path.cwd(),
         axes=axes,
-        fixed={name: value for name, value in config.fixed.items() if name not in axes},
+        fixed={name: value for name, value in (own | config.fixed).items() if name not in axes},
         entries={label: entry},
     )
 

@@ -1,11 +1,15 @@
 """An edit that can change a result changes the fingerprint, wherever it is."""
 
+import pickle
 import sys
+from functools import partial, update_wrapper
 from types import ModuleType
 
+import numpy as np
 import pytest
 
 from rissweep.own.functions import find_function
+from rissweep.own.live_hash import Reach
 from rissweep.own.roles import METHOD
 
 SOURCE = """
@@ -85,3 +89,98 @@ def test_an_array_that_a_file_loads_counts(tmp_path, monkeypatch):
         (tmp_path / "w.txt").write_text(weights)
         marks.add(fingerprint(text, "file", tmp_path, monkeypatch))
     assert len(marks) == 2
+
+
+@pytest.mark.parametrize("where", ["file", "notebook"])
+def test_chance_that_a_module_holds_does_not_stop_a_resume_but_its_seed_counts(where, tmp_path, monkeypatch):
+    text = """
+import numpy as np
+from random import gauss
+from numpy.random import rand
+LOOSE, SEEDED = np.random.default_rng(), np.random.default_rng(5)
+def design(channel, snr): return gauss(0, 1), rand(), LOOSE.random(), SEEDED.random()
+"""
+    first, again, edited = (
+        fingerprint(each, where, tmp_path, monkeypatch, use=True)
+        for each in (text, text, text.replace("5", "6"))
+    )
+    assert first == again != edited
+
+
+def test_a_local_name_is_not_the_function_of_that_name(tmp_path, monkeypatch):
+    text = """
+def draw(rng): return 1
+def design(channel, snr, draw=None): return draw, channel.draw, [other(x) for x in snr]
+def other(x): return 2
+"""
+    first, unrelated, edited = (
+        fingerprint(each, "file", tmp_path, monkeypatch)
+        for each in (text, text.replace("1", "3"), text.replace("2", "3"))
+    )
+    assert first == unrelated != edited
+
+
+def test_a_function_that_a_neighbour_calls_back_counts(tmp_path, monkeypatch):
+    (tmp_path / "near.py").write_text("def go():\n    import ours\n    return ours.other()")
+    text = "import near\ndef design(channel, snr): return near.go()\ndef other(): return {}"
+    assert len({fingerprint(text.format(each), "file", tmp_path, monkeypatch) for each in (1, 2)}) == 2
+
+
+@pytest.mark.parametrize(
+    ("where", "text"),
+    [
+        ("file", "from far import STEP\ndef design(channel, snr): return STEP"),
+        (
+            "notebook",
+            "import runpy\nstep = runpy.run_path(FAR)['step']\ndef design(channel, snr): return step()",
+        ),
+    ],
+)
+def test_a_file_in_another_folder_counts(where, text, tmp_path, monkeypatch):
+    (far := tmp_path / "library" / "far.py").parent.mkdir()
+    monkeypatch.syspath_prepend(far.parent)
+    marks = set()
+    for step in (1, 20):
+        far.write_text(f"STEP = {step}\ndef step(): return {step}")
+        marks.add(fingerprint(text.replace("FAR", repr(str(far))), where, tmp_path, monkeypatch))
+        sys.modules.pop("far", None)
+    assert len(marks) == 2
+
+
+def test_a_partial_that_took_its_functions_name_keeps_its_arguments():
+    one, other = (update_wrapper(partial(round, ndigits=digits), round) for digits in (1, 2))
+    assert Reach(one).digest != Reach(other).digest
+
+
+def test_the_order_of_a_set_and_the_sharing_of_a_tuple_do_not_count():
+    one, other = complex(0), complex(8)  # they collide, so the first to come is the first in the set
+    pair = (1, 2)
+    assert list({one, other}) != list({other, one})
+    first = [{np.complex128(one), np.complex128(other)}, pair, pair]
+    second = [{np.complex128(other), np.complex128(one)}, pair, tuple([1, 2])]  # noqa: C409
+    assert Reach(first).digest == Reach(second).digest
+
+
+def test_a_tensor_counts_by_its_values():
+    class Tensor(list):
+        __dlpack__ = None
+
+        def tolist(self):
+            return list(self)
+
+        def __reduce_ex__(self, protocol):
+            return int, (id(self),)
+
+    tensors = [Tensor([1.0]), Tensor([1.0]), Tensor([2.0])]
+    first, again, other = (Reach(each).digest for each in tensors)
+    assert first == again != other
+
+
+def test_a_cached_helper_of_a_script_reaches_a_worker(tmp_path, monkeypatch):
+    fingerprint(SOURCE, "notebook", tmp_path, monkeypatch)
+    function, expected = (
+        find_function("__main__:design", METHOD, (), tmp_path),
+        sys.modules["__main__"].design(0, 0),
+    )
+    monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))
+    assert pickle.loads(function.pickled)(0, 0) == expected

@@ -1,8 +1,11 @@
 """A config from Python, which may hold functions and objects where a file has names and tables."""
 
 import re
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from itertools import count
 from typing import Any
 
 from risbeam.settings import declared
@@ -22,7 +25,8 @@ def with_names(tables: Mapping[str, Any], functions: Functions) -> dict[str, Any
             plain["network" if isinstance(value, SOURCES["network"]) else "scenario"] = _as_table(value)
     _refuse_namesakes(plain.get("methods"))
     kept = ("channels", "cluster", "parameters")
-    return {key: value if key in kept else _named(value, functions) for key, value in plain.items()}
+    namer = _Namer(functions, set(_written_names(plain)))
+    return {key: value if key in kept else namer.named(value) for key, value in plain.items()}
 
 
 def _is_source(value: Any) -> bool:
@@ -34,18 +38,52 @@ def _as_table(source: Any) -> dict[str, Any]:
     return {name: value for name in settings if (value := getattr(source, name)) != settings[name].default}
 
 
-def _named(value: Any, functions: Functions, depth: int = 3) -> Any:
-    if callable(value):
-        name = base = name_of(value)
-        for number in range(2, len(functions) + 3):
-            if functions.setdefault(name, value) is value:
-                return name
-            name = f"{base}_{number}"
-    if isinstance(value, Mapping) and depth:
-        return {key: _named(item, functions, depth - 1) for key, item in value.items()}
-    if isinstance(value, list | tuple) and depth:
-        return [_named(item, functions, depth - 1) for item in value]
-    return value
+class _Namer:
+    """written: the names that the config spells out, which must go on meaning what their modules define."""
+
+    def __init__(self, functions: Functions, written: set[str]) -> None:
+        self._functions, self._written = functions, written
+
+    def named(self, value: Any, label: Any = None, depth: int = 3) -> Any:
+        if callable(value):
+            return self._name(value, label)
+        if isinstance(value, Mapping) and depth:
+            return {key: self.named(item, value.get("label"), depth - 1) for key, item in value.items()}
+        if isinstance(value, list | tuple) and depth:
+            return [self.named(item, None, depth - 1) for item in value]
+        return value
+
+    def _name(self, function: Callable[..., Any], label: Any) -> str:
+        """A partial or a lambda is named after its entry, so that its name does not depend on the other entries."""
+        base, is_defined = name_of(function), _is_defined(function)
+        if label is not None and not is_defined:
+            base += re.sub(r"[^A-Za-z0-9]+", "_", f"_{label}")
+        names = (base + f"_{number}" * (number > 1) for number in count(1))
+        free = (name for name in names if is_defined or name not in self._written)
+        return next(name for name in free if self._functions.setdefault(name, function) is function)
+
+
+def _written_names(value: Any, depth: int = 4) -> Iterator[str]:
+    if isinstance(value, str):
+        for word in value.split(","):
+            with suppress(ValueError):
+                yield values.function_name(word)
+    elif isinstance(value, Mapping | list | tuple) and depth:
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _written_names(item, depth - 1)
+
+
+def _is_defined(function: Any) -> bool:
+    """Whether its name, written in a config, would find it."""
+    module, _, attribute = name_of(function).partition(":")
+    return getattr(sys.modules.get(module), attribute, None) is function
+
+
+def names_of(given: Any, functions: Functions) -> list[str]:
+    """What a config calls a function. A name stands for itself."""
+    if not callable(given):
+        return [given]
+    return [name for name, function in functions.items() if function == given] or [name_of(given)]
 
 
 def name_of(function: Any) -> str:

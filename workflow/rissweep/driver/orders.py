@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from rissweep.config import Config
-from rissweep.config.in_memory import name_of
 from rissweep.errors import InputError
 
 
@@ -16,7 +16,7 @@ class Orders:
     """redo: as the user named them. part: (I, N), for every Nth realization from number I − 1."""
 
     retry_failed: bool = False
-    redo: tuple[str, ...] = ()
+    redo: tuple[str | Callable[..., Any], ...] = ()
     part: tuple[int, int] = (1, 1)
 
     @classmethod
@@ -24,7 +24,8 @@ class Orders:
         cls, retry_failed: bool, redo: str | Iterable[object] | None, part: str | tuple[int, int] | None
     ) -> Orders:
         names = [redo] if isinstance(redo, str) or callable(redo) else list(redo or ())
-        return cls(retry_failed, tuple(map(_name, names)), (1, 1) if part is None else _part(part))
+        named = tuple(each if callable(each) else str(each).strip() for each in names)
+        return cls(retry_failed, named, (1, 1) if part is None else _part(part))
 
     def realizations(self, config: Config) -> range:
         number, parts = self.part
@@ -33,10 +34,6 @@ class Orders:
         if parts > config.realizations:
             raise InputError(f"--part {number}/{parts}: there are only {config.realizations} realizations.")
         return range(number - 1, config.realizations, parts)
-
-
-def _name(given: object) -> str:
-    return name_of(given) if callable(given) else str(given).strip()
 
 
 def _part(given: object) -> tuple[int, int]:

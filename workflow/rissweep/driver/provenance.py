@@ -10,16 +10,18 @@ from contextlib import suppress
 from pathlib import Path
 
 from risbeam.methods import METHODS
+from rissweep.config.in_memory import names_of
 from rissweep.config.methods import method_name
 from rissweep.driver.orders import Orders
 from rissweep.errors import InputError
 from rissweep.own.roles import METHOD, METRIC
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import sizes_of
-from rissweep.plan.notes import DEFINITION, FOLDER, VERSION, code_key, subject_of
+from rissweep.plan.notes import DEFINITION, FOLDER, SHARED_CODE, VERSION, code_key, subject_of
 from rissweep.plan.own_parts import Part
 from rissweep.store import holds_results_of, read_notes
 from rissweep.store.lifecycle import is_vacant
+from rissweep.store.metadata import read_layout
 from rissweep.variables import VARIABLES
 
 
@@ -32,7 +34,8 @@ class Provenance:
     def __init__(self, grid: Grid, store: Path, orders: Orders) -> None:
         self._grid, self._store, self._accepts = grid, store, orders.retry_failed
         self._stored = read_notes(store)
-        self.redo = tuple(dict.fromkeys(each for name in orders.redo for each in self._meant_by(name)))
+        names = [name for given in orders.redo for name in names_of(given, grid.config.functions)]
+        self.redo = tuple(dict.fromkeys(each for name in names for each in self._meant_by(name)))
         self.notes: dict[str, str] = {}
         self._check_definitions()
         for part in grid.recipe.parts.values():
@@ -48,6 +51,11 @@ class Provenance:
             raise InputError(f"--redo {name}: a built-in variable cannot change. Name a method or a metric.")
         if name in config.metrics or (name in config.entries and ":" not in name):
             return [name]
+        if not is_vacant(self._store) and name in read_layout(self._store).variables:
+            raise InputError(
+                f"--redo {name}: it is not one of the config's metrics, so nothing would find it again. "
+                "Name the method that returns it, or add it to metrics."
+            )
         with suppress(ValueError):
             name = method_name(config.draw if name == "draw" else name)
         found = [label for label, entry in config.entries.items() if name in (label, entry.method)]
@@ -100,6 +108,8 @@ class Provenance:
                 )
             warnings.warn(f"{changed}. Those results are kept.", RuntimeWarning, stacklevel=1)
         self.notes |= dict.fromkeys(keys.values(), function.fingerprint)
+        if part.role not in (METHOD, METRIC):
+            self.notes[SHARED_CODE.format(function.name)] = function.fingerprint
         self.notes[FOLDER.format(function.name)] = str(self._grid.config.folder)
 
     def _check_version(self, label: str, method: str) -> None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from risbeam.channels.pilots import Pilots
 from rissweep.printable import printable
 
 # The functions that this process has loaded, by name.
@@ -22,6 +23,7 @@ class Signature:
     """leading: what the caller's positional arguments are called, of which the function takes `positional`.
 
     named: what it takes by name. required: those of them that have no default. accepted: all that it could take.
+    bound: what a `partial` has given a value.
     """
 
     leading: tuple[str, ...] = ()
@@ -29,6 +31,7 @@ class Signature:
     named: frozenset[str] = frozenset()
     required: frozenset[str] = frozenset()
     accepted: frozenset[str] = frozenset()
+    bound: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Call:
             for name in takes.named
             if name in takes.required or known.get(name) is not None
         }
-        return LOADED[self.name](*leading[: takes.positional], **named)
+        return LOADED[self.name](*map(_protected, leading[: takes.positional]), **named)
 
 
 class Unusable(Exception):
@@ -58,6 +61,8 @@ class Unusable(Exception):
 
 def _protected(value: Any) -> Any:
     """What one cell does to its arguments must not reach the next."""
+    if isinstance(value, Pilots):
+        return replace(value, received=value.received.copy(), noise_variance=_protected(value.noise_variance))
     return copy.deepcopy(value) if isinstance(value, np.ndarray | list | dict) else value
 
 

@@ -20,7 +20,8 @@ import cloudpickle
 from rissweep.errors import InputError
 from rissweep.own.calls import LOADED, Signature, describe_error
 from rissweep.own.live_hash import Reach
-from rissweep.own.modules import Source, collect, importable, installed_texts
+from rissweep.own.modules import Source, collect, importable, installed_texts, texts_elsewhere
+from rissweep.own.pickling import pickled
 from rissweep.own.roles import Role, signature_of
 from rissweep.own.text_hash import format_1_hash, text_hash
 
@@ -80,7 +81,8 @@ def find_function(
         with importable(sources):
             function = _import(name, title)
             signature, data = signature_of(title, function, role, settings), Reach(function).data
-        mark = text_hash(sources or installed_texts(module), module, attribute)
+            elsewhere = texts_elsewhere(sources)
+        mark = text_hash(sources | elsewhere or installed_texts(module), module, attribute)
         old_mark = format_1_hash(sources or _own_text(module, function), module, attribute)
         return OwnFunction(name, signature, f"text {mark}{data}", old_mark, sources)
 
@@ -93,23 +95,11 @@ def _in_memory(name: str, function: Callable[..., Any], signature: Signature, fo
     old_mark = format_1_hash(_own_text(module, function), module, attribute)
     modules = sorted(reach.modules - {"__main__"})
     try:
-        pickled = _by_value(function, modules)
+        content = pickled(function, modules)
     except Exception:  # such as a module that holds an open file: the workers import its text instead
         sources |= {key: text for each in modules for key, text in collect(each, folder).items()}
-        pickled = cloudpickle.dumps(function)
-    return OwnFunction(name, signature, mark, old_mark, sources, pickled)
-
-
-def _by_value(function: Callable[..., Any], modules: list[str]) -> bytes:
-    """The workers must run what was hashed, and not a file that has been edited since it was imported."""
-    added = [sys.modules[name] for name in set(modules) - cloudpickle.list_registry_pickle_by_value()]
-    for module in added:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(function)
-    finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
+        content = pickled(function)
+    return OwnFunction(name, signature, mark, old_mark, sources, content)
 
 
 @contextmanager

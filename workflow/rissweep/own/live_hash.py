@@ -8,10 +8,13 @@ from __future__ import annotations
 import dis
 import hashlib
 import os
+import random
+import re
 import sys
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from logging import Logger
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -21,13 +24,15 @@ import numpy as np
 from rissweep.own.modules import is_users
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range)
-# They hold a process's state, and nothing that a result depends on.
+# They hold a process's state, which no other process has.
 _STATEFUL = (
     weakref.WeakKeyDictionary,
     weakref.WeakValueDictionary,
     weakref.WeakSet,
     Logger,
     type(os.environ),
+    random.Random,
+    np.random.RandomState,
 )
 _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"),
@@ -35,6 +40,8 @@ _BOOKKEEPING = {
     *("__file__", "__loader__", "__path__", "__spec__", "__warningregistry__"),
 }
 _REFLECTIVE = {"globals", "eval", "exec"}
+# An unseeded generator takes 128 bits from the system.
+_TYPED_SEEDS = 2**96
 
 
 class Reach:
@@ -60,7 +67,8 @@ class Reach:
             elif id(value) in seen:
                 digest.update(f"#{seen[id(value)][0]};".encode())
             else:
-                seen[id(value)] = len(seen), value
+                if type(value) is not tuple:  # the compiler shares equal ones, or does not
+                    seen[id(value)] = len(seen), value
                 parts = list(self._parts(value))
                 digest.update(f"{type(value).__name__}({len(parts)};".encode())
                 waiting += reversed(parts)
@@ -70,12 +78,12 @@ class Reach:
         if type(value) in (list, tuple):
             yield from value
         elif type(value) in (set, frozenset):
-            yield from sorted(
-                self._hash(each) if type(each) in (*_PLAIN, tuple) else _name(each) for each in value
-            )
-            yield from sorted((each for each in value if type(each) not in (*_PLAIN, tuple)), key=_name)
+            yield from sorted(value, key=lambda each: re.sub(r" at 0x\w+", "", repr(each)))
         elif isinstance(value, _STATEFUL):
             return
+        elif isinstance(value, np.random.BitGenerator):
+            seed = getattr(value.seed_seq, "entropy", None)
+            yield None if isinstance(seed, int) and seed > _TYPED_SEEDS else seed
         elif isinstance(value, Mapping) and type(value).__module__ == "builtins":
             yield from (part for item in value.items() for part in item)
         elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
@@ -91,7 +99,7 @@ class Reach:
         elif isinstance(value, property):
             yield from (value.fget, value.fset)
         elif isinstance(value, ModuleType):
-            yield _members(value) if self._is_users(value.__name__) else value.__name__
+            yield _members(value) if is_users(value) and self._is_users(value.__name__) else value.__name__
         elif isinstance(value, type):
             yield from (
                 (value.__bases__, _members(value)) if self._is_users(value.__module__) else [_name(value)]
@@ -133,9 +141,13 @@ class Reach:
         yield type(value)
         # Caches, compilers and descriptors: their own state changes with use.
         wrapped = getattr(value, "__dict__", {}).get("__wrapped__") or getattr(value, "__func__", None)
-        if wrapped is not None and not self._is_users(type(value).__module__):
+        if wrapped is not None and not (isinstance(value, partial) or self._is_users(type(value).__module__)):
             yield wrapped
             return
+        if hasattr(type(value), "__dlpack__"):  # a tensor, whose pickle may hold its address
+            with suppress(Exception):
+                yield np.array(value.tolist())
+                return
         try:
             recipe = value.__reduce_ex__(4)
         except Exception:  # it cannot be pickled, like a lock or an open file
@@ -147,7 +159,9 @@ class Reach:
             yield from (list(part) if isinstance(part, Iterator) else part for part in recipe)
 
     def _is_users(self, module: str) -> bool:
-        if found := is_users(sys.modules.get(module)):
+        if module not in sys.modules:  # a file that was run, or loaded by its path
+            return True
+        if found := is_users(sys.modules[module]):
             self.modules.add(module)
         return found
 

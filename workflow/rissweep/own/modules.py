@@ -53,6 +53,18 @@ def installed_texts(module: str) -> dict[str, Source]:
     return _with_imports(file.parents[depth], module, lambda name: f"{name}.".startswith(f"{package}."))
 
 
+def texts_elsewhere(sources: Mapping[str, Source]) -> dict[str, Source]:
+    """The user's modules that these have imported from other folders, as through `sys.path`."""
+    found, waiting = dict(sources), list(sources)
+    for module in waiting:
+        for name in imported_names(module, found[module]):
+            if name not in found and is_users(sys.modules.get(name)):
+                texts = {key: text for key, text in installed_texts(name).items() if key not in found}
+                found |= texts
+                waiting += texts
+    return {name: source for name, source in found.items() if name not in sources}
+
+
 def is_users(module: ModuleType | None) -> bool:
     """Whether a module is the user's own code, and not a library."""
     if module is None or module.__name__.partition(".")[0] in _NEVER_SENT:
@@ -83,7 +95,7 @@ def _with_imports(root: Path, module: str, counts: Callable[[str], bool]) -> dic
         if name in sources or not counts(name) or (source := _read(root, name)) is None:
             continue
         sources[name] = source
-        wanted += _imported_names(name, source)
+        wanted += imported_names(name, source)
         while name := name.rpartition(".")[0]:
             if _read(root, name) is None:  # a folder without __init__.py is a package too
                 sources[name] = Source(str(root.joinpath(*name.split("."), "__init__.py")), b"")
@@ -91,7 +103,7 @@ def _with_imports(root: Path, module: str, counts: Callable[[str], bool]) -> dic
     return sources
 
 
-def _imported_names(module: str, source: Source) -> Iterator[str]:
+def imported_names(module: str, source: Source) -> Iterator[str]:
     package = module if source.is_package else module.rpartition(".")[0]
     for node in ast.walk(ast.parse(source.text, source.path)):
         if isinstance(node, ast.Import):

@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 from risbeam.options import Options
@@ -66,7 +67,8 @@ def signature_of(
         ) from None
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
     named = frozenset([*by_name, *(role.unnamed if takes_any else ())])
-    return Signature(role.leading, positional, named, required, frozenset(signature.parameters))
+    bound = frozenset(function.keywords if isinstance(function, partial) else ())
+    return Signature(role.leading, positional, named, required, frozenset(signature.parameters), bound)
 
 
 def _count_leading(parameters: list[inspect.Parameter], role: Role, known: set[str]) -> int:

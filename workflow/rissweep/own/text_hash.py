@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import ast
 import hashlib
+import symtable
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from rissweep.own.modules import Source
+from rissweep.own.modules import Source, imported_names
 
 # With these, code can reach a name that it does not spell out.
-_REFLECTIVE = {"globals", "vars", "eval", "exec", "modules", "__subclasses__", "__dict__"}
+_REFLECTIVE = {
+    *("globals", "vars", "eval", "exec", "modules", "import_module"),
+    *("__subclasses__", "__dict__", "__globals__", "__import__"),
+}
 Trees = dict[str, ast.Module]
 
 
@@ -21,12 +25,11 @@ def text_hash(sources: Mapping[str, Source], module: str, function: str) -> str:
     body = [each for each in trees[module].body if not _is_main_block(each)]
     others = [tree for name, tree in trees.items() if name != module]
     users = {name for each in body for name in _defines(each) if not _imports_a_library(each, sources)}
-    names = {
-        function,
-        *_mentions(others),
-        *(name for each in body if _acts(each, users) for name in _defines(each)),
-    }
-    needed = _needed(body, names, _mentions)
+    names = {function, *(name for each in body if _acts(each, users) for name in _defines(each))}
+    if any(module in imported_names(name, source) for name, source in sources.items()):
+        needed = _needed(body, names | _mentions(others), _mentions)  # any attribute may be the module's
+    else:
+        needed = _needed(body, names, _globals)
     trees[module].body = body if _REFLECTIVE & _mentions([*needed, *others]) else needed
     return _digest(trees)
 
@@ -72,6 +75,17 @@ def _needed(
 
 def _plain_names(trees: Iterable[ast.AST]) -> set[str]:
     return {node.id for node in _nodes(trees) if isinstance(node, ast.Name)}
+
+
+def _globals(statements: Iterable[ast.AST]) -> set[str]:
+    """Without local names: a metric's parameter `design` is not the function `design` beside it."""
+    found, scopes = set(), [symtable.symtable(ast.unparse(each), "", "exec") for each in statements]
+    while scopes:
+        scope = scopes.pop()
+        is_function = isinstance(scope, symtable.Function)
+        found |= {each.get_name() for each in scope.get_symbols() if each.is_global() or not is_function}
+        scopes += scope.get_children()
+    return found
 
 
 def _mentions(trees: Iterable[ast.AST]) -> set[str]:

@@ -1,6 +1,8 @@
 """The keys under which a store notes what made its results. `subject` is an entry's label or a metric's name."""
 
 DEFINITION, VERSION, FOLDER = "definition of {}", "version of {}", "folder of {}"
+# A store's results all come from one version of a generator or an estimator, so `merge` can compare this note.
+SHARED_CODE = "version of the code of {}"
 
 
 def code_key(function: str, subject: str) -> str:
