@@ -8,6 +8,7 @@ from types import ModuleType
 import numpy as np
 import pytest
 
+from rissweep import InputError
 from rissweep.own.functions import find_function
 from rissweep.own.live_hash import Reach
 from rissweep.own.roles import METHOD
@@ -40,6 +41,9 @@ class Gain:
         self.size = size
     def of(self, x):
         return x * self.size + 50
+    @functools.cached_property
+    def twice(self):
+        return 2 * self.size
 GAIN = Gain(60)
 def helper(x, shift=70):
     return SCALE * x + shift + TABLE[1]
@@ -184,3 +188,9 @@ def test_a_cached_helper_of_a_script_reaches_a_worker(tmp_path, monkeypatch):
     )
     monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))
     assert pickle.loads(function.pickled)(0, 0) == expected
+
+
+def test_what_cannot_reach_a_worker_is_said(tmp_path, monkeypatch):
+    text = "import threading\nLOCK = threading.Lock()\ndef design(channel, snr): return LOCK"
+    with pytest.raises(InputError, match=r"cannot be sent to the workers.*lock"):
+        fingerprint(text, "notebook", tmp_path, monkeypatch)

@@ -98,7 +98,13 @@ def _in_memory(name: str, function: Callable[..., Any], signature: Signature, fo
         content = pickled(function, modules)
     except Exception:  # such as a module that holds an open file: the workers import its text instead
         sources |= {key: text for each in modules for key, text in collect(each, folder).items()}
-        content = pickled(function)
+        try:
+            content = pickled(function)
+        except Exception as error:
+            raise InputError(
+                f"{name!r} cannot be sent to the workers: {describe_error(error)}. Make that object inside "
+                'the function, or move the function to a file and name it as "module:function".'
+            ) from None
     return OwnFunction(name, signature, mark, old_mark, sources, content)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import sys
 from collections.abc import Callable, Collection
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import cloudpickle
@@ -28,7 +28,9 @@ def pickled(function: Callable[..., Any], modules: Collection[str] = ()) -> byte
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        """cloudpickle sends a cached function by name, even from `__main__`."""
+        """cloudpickle sends a cached function by name, even from `__main__`, and stops at a property's lock."""
+        if type(value) is cached_property:
+            return cached_property, (value.func,), {"attrname": value.attrname}
         by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
         if isinstance(value, _CACHED) and value.__module__ in by_value:
             return _cached, (value.__wrapped__, value.cache_parameters())
