@@ -1,6 +1,7 @@
 """An edit that can change a result changes the fingerprint, wherever it is."""
 
 import pickle
+import re
 import sys
 from functools import partial, update_wrapper
 from types import ModuleType
@@ -194,3 +195,10 @@ def test_what_cannot_reach_a_worker_is_said(tmp_path, monkeypatch):
     text = "import threading\nLOCK = threading.Lock()\ndef design(channel, snr): return LOCK"
     with pytest.raises(InputError, match=r"cannot be sent to the workers.*lock"):
         fingerprint(text, "notebook", tmp_path, monkeypatch)
+
+
+def test_a_ufunc_counts_by_its_name_and_a_pattern_by_its_text(monkeypatch):
+    before = Reach(np.cbrt).digest
+    monkeypatch.setitem(getattr(np.cbrt, "__dict__", {}), "cached", 1)  # as NumPy keeps a signature there
+    assert before == Reach(np.cbrt).digest != Reach(np.exp).digest
+    assert Reach(re.compile("a")).digest != Reach(re.compile("b")).digest

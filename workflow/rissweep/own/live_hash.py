@@ -5,6 +5,7 @@ Libraries count by name alone. Where in doubt a value counts, since a false alar
 
 from __future__ import annotations
 
+import copyreg
 import dis
 import hashlib
 import os
@@ -149,7 +150,8 @@ class Reach:
                 yield np.array(value.tolist())
                 return
         try:
-            recipe = value.__reduce_ex__(4)
+            reduce = copyreg.dispatch_table.get(type(value))  # as for a ufunc or a regular expression
+            recipe = reduce(value) if reduce else value.__reduce_ex__(4)
         except Exception:  # it cannot be pickled, like a lock or an open file
             yield getattr(value, "__dict__", None)
             return
