@@ -49,6 +49,7 @@ def assert_gradient(context, point):
     np.testing.assert_allclose(out, np.divide(changes, 2e-5), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", ERRORS)
 @pytest.mark.parametrize("surface", surfaces.LAWS)
 @pytest.mark.parametrize(
@@ -89,17 +90,18 @@ def test_a_lossy_surface_without_loss_is_the_ideal_one(objective):
     assert lossless == pytest.approx(ideal, rel=1e-3)
 
 
-def test_one_antenna_on_a_lossy_surface_comes_to_the_global_optimum():
+@pytest.mark.parametrize("floor", [0, 0.2])
+def test_one_antenna_on_a_lossy_surface_comes_to_the_global_optimum(floor):
     """For each direction of the received sum, every element's best phase is its own affair."""
     theta = np.linspace(-np.pi, np.pi, 360, endpoint=False)
-    values, shares = amplitude(theta) * np.exp(-1j * theta), []
+    values, shares = amplitude(theta, floor) * np.exp(-1j * theta), []
     for seed in range(6):
         channel, _, _ = random_case(seed, (1, 1, 1, 24), "perfect", direct=True)
         terms, turns = channel.cascaded.reshape(-1, 1) * values, np.exp(1j * theta[::2])
         best = max(
             (turn * channel.direct[0, 0]).real + (turn * terms).real.max(axis=1).sum() for turn in turns
         )
-        design = rb.solve(channel, 1.0, "joint-lbfgs", surface="lossy")
+        design = rb.solve(channel, 1.0, "joint-lbfgs", surface="lossy", min_amplitude=floor)
         shares.append(np.sqrt(2**design.sum_se_bound - 1) / best)
     assert 0.995 < min(shares) <= max(shares) < 1.001
 

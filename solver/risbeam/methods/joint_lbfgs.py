@@ -5,7 +5,6 @@ The objective supplies that precoder, and the surface the reflection that the ph
 On a large surface the starts climb under a simpler error model, and only the best climbs on under the exact one.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -28,6 +27,7 @@ from risbeam.surfaces.law import Law
 
 _MEMORY = 8
 _LEAD_IN_STEPS = 8
+_LEAPERS = 3  # the best starts; leaping from all doubles the time and gains little
 _LEAP_ROUNDS = 3
 
 
@@ -69,7 +69,7 @@ def run(problem: Problem) -> Solution:
     law, context = surface.law, objective.context(surface.law)
     first = problem.initial_reflection if law is None else copy_of(law.phasors(problem.initial_reflection))
     climber, rough = _Climber(len(first), problem.limits), problem.flattened()
-    ascents = list(_ascend(objective_of(rough), law, climber, first))
+    ascents = _ascend(objective_of(rough), law, climber, first)
     best = max(ascents, key=lambda ascent: ascent.trace[-1])
     if rough is not problem:
         best = _finish(context, climber, first, best.phases, problem.limits.max_iterations)
@@ -83,15 +83,19 @@ def run(problem: Problem) -> Solution:
     return objective.solution(best.trace, best.converged)
 
 
-def _ascend(
-    objective: Objective, law: Law | None, climber: _Climber, first: ComplexArray
-) -> Iterator[_Ascent]:
+def _ascend(objective: Objective, law: Law | None, climber: _Climber, first: ComplexArray) -> list[_Ascent]:
     problem, context = objective.problem, objective.context(law)
-    rng = seeding.generator(problem.seed, 0, "further starts")
+    rng, limit = seeding.generator(problem.seed, 0, "further starts"), problem.limits.max_iterations
+    ascents = []
     for index, lead_in in enumerate(islice(objective.lead_ins(context), problem.options.starts)):
         start = seeding.random_phasors(rng, first.shape) if index else first
         led = climber.climb(lead_in, start, _LEAD_IN_STEPS).phases
-        yield _finish(context, climber, start, led, problem.limits.max_iterations)
+        ascents.append(_finish(context, climber, start, led, limit))
+    if law is None or (samples := law.samples()) is None:
+        return ascents
+    ascents.sort(key=lambda ascent: -ascent.trace[-1])
+    ascents[:_LEAPERS] = [_leap(context, climber, ascent, samples, limit) for ascent in ascents[:_LEAPERS]]
+    return ascents
 
 
 def _finish(
@@ -100,8 +104,6 @@ def _finish(
     """Climb on from where an easier problem has led, unless a warm start was already better."""
     start_value = climber.value(context, start)
     ascent = climber.climb(context, start if climber.value(context, led) < start_value else led, limit)
-    if context.law is not None and (samples := context.law.samples()) is not None:
-        ascent = _leap(context, climber, ascent, samples, limit)
     return _Ascent(ascent.phases / np.abs(ascent.phases), [start_value, *ascent.trace[1:]], ascent.converged)
 
 
