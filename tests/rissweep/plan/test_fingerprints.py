@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from rissweep import InputError
-from rissweep.own.functions import find_function
+from rissweep.own.calls import LOADED
+from rissweep.own.functions import find_function, loaded
 from rissweep.own.live_hash import Reach
 from rissweep.own.roles import METHOD
 
@@ -202,3 +203,14 @@ def test_a_ufunc_counts_by_its_name_and_a_pattern_by_its_text(monkeypatch):
     monkeypatch.setitem(getattr(np.cbrt, "__dict__", {}), "cached", 1)  # as NumPy keeps a signature there
     assert before == Reach(np.cbrt).digest != Reach(np.exp).digest
     assert Reach(re.compile("a")).digest != Reach(re.compile("b")).digest
+
+
+def test_a_worker_does_not_keep_its_old_copy_of_a_file_in_another_folder(tmp_path, monkeypatch):
+    (far := tmp_path / "library" / "far.py").parent.mkdir()
+    monkeypatch.syspath_prepend(far.parent)
+    monkeypatch.setitem(sys.modules, "far", old := ModuleType("far"))
+    vars(old).update(STEP=1, __file__=str(far))
+    far.write_text("STEP = 2")
+    (tmp_path / "ours.py").write_text("import far\ndef design(channel, snr): return far.STEP")
+    with loaded([find_function("ours:design", METHOD, (), tmp_path)]):
+        assert LOADED["ours:design"](0, 0) == 2

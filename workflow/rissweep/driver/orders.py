@@ -23,7 +23,7 @@ class Orders:
     def of(
         cls, retry_failed: bool, redo: str | Iterable[object] | None, part: str | tuple[int, int] | None
     ) -> Orders:
-        names = [redo] if isinstance(redo, str) or callable(redo) else list(redo or ())
+        names: list[Any] = [redo] if isinstance(redo, str) or callable(redo) else list(redo or ())
         named = tuple(each if callable(each) else str(each).strip() for each in names)
         return cls(retry_failed, named, (1, 1) if part is None else _part(part))
 

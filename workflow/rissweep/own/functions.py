@@ -84,6 +84,8 @@ def find_function(
             elsewhere = texts_elsewhere(sources)
         mark = text_hash(sources | elsewhere or installed_texts(module), module, attribute)
         old_mark = format_1_hash(sources or _own_text(module, function), module, attribute)
+        # Lone files travel too, or a worker could go on with its copy from before an edit.
+        sources |= {key: each for key, each in elsewhere.items() if "." not in key and not each.is_package}
         return OwnFunction(name, signature, f"text {mark}{data}", old_mark, sources)
 
 
