@@ -86,10 +86,9 @@ def test_layout_use_and_unrelated_code_do_not(where, tmp_path, monkeypatch):
     assert before == fingerprint(edited, where, tmp_path, monkeypatch, use=True)
 
 
-def test_an_array_that_a_file_loads_counts(tmp_path, monkeypatch):
-    text = (
-        f"import numpy as np\nW = np.loadtxt({str(tmp_path / 'w.txt')!r})\ndef design(channel, snr): return W"
-    )
+@pytest.mark.parametrize("kind", ["", ".tolist()"])
+def test_data_that_a_file_loads_counts(kind, tmp_path, monkeypatch):
+    text = f"import numpy as np\nW = np.loadtxt({str(tmp_path / 'w.txt')!r}){kind}\ndef design(channel, snr): return W"
     marks = set()
     for weights in ("1 2", "1 3"):
         (tmp_path / "w.txt").write_text(weights)

@@ -14,6 +14,8 @@ from rissweep.own.roles import ARGUMENTS
 from rissweep.variables import RESERVED, is_plain_name
 
 _DEEPEST = 8
+# Keys of an entry, of the top level, and of the settings in a store.
+_TAKEN = ("label", "realizations", "function", "content")
 
 
 def spelled_beside(given: Mapping[Any, Any], others: Collection[str] = ()) -> dict[str, Any]:
@@ -30,7 +32,7 @@ def spelled_beside(given: Mapping[Any, Any], others: Collection[str] = ()) -> di
 
 
 def check_name(name: str) -> None:
-    if is_setting(name) or name in ARGUMENTS or name.lower() in RESERVED or name in ("label", "realizations"):
+    if is_setting(name) or name in ARGUMENTS or name.lower() in RESERVED or name in _TAKEN:
         raise ValueError(
             f"hides the built-in {name.lower()}. Rename it, or set the built-in one in its place."
         )

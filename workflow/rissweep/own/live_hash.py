@@ -8,6 +8,7 @@ from __future__ import annotations
 import copyreg
 import dis
 import hashlib
+import json
 import os
 import random
 import re
@@ -46,7 +47,7 @@ _TYPED_SEEDS = 2**96
 
 
 class Reach:
-    """digest: of everything. data: of the arrays alone, such as a file's text loads from elsewhere.
+    """digest: of everything. data: of the arrays and plain constants alone, such as a file's text loads from elsewhere.
 
     modules: the user's that were met. imports: what the user's functions import only when they run.
     """
@@ -54,9 +55,9 @@ class Reach:
     def __init__(self, root: object) -> None:
         self.modules: set[str] = set()
         self.imports: set[str] = set()
-        self._arrays: set[bytes] = set()
+        self._data: set[bytes] = set()
         self.digest = self._hash(root)
-        self.data = hashlib.sha256(b"".join(sorted(self._arrays))).hexdigest()[:16] if self._arrays else ""
+        self.data = hashlib.sha256(b"".join(sorted(self._data))).hexdigest()[:16] if self._data else ""
 
     def _hash(self, root: object) -> str:
         digest, waiting = hashlib.sha256(), [root]
@@ -89,7 +90,7 @@ class Reach:
             yield from (part for item in value.items() for part in item)
         elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             content = hashlib.sha256(f"{value.dtype}{value.shape}".encode() + value.tobytes()).digest()
-            self._arrays.add(content)
+            self._data.add(content)
             yield content
         elif isinstance(value, CodeType):
             yield from (value.co_code, value.co_names, value.co_varnames, *value.co_consts)
@@ -112,9 +113,8 @@ class Reach:
         is_ours = self._is_users(function.__globals__.get("__name__", "__main__"))
         if not is_ours:
             yield _name(function)
-            if (
-                "<locals>" not in function.__code__.co_qualname
-            ):  # else a library made it around the user's values
+            # A library's inner function may close over the user's values.
+            if "<locals>" not in function.__code__.co_qualname:
                 return
         yield from (function.__defaults__, function.__kwdefaults__, _members(function))
         for cell in function.__closure__ or ():
@@ -136,6 +136,9 @@ class Reach:
         if loaded & _REFLECTIVE:
             loaded |= texts | {name for name, value in scope.items() if isinstance(value, FunctionType)}
         for name in sorted(loaded & set(scope) - _BOOKKEEPING):
+            with suppress(TypeError, ValueError, RecursionError):  # it is not plain data
+                if os.sep not in (text := json.dumps(scope[name])):  # a path changes with the machine
+                    self._data.add(f"{name}={text}".encode())
             yield from (name, scope[name])
 
     def _object(self, value: Any) -> Iterator[object]:

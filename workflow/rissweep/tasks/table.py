@@ -100,5 +100,5 @@ class Outcome:
             dtype = np.result_type(float, *{value.dtype for value in given.values()})
             columns[name] = column = np.full((len(self.rows), *shape), np.nan, dtype)
             for row, value in given.items():
-                column[(row, *map(slice, value.shape))] = value
+                column[row, ...][tuple(map(slice, value.shape))] = value
         return columns
