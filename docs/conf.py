@@ -15,6 +15,7 @@ exclude_patterns = [".*", "build", "**/stores", "**/*.zarr"]
 html_theme = "furo"
 html_show_copyright = False
 default_role = "literal"
+smartquotes = False
 myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # The tests run the notebook.

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from rissweep import InputError, best_over_mu, open_results, summarize
+from rissweep import InputError, best_over_mu, open_results, run, summarize
 from rissweep.reduce import blocks
 from rissweep.reduce.cube import select_values
 from rissweep.status import Status
@@ -281,3 +281,18 @@ def test_any_axis_is_in_order_and_can_be_selected(values):
     cube = make_cube(own=values if values[0] is False else values[::-1])
     assert summarize(cube).own.values.tolist() == values
     assert summarize(cube, select={"own": str(values[-1]).lower()}).own.values.tolist() == values[-1:]
+
+
+@pytest.mark.slow
+def test_a_store_keeps_its_searches_when_a_method_comes_with_other_values(client, folder):
+    config = {"realizations": 2, "scenario": {"ris_elements": 4, "users": 2}}
+    first = run({**config, "methods": ["gpi-pris"], "sweep": {"mu": [0, 10]}}, folder / "a.zarr", client)
+    before = summarize(first, "seconds")["mean"].item()
+    grown = run(
+        {**config, "methods": ["r-gpi-pris", "fp-se"], "sweep": {"mu": [5]}}, folder / "a.zarr", client
+    )
+    renamed = grown.assign_coords(method=[name.upper() for name in grown["method"].values])
+    for cube, name in ((grown, "gpi-pris"), (renamed, "GPI-PRIS")):
+        summary = summarize(cube, "seconds")
+        assert (summary["count"] == 2).all() and not summary["pending"].any()
+        assert summary["mean"].sel({"method": name}).item() == before

@@ -18,11 +18,11 @@ def units_of(array: xr.DataArray) -> str:
 
 
 def name_of(array: xr.DataArray) -> str:
-    """The long name, as at the start of a sentence. Only a Latin letter is raised: μ is not Μ."""
+    """The long name, as at the start of a sentence. A symbol, such as μ or x, keeps its case."""
     if "long_name" not in array.attrs:
         return printable(str(array.attrs.get("label", array.name)))
     name = printable(str(array.attrs["long_name"]))
-    return name[:1].upper() + name[1:] if name[:1].isascii() else name
+    return name[:1].upper() + name[1:] if name[:1].isascii() and name[1:2] != " " else name
 
 
 def with_units(name: str, array: xr.DataArray) -> str:

@@ -49,7 +49,7 @@ def tabulate(summary: xr.Dataset, across: str = "method") -> Table:
     means, half_widths, counts = (columns_of(summary[name]) for name in ("mean", "ci95", "count"))
     sizes = np.unique(counts[counts > 0])
     legend = "Mean ± half of its 95% interval"
-    if "served" in summary:
+    if "served" in summary and (summary["served"] < 1).any():
         legend += " (share of draws served)"
         remarks = [
             ["" if np.isnan(share) else percent(share) for share in column]
