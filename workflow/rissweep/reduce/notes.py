@@ -46,9 +46,8 @@ def limit_note(summary: xr.Dataset) -> str:
     stopped = summary["at_limit"]
     results = _results(summary).clip(min=stopped)
     shares = _shares(stopped, results, (stopped > 0) & (stopped >= _MANY_AT_LIMIT * results))
-    return (
-        f"Stopped at the iteration limit: {shares}. A higher max_iterations may gain more." if shares else ""
-    )
+    remedy = "A higher limit, such as max_iterations, may gain more."
+    return f"Stopped at the iteration limit: {shares}. {remedy}" if shares else ""
 
 
 def power_note(summary: xr.Dataset) -> str:
