@@ -1,7 +1,7 @@
 """Products of complex vectors and matrices, at sizes where a BLAS call would cost more than its work."""
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.jit import inline, kernel
 from risbeam.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -18,6 +18,10 @@ from risbeam.kernels.lanes import (
     zip_high,
     zip_low,
 )
+
+# Enough entries, real or complex, to fill a load. Given as a constant, it leaves no test in the hottest loops.
+_FULL = 2 * WIDTH
+Sums = tuple[Lanes, ...]
 
 
 @kernel
@@ -90,6 +94,20 @@ def move_to(target: ComplexArray, squared_norm: float, x: ComplexArray) -> float
     return (parts.real + parts.imag) ** 0.5
 
 
+@inline
+def _add_products(
+    sums: Sums, rows: ComplexArray, starts: tuple[int, ...], x: ComplexArray, at: int, left: int
+) -> Sums:
+    """Four rows' loads times x, then times x with its parts exchanged."""
+    re0, re1, re2, re3, im0, im1, im2, im3 = sums
+    straight = load(x, at, left)
+    crossed = swap(straight)
+    a, b = load(rows, starts[0] + at, left), load(rows, starts[1] + at, left)
+    c, d = load(rows, starts[2] + at, left), load(rows, starts[3] + at, left)
+    re0, re1, re2, re3 = re0 + a * straight, re1 + b * straight, re2 + c * straight, re3 + d * straight
+    return re0, re1, re2, re3, im0 + a * crossed, im1 + b * crossed, im2 + c * crossed, im3 + d * crossed
+
+
 @kernel
 def _four_products(
     rows: ComplexArray, first: int, x: ComplexArray, parts: Lanes, out: ComplexArray, offset: int
@@ -98,15 +116,13 @@ def _four_products(
     count, length = rows.shape
     row0, row1 = first * length, min(first + 1, count - 1) * length
     row2, row3 = min(first + 2, count - 1) * length, min(first + 3, count - 1) * length
-    re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = splat(0.0)
-    for at in range(0, length, WIDTH):
-        left = length - at
-        straight = load(x, at, left)
-        crossed = swap(straight)
-        a, b = load(rows, row0 + at, left), load(rows, row1 + at, left)
-        c, d = load(rows, row2 + at, left), load(rows, row3 + at, left)
-        re0, re1, re2, re3 = re0 + a * straight, re1 + b * straight, re2 + c * straight, re3 + d * straight
-        im0, im1, im2, im3 = im0 + a * crossed, im1 + b * crossed, im2 + c * crossed, im3 + d * crossed
+    starts, whole, zero = (row0, row1, row2, row3), length - length % WIDTH, splat(0.0)
+    sums: Sums = zero, zero, zero, zero, zero, zero, zero, zero
+    for at in range(0, whole, WIDTH):
+        sums = _add_products(sums, rows, starts, x, at, _FULL)
+    if whole < length:
+        sums = _add_products(sums, rows, starts, x, whole, length - whole)
+    re0, re1, re2, re3, im0, im1, im2, im3 = sums
     sign = pairs(1.0, -1.0)
     low = fold_neighbours(fold_parts(re0, im0 * sign), fold_parts(re1, im1 * sign))
     high = fold_neighbours(fold_parts(re2, im2 * sign), fold_parts(re3, im3 * sign))
@@ -136,14 +152,23 @@ def gram(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
 @kernel
 def _weighted_rows(
     coefficients: ComplexArray, rows: ComplexArray | RealArray, column: int, left: int, step: int
-) -> tuple[Lanes, ...]:
+) -> Sums:
     """Four loads of each row from `column`, summed with the coefficients' real parts, then imaginary parts."""
+    if left >= 4 * step:
+        return _sum_rows(coefficients, rows, column, step, (_FULL, _FULL, _FULL, _FULL))
+    return _sum_rows(coefficients, rows, column, step, (left, left - step, left - 2 * step, left - 3 * step))
+
+
+@inline
+def _sum_rows(
+    coefficients: ComplexArray, rows: ComplexArray | RealArray, column: int, step: int, left: tuple[int, ...]
+) -> Sums:
     re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = splat(0.0)
     for p in range(len(coefficients)):
         real, imag = splat(coefficients[p].real), splat(coefficients[p].imag)
         at = p * rows.shape[1] + column
-        a, b = load(rows, at, left), load(rows, at + step, left - step)
-        c, d = load(rows, at + 2 * step, left - 2 * step), load(rows, at + 3 * step, left - 3 * step)
+        a, b = load(rows, at, left[0]), load(rows, at + step, left[1])
+        c, d = load(rows, at + 2 * step, left[2]), load(rows, at + 3 * step, left[3])
         re0, re1, re2, re3 = re0 + real * a, re1 + real * b, re2 + real * c, re3 + real * d
         im0, im1, im2, im3 = im0 + imag * a, im1 + imag * b, im2 + imag * c, im3 + imag * d
     return re0, re1, re2, re3, im0, im1, im2, im3
