@@ -77,7 +77,7 @@ def test_draws_have_the_stated_covariances(path_loss, training_power_dbm):
         stated.append(np.broadcast_to(draw.estimate.error.spectrum, scenario.shape).mean(axis=(0, 1)))
     truth, estimate = (np.reshape(values, (-1, 24)) for values in (truths, estimates))
     known = estimation.prior((2, 2), (3, 2), 0.5)
-    basis = np.kron(known.ris_basis.matrix, known.bs_basis)
+    basis = np.kron(known.ris_basis, known.bs_basis)
     error_covariance = (basis * stacked(np.mean(stated, axis=0))) @ basis.conj().T
     covariance = np.kron(np.abs(planar.correlation((3, 2), 0.5)) ** 2, planar.correlation((2, 2), 0.5))
 

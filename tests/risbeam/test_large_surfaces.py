@@ -16,6 +16,12 @@ from tests.risbeam.cases import random_case, started_problem
 GRIDS = [(1, 1), (4, 1), (1, 5), (2, 2), (3, 3), (4, 3), (5, 6), (11, 9)]
 
 
+@pytest.fixture(autouse=True)
+def _mirrored_at_every_size(monkeypatch):
+    monkeypatch.setattr(estimation, "_MOST_ELEMENTS_WHOLE", 0)
+    monkeypatch.setattr(estimation, "prior", estimation.prior.__wrapped__)
+
+
 @pytest.mark.parametrize("grid", GRIDS, ids=str)
 def test_the_basis_diagonalises_the_covariance(grid):
     known = estimation.prior((1, 1), grid, 0.3)

@@ -36,6 +36,8 @@ def zeros(*shape: int, dtype: type = complex) -> np.ndarray:
     size = np.dtype(dtype).itemsize
     for length in shape:
         size *= length
+    if not size:
+        return np.zeros(shape, dtype)
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
 

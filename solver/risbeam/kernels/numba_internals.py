@@ -190,15 +190,22 @@ class _Files:
         if content is None:
             return None
         try:
-            context.refresh()
-            return self._rebuild(context, *pickle.loads(content))
+            symbols, reduced = pickle.loads(content)
+            if not all(map(binding.address_of_symbol, symbols)):
+                context.refresh()  # it imports all of Numba's library, in half of a process's start-up
+            return self._rebuild(context, *reduced)
         except Exception:
             _log.debug("%s could not be loaded", name, exc_info=True)
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         try:
-            content = self._dumps(self._reduce(result))
+            module = result.library._final_module
+            values = *module.functions, *module.global_variables
+            symbols = [
+                each.name for each in values if each.is_declaration and not each.name.startswith("llvm.")
+            ]
+            content = self._dumps((symbols, self._reduce(result)))
         except Exception as error:
             _warn_of_no_cache(str(error))
         else:

@@ -58,7 +58,7 @@ def _pack(value: Any, words: list[int]) -> Any:
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise TypeError("A Record's arrays must be C-contiguous.")
-        words += value.ctypes.data, *value.shape
+        words += value.size and value.ctypes.data, *value.shape
         return value.dtype, value.ndim
     if isinstance(value, Record):
         words.append(vars(value)["_address"])

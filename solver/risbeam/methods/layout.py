@@ -19,9 +19,16 @@ from risbeam.methods.memory import works_from_links
 
 # At 300 dB the noise is below the rounding of the signal's amplitude.
 _HIGHEST_RECEIVED_SNR = 1e30
-# Complex numbers: 32 KB, which the first-level cache holds.
-_TILE = 2048
-_NO_BASIS = MirroredBasis(np.zeros((0, 4), np.int64), np.zeros((4, 0, 0)), np.zeros(5, np.int64))
+# Complex numbers in a tile of the first link: 64 KB.
+_TILE = 4096
+_NO_BASIS = Mirrored(
+    images=np.zeros((0, 4), np.int64),
+    cells=np.zeros(0, np.int64),
+    bounds=np.zeros(0, np.int64),
+    blocks=np.zeros((0, 0, 0)),
+    transposed=np.zeros((0, 0, 0)),
+    folded=zeros(0, 0),
+)
 
 
 def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArray | None) -> Model:
@@ -84,24 +91,24 @@ def error_arrays(channel: Channel, snr: float, *, flat: bool = False) -> dict[st
         transform = error.covariance.reshape(users * surfaces, elements, -1)
     else:
         gain, profile = error.variance if isinstance(error, IsotropicError) else gain, np.ones((1, antennas))
-    arrays = _mirrored_arrays(basis or _NO_BASIS)
     return {
         "error_gain": snr * gain,
         "direct_error": np.zeros(users) if error is None else snr * error._direct_variance(users),
         "profile": profile,
         "spectrum": copy_of(spectrum, float),
         "spectrum_t": copy_of(spectrum.swapaxes(1, 2), float),
-        "mirrored": Mirrored(*arrays, zeros(4, len(arrays[0]))),
+        "mirrored": _mirrored(basis)._replace(folded=zeros(4, len(basis.images))) if basis else _NO_BASIS,
         "transform": transform,
     }
 
 
 @lru_cache(maxsize=4)
-def _mirrored_arrays(basis: MirroredBasis) -> tuple[Any, ...]:
+def _mirrored(basis: MirroredBasis) -> Mirrored:
+    """Without the scratch, which problems must not share."""
     cells = np.zeros(basis.bounds[-1], np.int64)
     cells[basis.images] = np.arange(len(basis.images))[:, None]
-    blocks = copy_of(basis.blocks, float), copy_of(basis.blocks.swapaxes(1, 2), float)
-    return basis.images, cells, basis.bounds, *blocks
+    blocks, transposed = copy_of(basis.blocks, float), copy_of(basis.blocks.swapaxes(1, 2), float)
+    return Mirrored(basis.images, cells, basis.bounds, blocks, transposed, zeros(0, 0))
 
 
 def design(channel: Channel, known: Model) -> Design:
