@@ -36,7 +36,7 @@ def measure(quick: bool) -> Iterator[Row]:
         archive = subprocess.check_output(["git", "archive", RELEASE, *_PARTS], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=then, check=True)
         compileall.compile_dir(name, quiet=1)  # as pip does
-        for title, commands in list(FIRST_USES.items())[: 1 if quick else None]:
+        for title, commands in list(FIRST_USES.items())[: 2 if quick else None]:
             ours, theirs = (_seconds(tree, commands) for tree in (now, then))
             yield f"{title}, × commit {RELEASE}", ours / theirs, f"{ours:.1f} s against {theirs:.1f} s"
 

@@ -155,3 +155,14 @@ def test_links_in_downlink_form_give_the_downlink_rate():
     channel = rb.Channel.from_links(bs_ris, ris_user, direct)
     np.testing.assert_allclose(rb.user_se(channel, precoder, x.conj(), 3), expected)
     assert rb.Channel.from_links(bs_ris[0], ris_user[:, 0]).shape == (3, 1, 4, 5)
+
+
+def test_an_estimate_of_up_to_256_elements_has_the_bits_of_the_plain_formula():
+    observed = rb.Scenario(users=1, ris_count=1, bs_antennas=4, ris_elements=256).draw().channel.cascaded
+    bs_values, bs = np.linalg.eigh(planar.correlation((2, 2), 0.5))
+    ris_values, ris = np.linalg.eigh(np.abs(planar.correlation((16, 16), 0.5)) ** 2)
+    values, ris = np.outer(bs_values.clip(0), ris_values.clip(0)), ris.astype(complex, order="C")
+    wanted = bs @ (3.0 * (values / (1 + 3.0 * values)) * (bs.conj().T @ observed @ ris.conj())) @ ris.T
+    known = estimation.prior((2, 2), (16, 16), 0.5)
+    estimate = estimation.kronecker_estimate(observed, np.ones((1, 1)), np.array(3.0), known)
+    np.testing.assert_array_equal(estimate.cascaded, wanted)

@@ -46,8 +46,9 @@ class Channel:
     def shape(self) -> ChannelShape:
         """(users, surfaces, antennas, elements)."""
         if self._hops is not None:
-            return len(self._hops.second), *self._hops.first.shape
-        users, surfaces, antennas, elements = self.cascaded.shape
+            users, (surfaces, antennas, elements) = len(self._hops.second), self._hops.first.shape
+        else:
+            users, surfaces, antennas, elements = self.cascaded.shape
         return users, surfaces, antennas, elements
 
     @classmethod

@@ -24,6 +24,8 @@ from risbeam import notice
 from risbeam.kernels import cache
 
 _log = logging.getLogger("risbeam")
+_config: Any = numba.config
+_types: Any = numba.types
 # Numba's passes for closures, `with`, array expressions and the like, which kernels do not have.
 _IDLE_PASSES = {
     *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function", "find_literally"),
@@ -33,7 +35,7 @@ _IDLE_PASSES = {
 
 def _target() -> str:
     """The system, processor and instruction sets that Numba compiles for."""
-    from_numba = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    from_numba = _config.CPU_NAME, _config.CPU_FEATURES
     try:
         from numba.core.registry import cpu_target
 
@@ -43,9 +45,7 @@ def _target() -> str:
 
 
 TARGET = _target()
-_TOOLS = (
-    f"{TARGET} {numba.__version__} {llvmlite.__version__} {sys.implementation.cache_tag} {numba.config.OPT}"
-)
+_TOOLS = f"{TARGET} {numba.__version__} {llvmlite.__version__} {sys.implementation.cache_tag} {_config.OPT}"
 
 
 def jit(function: Any, **options: Any) -> Any:
@@ -106,7 +106,8 @@ def _link_whole_programs(dispatcher: Any) -> None:
 
     @once
     def compile_part(args: tuple[Any, ...]) -> Any:
-        flags, contexts = Flags(), (target.typing_context, target.target_context)
+        flags: Any = Flags()
+        contexts = target.typing_context, target.target_context
         target.options.parse_as_flags(flags, dispatcher.targetoptions)
         flags.no_compile = flags.no_cpython_wrapper = True
         result = compile_extra(*contexts, function, args, None, flags, {}, pipeline_class=compiler)
@@ -115,7 +116,7 @@ def _link_whole_programs(dispatcher: Any) -> None:
 
     def resolve(given: Any, named: Any) -> Any:
         signature, given = fold(given, named)
-        args = tuple(map(numba.types.unliteral, given))  # or each constant would have its own version
+        args = tuple(map(_types.unliteral, given))  # or each constant would have its own version
         return compile_part(args), signature, args, {}
 
     own.pipeline_class = compiler
@@ -135,7 +136,7 @@ def _compiler() -> type:
 
         def _optimize_final_module(self) -> None:
             # The loops that matter are written in lanes.
-            passes, builder = pass_manager(self.codegen, opt=min(numba.config.OPT, 2), loop_vectorize=False)
+            passes, builder = pass_manager(self.codegen, opt=min(_config.OPT, 2), loop_vectorize=False)
             passes.run(self._final_module, builder)
             # Or another program's copy would be called if it was loaded first, and bits could depend on that.
             for function in self._final_module.functions:
@@ -216,9 +217,9 @@ class _Files:
 
 
 def _describe(kind: Any) -> str:
-    if isinstance(kind, numba.types.BaseNamedTuple):
+    if isinstance(kind, _types.BaseNamedTuple):
         return name_in_cache(kind.instance_class, kind)
-    return str([*map(_describe, kind)] if isinstance(kind, numba.types.BaseTuple) else kind)
+    return str([*map(_describe, kind)] if isinstance(kind, _types.BaseTuple) else kind)
 
 
 def _digest(*parts: str) -> str:
@@ -227,11 +228,11 @@ def _digest(*parts: str) -> str:
 
 @contextmanager
 def _jit_enabled() -> Iterator[None]:
-    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    disabled, _config.DISABLE_JIT = _config.DISABLE_JIT, False
     try:
         yield
     finally:
-        numba.config.DISABLE_JIT = disabled
+        _config.DISABLE_JIT = disabled
 
 
 @contextmanager

@@ -86,7 +86,7 @@ class _RecordType(types.Type):
         super().__init__(numba_internals.name_in_cache(cls, self.members.values()))
 
 
-_record_type = once(_RecordType)
+_record_type: Any = once(_RecordType)
 numba_internals.type_attributes(_RecordType, lambda record, name: record.members.get(name))
 
 
@@ -130,8 +130,9 @@ def _unpack(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> 
         )
         return array._getvalue()
     if isinstance(kind, types.BaseTuple):
+        members: Any = kind
         return context.make_tuple(
-            builder, kind, [_unpack(context, builder, each, addresses) for each in kind]
+            builder, kind, [_unpack(context, builder, each, addresses) for each in members]
         )
     if kind == types.complex128:
         number = context.make_complex(builder, kind)

@@ -103,6 +103,7 @@ class _Log:
             progress.waiting_jobs,
             progress.waiting_reason,
             progress.computed > 0,
+            progress.compiling and progress.compiling.methods,
             progress.done == progress.total,
         )
         if phase != self._phase or time.monotonic() >= self._due:
