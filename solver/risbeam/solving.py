@@ -14,7 +14,7 @@ from risbeam.methods import METHODS, objective_refusal
 from risbeam.options import parse_options
 from risbeam.scoring import scored
 from risbeam.solution import Solution
-from risbeam.surfaces import IDEAL, Surface
+from risbeam.surfaces import IDEAL, Surface, lossy
 
 
 def solve(
@@ -46,6 +46,8 @@ def solve(
     "wmmse-pinet" takes `trained=train_pinet(...)`. Without it the network runs UNTRAINED, with cautious
     steps, and is not the published baseline.
     """
+    if "surface" not in options and (idle := [name for name in lossy.SETTINGS if name in options]):
+        raise ValueError(f"{idle[0]} has no effect on an ideal surface. Add surface='lossy'.")
     solver = Solver(
         channel, snr, method, weights=weights, initial_reflection=initial_reflection, seed=seed, **options
     )
@@ -120,7 +122,10 @@ class Variant(NamedTuple):
         """Compile its kernels, or load them from the cache."""
         estimate = Scenario(bs_antennas=2, users=2, ris_elements=2, error_model="isotropic").draw().estimate
         states = [[1, 0], [1, 180]] if self.surface_states else None
-        options = self._asdict() | {"phase_bits": int(self.phase_bits), "surface_states": states}
+        options: dict[str, Any] = self._asdict() | {
+            "phase_bits": int(self.phase_bits),
+            "surface_states": states,
+        }
         solve(estimate, 1.0, **options, mu=1.0, starts=1, target_se=1.0)
 
 

@@ -122,6 +122,7 @@ def test_a_user_who_asks_for_nothing_costs_nothing():
         np.testing.assert_allclose(three.precoder[:, 1:], two.precoder, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["max-min", "min-power"])
 def test_degenerate_problems_give_finite_designs(objective):
     shapes = [(1, 2, 3, 4), (5, 2, 2, 4), (3, 2, 4, 1), (1, 1, 1, 1)]

@@ -185,7 +185,8 @@ def test_one_more_law_is_all_that_a_new_surface_needs(monkeypatch):
     ("options", "message"),
     [
         ({"surface": "losy"}, "Did you mean 'lossy'"),
-        ({"min_amplitude": 1.2}, "from 0 to 1"),
+        ({"surface": "lossy", "min_amplitude": 1.2}, "from 0 to 1"),
+        ({"min_amplitude": 0.5}, "no effect.*Add surface='lossy'"),
         ({"surface_states": [[90, 0.5]]}, r"amplitude 90\. Give each state as \[amplitude, degrees\]"),
         ({"surface_states": [[-3, 0], [-1, 180]]}, "amplitude -3.*linear"),
         ({"surface_states": [[0, 0]]}, "not all 0"),

@@ -84,6 +84,7 @@ def test_least_power_stores_the_power_and_who_is_served(sweep):
     assert summary["mean"] == pytest.approx(10 * np.log10(float(served.mean())))
 
 
+@pytest.mark.slow
 def test_the_power_is_in_milliwatts_whatever_the_noise(tmp_path, client):
     np.savez(tmp_path / "h.npz", H=np.full((1, 1, 1), 1e-4 + 0j))
     channels = {"file": str(tmp_path / "h.npz"), "cascaded": "H:user,antenna,element", "noise_dbm": -90}
@@ -93,6 +94,7 @@ def test_the_power_is_in_milliwatts_whatever_the_noise(tmp_path, client):
     np.testing.assert_allclose(cube["transmit_power"], 3 * 1e-9 / 1e-8)
 
 
+@pytest.mark.slow
 def test_a_store_grows_by_an_objective_and_its_old_cells_gain_the_fair_rate(sweep):
     before = sweep(["random-phases"], weights=[1, 2])
     assert not {"fair_se", "transmit_power"} & set(before)
@@ -117,6 +119,7 @@ def test_the_search_for_least_power_takes_the_least_that_serves_or_else_comes_ne
     assert replayed.design.mu == least.squeeze()[0]
 
 
+@pytest.mark.slow
 def test_the_search_for_fairness_takes_the_highest_least_bound(sweep):
     cube = sweep(["mine:tilted"], {"objective": "max-min"}, {"mu": np.linspace(0.1, 0.9, 9)})
     best = rissweep.best_over_mu(cube)["best_mu"].squeeze()
@@ -158,6 +161,7 @@ def test_an_own_method_is_told_the_surface_or_is_scored_on_it(sweep, tmp_path):
     assert "not one that surface = 'lossy' can give" in read_failures(tmp_path / "out.zarr")[0].reason
 
 
+@pytest.mark.slow
 def test_measured_states_are_a_setting_of_an_entry(sweep):
     methods = [{"method": each, "surface_states": STATES} for each in ("random-phases", "mine:careless")]
     cube = sweep(methods, keep=["design"]).squeeze()
