@@ -35,7 +35,9 @@ def case_text(case: dict[str, object]) -> str:
     return ", ".join(
         method_label(str(value))
         if axis == "method"
-        else _CASES.get(axis, "{}").format(_with_units(value_text(value), ""))
+        else _CASES.get(axis, "{}").format(
+            value if isinstance(value, str) else _with_units(value_text(value), "")
+        )
         for axis, value in case.items()
     )
 
