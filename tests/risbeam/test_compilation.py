@@ -186,7 +186,8 @@ def test_a_call_that_compiles_logs_one_line(caplog):
 def test_a_numba_without_the_linkers_names_still_compiles_and_caches(tmp_path):
     script = """
 from numba.core import compiler
-import numba.core.registry
+from numba.core.registry import cpu_target
+cpu_target.target_context.refresh()
 del compiler.Compiler
 import numpy as np
 from risbeam.kernels.hermitian import factor

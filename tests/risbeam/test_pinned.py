@@ -26,4 +26,7 @@ def test_the_draws(name):
 @pytest.mark.parametrize("method", pins.METHODS)
 def test_the_designs(method):
     # Processors round differently, and an iteration magnifies that.
-    np.testing.assert_allclose(pins.solves(method), PINNED["solves"][method], rtol=1e-4)
+    found, pinned = pins.solves(method), PINNED["solves"][method]
+    np.testing.assert_allclose(found[1:], pinned[1:], rtol=1e-4)
+    # One unit in the last place of the snr moves FP-SE's first number by 6e-4.
+    assert found[0] == pytest.approx(pinned[0], rel=2e-3 if method == "fp-se" else 1e-4)
