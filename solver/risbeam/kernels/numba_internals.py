@@ -128,27 +128,42 @@ def _compiler() -> type:
     from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
     from numba.core.compiler import Compiler
 
-    pass_manager, _ = JITCPUCodegen._module_pass_manager, JITCodeLibrary._finalize_final_module
+    pass_manager, _ = JITCPUCodegen._module_pass_manager, JITCodeLibrary._get_module_for_linking
 
-    class Whole(JITCodeLibrary):
+    class Unoptimised(JITCodeLibrary):
         def _optimize_functions(self, module: Any) -> None:
             module.data_layout = self.codegen._data_layout
 
+    class Part(Unoptimised):
+        def finalize(self) -> None:
+            self._finalized = True
+
+        def _get_module_for_linking(self) -> Any:
+            return self._final_module
+
+    class Whole(Unoptimised):
+        def finalize(self) -> None:
+            self._entries = {function.name for function in self.get_defined_functions()}
+            needed = self._linking_libraries
+            for library in needed:
+                if isinstance(library, Part):
+                    needed += [each for each in library._linking_libraries if each not in needed]
+            needed.sort(
+                key=lambda library: not isinstance(library, Part)
+            )  # Numba's own link only once called
+            super().finalize()
+
         def _optimize_final_module(self) -> None:
+            self._link_callees_as("linkonce_odr")  # an internal function with one caller is always inlined
             # The loops that matter are written in lanes.
             passes, builder = pass_manager(self.codegen, opt=min(_config.OPT, 2), loop_vectorize=False)
             passes.run(self._final_module, builder)
-            # Or another program's copy would be called if it was loaded first, and bits could depend on that.
-            for function in self._final_module.functions:
-                if function.linkage == binding.Linkage.linkonce_odr:
-                    function.linkage = binding.Linkage.internal
+            self._link_callees_as("internal")  # or bits could depend on which program's copy was loaded first
 
-    class Part(Whole):
-        def _optimize_final_module(self) -> None:
-            pass
-
-        def _finalize_final_module(self) -> None:
-            self._finalized = True
+        def _link_callees_as(self, linkage: str) -> None:
+            for function in self.get_defined_functions():
+                if function.name not in self._entries:
+                    function.linkage = linkage
 
     class KernelCompiler(Compiler):
         def define_pipelines(self) -> Any:
