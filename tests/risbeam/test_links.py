@@ -48,13 +48,20 @@ def test_the_cascades_are_built_when_read_and_are_not_pickled():
     given[0][:] = given[1][:] = 0
     np.testing.assert_allclose(lazy.cascaded, wanted)
     assert lazy.cascaded is lazy.cascaded
-    with pytest.raises(ValueError, match="read-only"):
-        lazy.cascaded[0] = 0
     sent = pickle.loads(pickle.dumps(lazy))
     assert not is_built(sent)
     np.testing.assert_array_equal(sent.cascaded, lazy.cascaded)
     np.testing.assert_allclose(replace(lazy, cascaded=2 * wanted)._power(), 4 * lazy._power())
     assert not hasattr(lazy, "cascade")
+
+
+def test_a_change_to_the_cascades_counts():
+    channel = rb.Channel.from_links(*links()[:2])
+    users, surfaces, antennas, elements = channel.shape
+    channel.cascaded[0] = 0
+    for each in (pickle.loads(pickle.dumps(channel)), channel):
+        rates = rb.user_se(each, np.ones((antennas, users)), np.ones((surfaces, elements)), 1.0)
+        assert (rates > 0).tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize("make", [product, rb.Channel.from_links])

@@ -63,7 +63,7 @@ class Channel:
 
         bs_ris: (surfaces, elements, antennas). ris_user: (users, surfaces, elements). direct: (users, antennas).
         With one surface, its axis may be left out. A design's `x` is the conjugate of its `reflection`.
-        The channel holds a copy of the links. Its `cascaded` is built when first read, and is read-only.
+        The channel holds a copy of the links. Its `cascaded` is built when first read.
         """
         if checks.dimensions(bs_ris) == 2:
             bs_ris = np.asarray(bs_ris)[None]
@@ -83,10 +83,12 @@ class Channel:
         def __getattr__(self, name: str) -> ComplexArray:
             if name != "cascaded" or self._hops is None:
                 raise AttributeError(f"'Channel' object has no attribute {name!r}", name=name, obj=self)
-            # Solvers read the links, and so would not see a change to their product.
-            return vars(self).setdefault(name, _read_only_view(self._hops.cascaded()))
+            built = self._hops.cascaded()
+            built.flags.writeable = self._hops.first.flags.writeable
+            return vars(self).setdefault(name, built)
 
     def __getstate__(self) -> dict[str, Any]:
+        self._heed_edits()
         built = () if self._hops is None else ("cascaded",)
         return {name: value for name, value in vars(self).items() if name not in built}
 
@@ -96,12 +98,21 @@ class Channel:
         error = "no error" if self.error is None else type(self.error).__name__
         return f"<Channel: {users=}, {surfaces=}, {antennas=}, {elements=}, {direct}, {error}>"
 
+    def _heed_edits(self) -> None:
+        """Solvers read the links, so these must go once their product has been changed in place."""
+        built = vars(self).get("cascaded")
+        if self._hops is None or built is None or not built.flags.writeable:
+            return
+        if not np.array_equal(built, self._hops.cascaded()):
+            vars(self)["_hops"] = None
+
     def _with_error(self, error: ErrorModel | None) -> "Channel":
         """The same channel under another error model, which must fit it."""
         return _changed(self, error=error)
 
     def _read_only(self) -> "Channel":
         """The same channel, through views that cannot change it."""
+        self._heed_edits()
         hops = self._hops and Hops(*map(_read_only_view, self._hops))
         return _changed(
             _read_only_arrays(self), _hops=hops, error=self.error and _read_only_arrays(self.error)
@@ -141,6 +152,7 @@ def require_channel(value: object) -> Channel:
         raise ValueError(
             f"channel is a {type(value).__name__}. Use a risbeam.Channel, such as a draw's `estimate`."
         )
+    value._heed_edits()
     return value
 
 

@@ -104,7 +104,7 @@ class Provenance:
                 raise InputError(
                     f"{changed}. Pass {redo} to solve them again. To compare the two versions, give the new "
                     "one another name, or use another store (-o). If the change leaves those results right, "
-                    "pass --retry-failed to keep them."
+                    "pass --retry-failed to keep them. From Python, these are redo=[...] and retry_failed=True."
                 )
             warnings.warn(f"{changed}. Those results are kept.", RuntimeWarning, stacklevel=1)
         self.notes |= dict.fromkeys(keys.values(), function.fingerprint)

@@ -51,7 +51,10 @@ class Generator:
         rng = seeding.generator(seed, realization, "own draw")
         before = rng.bit_generator.state
         returned = self.call(rng, seed=seed, realization=realization)
-        return _as_draw(returned, seed, realization), rng.bit_generator.state != before
+        draw = _as_draw(returned, seed, realization)
+        for channel in (draw.channel, draw.estimate):
+            channel._heed_edits()
+        return draw, rng.bit_generator.state != before
 
 
 def _as_draw(returned: object, seed: int, realization: int) -> Draw:
