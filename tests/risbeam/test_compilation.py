@@ -102,6 +102,7 @@ def test_a_damaged_cache_is_a_miss_and_mends_itself(tmp_path, damage):
     assert [printed_by(INNER, tmp_path) for _ in range(2)] == [COMPILED, LOADED]
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_a_miss_and_leaves_nothing(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     assert printed_by(limit + INNER, tmp_path, PYTHONDONTWRITEBYTECODE="1") == COMPILED
@@ -148,6 +149,7 @@ def test_checkouts_share_a_kernel_until_a_file_that_it_imports_differs(tmp_path)
         assert run() == expected
 
 
+@pytest.mark.slow
 def test_kernels_are_compiled_even_where_the_user_turns_numba_off(tmp_path):
     script = """
 import numba, numpy as np
@@ -159,6 +161,7 @@ print(matrix[0, 0].real, type(numba.njit(lambda: 0)).__name__)
     assert printed_by(script, tmp_path, NUMBA_DISABLE_JIT="1") == ["0.25", "function"]
 
 
+@pytest.mark.slow
 def test_a_numba_without_the_private_names_still_compiles_and_says_so(tmp_path):
     moved = """
 import logging, sys

@@ -64,6 +64,7 @@ def test_every_gradient_agrees_with_finite_differences(error, surface, objective
 
 @every_objective
 @pytest.mark.parametrize("method", ["joint-lbfgs", "random-phases"])
+@pytest.mark.slow
 def test_a_design_lies_on_its_surface(method, objective):
     channel, _, _ = random_case(2, direct=True)
     lossy = {"surface": "lossy", "min_amplitude": 0.4, "amplitude_offset_deg": 30, "amplitude_steepness": 2}

@@ -141,6 +141,7 @@ def test_kill_9_leaves_no_worker_even_one_that_is_stuck(folder, client):
     assert_complete(rissweep.run(config, folder / STORE, client))
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_ends_the_run_and_loses_nothing_that_was_saved(folder, client):
     """A limit on the size of files, set on the driver in mid-run, stands in for a full disk."""
     if not hasattr(resource, "prlimit"):

@@ -98,6 +98,7 @@ def test_the_command_outlives_a_worker_and_uses_one_that_joins_late(scheduler_fi
     assert_complete(rissweep.open_results(folder / "outputs/sweep.zarr"))
 
 
+@pytest.mark.slow
 def test_a_cell_that_takes_the_dask_worker_with_it_fails_alone(scheduler_file, remote, folder):
     (folder / "fault").write_text("kill the Dask worker")
     config = write_config(folder, ["toy:faulty"], 3, {"power_dbm": [10], "mu": [1]})
@@ -168,6 +169,7 @@ def test_a_solver_process_is_held_to_its_workers_memory_limit(scheduler_file, re
     assert "above its limit of 0.50 GB" in read_failures(folder / "out.zarr")[0].reason
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_ends_the_sweep_clearly(folder):
     with scheduler_in(folder) as (file, scheduler):
         sweep = start(folder, "run", write_config(folder), "--scheduler-file", file)

@@ -51,6 +51,7 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_every_experiment_at_a_tiny_size(tmp_path, configs, client, monkeypatch):
     monkeypatch.setitem(style._RC, "savefig.dpi", 72)
     sweep = partial(run, client=client)

@@ -84,6 +84,7 @@ REQUESTS = st.builds(
 
 @settings(max_examples=15, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.lists(REQUESTS, min_size=2, max_size=4))
+@pytest.mark.slow
 def test_any_history_of_configs_computes_each_result_once(tmp_path, requests):
     path, known = tempfile.mkdtemp(dir=tmp_path), set()
     with pytest.MonkeyPatch.context() as patch:

@@ -172,6 +172,7 @@ def results_in(cube):
 
 @pytest.mark.filterwarnings("ignore::rissweep.store.DamageWarning")
 @pytest.mark.parametrize(("fault", "story", "stride"), CASES)
+@pytest.mark.slow
 def test_the_same_command_finishes_after_a_fault_at_any_step(tmp_path, monkeypatch, fault, story, stride):
     use_small_chunks(monkeypatch)
     prepare, command = STORIES[story]
