@@ -13,9 +13,7 @@ from risbeam.channels.draw import Draw
 from risbeam.channels.errors import ChannelShape
 from risbeam.channels.estimators import ESTIMATORS
 from risbeam.channels.examples import Examples
-from risbeam.channels.network_settings import (
-    NetworkSettings,
-)
+from risbeam.channels.network_settings import NetworkSettings
 from risbeam.channels.patterns import Patterns
 from risbeam.channels.site import Site
 from risbeam.channels.siting import site_of

@@ -13,7 +13,7 @@ from rissweep.store import (
     open_results,
     read_config,
     read_failures,
-    read_note,
+    read_notes,
     read_trained,
 )
 from tests.rissweep.store.sweeps import (
@@ -135,13 +135,13 @@ def test_traces_of_any_length_are_kept_whole(tmp_path):
 
 def test_trained_values_and_notes_are_durable_at_once(tmp_path):
     values = np.random.default_rng(0).normal(size=10)
-    assert read_note(tmp_path / "absent", "b") is None
+    assert read_notes(tmp_path / "absent") == {}
     with Writer.open(tmp_path, make_request()) as writer:
         assert writer.trained("a") is None and writer.note("b") is None
         writer.keep_trained("a", values)
-        writer.keep_note("b", "text")
+        writer.keep_notes({"b": "text"})
         np.testing.assert_array_equal(read_trained(tmp_path, "a"), values)
-        assert read_note(tmp_path, "b") == "text"
+        assert read_notes(tmp_path)["b"] == "text"
     with Writer.open(tmp_path, make_request(sweep={"users": [2, 4]})) as writer:
         np.testing.assert_array_equal(writer.trained("a"), values)
         assert writer.note("b") == "text"

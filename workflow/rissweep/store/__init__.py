@@ -14,7 +14,6 @@ from rissweep.store.queries import (
     DamageWarning,
     holds_results_of,
     read_config,
-    read_note,
     read_notes,
     read_trained,
 )
@@ -39,7 +38,6 @@ __all__ = [
     "peek",
     "read_config",
     "read_failures",
-    "read_note",
     "read_notes",
     "read_trained",
 ]

@@ -40,10 +40,6 @@ def read_notes(path: str | Path) -> dict[str, str]:
         return {} if is_vacant(store) else dict(read_layout(store).notes)
 
 
-def read_note(path: str | Path, key: str) -> str | None:
-    return read_notes(path).get(key)
-
-
 def holds_results_of(path: str | Path, method: str) -> bool:
     """Whether any cell of `method` has a result, at whatever values earlier runs swept."""
     store = files.absolute(path)

@@ -157,9 +157,6 @@ class Writer:
     def note(self, key: str) -> str | None:
         return self._layout.notes.get(key)
 
-    def keep_note(self, key: str, text: str) -> None:
-        self.keep_notes({key: text})
-
     def keep_notes(self, notes: Mapping[str, str]) -> None:
         """In one commit, and in none if the store has them already."""
         self._change(replace(self._layout, notes=self._layout.notes | dict(notes)))
