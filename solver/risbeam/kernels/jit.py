@@ -26,6 +26,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba_internals.cached_jit(function, **_OPTIONS))
 
 
+def fragment(function: Function) -> Function:
+    """A kernel that LLVM copies into each caller, where constant arguments fold. It compiles faster than `inline`."""
+    return cast(Function, numba_internals.cached_jit(function, forceinline=True, **_OPTIONS))
+
+
 def inline(function: Function) -> Function:
     """Compile into each caller. Such a function may take kernels as arguments and leave its caller cacheable."""
     return cast(Function, numba_internals.jit(function, inline="always", **_OPTIONS))

@@ -1,7 +1,7 @@
 """Products of complex vectors and matrices, at sizes where a BLAS call would cost more than its work."""
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.jit import inline, kernel
+from risbeam.kernels.jit import fragment, kernel
 from risbeam.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -94,7 +94,7 @@ def move_to(target: ComplexArray, squared_norm: float, x: ComplexArray) -> float
     return (parts.real + parts.imag) ** 0.5
 
 
-@inline
+@fragment
 def _add_products(
     sums: Sums, rows: ComplexArray, starts: tuple[int, ...], x: ComplexArray, at: int, left: int
 ) -> Sums:
@@ -159,7 +159,7 @@ def _weighted_rows(
     return _sum_rows(coefficients, rows, column, step, (left, left - step, left - 2 * step, left - 3 * step))
 
 
-@inline
+@fragment
 def _sum_rows(
     coefficients: ComplexArray, rows: ComplexArray | RealArray, column: int, step: int, left: tuple[int, ...]
 ) -> Sums:
