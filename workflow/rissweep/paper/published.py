@@ -35,6 +35,7 @@ class Row:
     expected: `PASSES` or `within(percent)`; without it the difference is shown and not judged.
     times: how many times the config's realizations it takes to decide that.
     seeds: how many to repeat it with, where the seed also fixes something that all realizations share.
+    theirs: what they ran, where the case names only what is run here.
     """
 
     case: str
@@ -44,6 +45,7 @@ class Row:
     expected: tuple[float, float] | None = None
     times: int = 1
     seeds: int = 1
+    theirs: str = ""
 
 
 def beside_published(
@@ -121,6 +123,7 @@ def _plate(results: Sequence[tuple[Row, Estimate]]) -> Plate:
         for bars, label in ((theirs, "Published"), (here, "Here")):
             bars[0].set_label(label)
             panel.bar_label(bars, fmt="%.3f", padding=2, fontsize=7)
+        panel.bar_label(theirs, [row.theirs for row, _ in results], label_type="center", fontsize=7)
         panel.set_yticks(places, [row.case.replace(", ", ",\n", 1) for row, _ in results])
         panel.set(xlabel="Sum SE (bit/s/Hz)", ylim=(len(records) - 0.4, -0.6))
         panel.margins(x=0.18)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 
 from rissweep.output_file import replacing
@@ -79,10 +80,17 @@ def _sources(name: str, findings: Findings, sweeps: Sequence[SweepRecord]) -> st
     files = [f"[PDF]({name}.pdf)", f"[numbers]({name}.csv)"]
     if findings.claims or findings.probes:
         files.append(f"[every case of every test]({name}-claims.csv)")
-    configs = [
-        f"- `{' --set '.join([f'{sweep.config}.toml', *sweep.overrides])}`: "
-        f"{sweep.realizations} realizations, seed {sweep.seed}"
-        + (f", **{sweep.failed} failed cells left out**" if sweep.failed else "")
-        for sweep in sweeps
-    ]
+    configs = [_sweep_line(command, list(runs)) for command, runs in groupby(sweeps, _command)]
     return "\n".join([f"Files: {', '.join(files)}.{' Sweeps:' if configs else ''}\n", *configs])
+
+
+def _command(sweep: SweepRecord) -> str:
+    """Without its seed, so that a sweep repeated over seeds takes one line."""
+    changes = (change for change in sweep.overrides if not change.startswith("seed="))
+    return f"`{' --set '.join([f'{sweep.config}.toml', *changes])}`: {sweep.realizations} realizations"
+
+
+def _sweep_line(command: str, runs: Sequence[SweepRecord]) -> str:
+    seeds, failed = ", ".join(str(run.seed) for run in runs), sum(run.failed for run in runs)
+    line = f"- {command}, seed{'s' if len(runs) > 1 else ''} {seeds}"
+    return f"{line}, **{failed} failed cells left out**" if failed else line

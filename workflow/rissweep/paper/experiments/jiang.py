@@ -1,5 +1,7 @@
 """The network of Jiang, Cheng and Yu."""
 
+from dataclasses import replace
+
 from rissweep.paper.findings import Findings
 from rissweep.paper.published import PASSES, Row, beside_published, within
 from rissweep.paper.sweeps import Sweeps
@@ -12,15 +14,18 @@ _THEIR_NETWORK = {15: 4.861, 30: 5.242}
 
 
 def _from_pilots(pilots: int) -> list[Row]:
-    def row(name: str, published: float, *changes: str, expected: tuple[float, float] | None = None) -> Row:
+    def row(name: str, published: float, *changes: str) -> Row:
         changes = *changes, f"training_length={pilots // _USERS}", *_PILOT_SNR
-        return Row(f"{pilots} pilots, {name}", published, "joint-lbfgs", changes, expected, seeds=6)
+        return Row(f"{pilots} pilots, {name}", published, "joint-lbfgs", changes, seeds=6)
 
-    network, mixture = _THEIR_NETWORK[pilots], "estimator=mixture"
+    def against_network(name: str, *changes: str) -> Row:
+        ours = row(name, _THEIR_NETWORK[pilots], "estimator=mixture", *changes)
+        return replace(ours, expected=PASSES, theirs="their neural network")
+
     return [
         row("LMMSE", _THEIR_LMMSE[pilots], "estimator=lmmse"),
-        row("mixture", network, mixture, expected=PASSES),
-        row("prior patterns", network, mixture, "training_patterns=prior", expected=PASSES),
+        against_network("mixture"),
+        against_network("prior patterns", "training_patterns=prior"),
     ]
 
 
