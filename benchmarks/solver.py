@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -12,7 +11,7 @@ import risbeam as rb
 from benchmarks.manifold import PhaseProblem
 from benchmarks.timing import SEED, Row, fastest, python, timed
 from risbeam.kernels import lanes, vectors
-from risbeam.kernels.jit import copy_of, zeros
+from risbeam.kernels.jit import copy_of, kernel, zeros
 from risbeam.methods import precoder_steps
 from risbeam.methods.gpi_pris import GpiPhases
 from risbeam.methods.problem import Problem
@@ -120,7 +119,7 @@ def scaling() -> Iterator[Row]:
         )
 
 
-@numba.njit(fastmath={"contract"})
+@kernel
 def _multiply_adds(count: int, factor: float) -> complex:
     """Ten independent chains of whole registers, enough to hide the latency."""
     f, a = lanes.splat(factor), lanes.splat(1.0)
@@ -132,7 +131,7 @@ def _multiply_adds(count: int, factor: float) -> complex:
     return lanes.total(a + b + c + d + e + p + q + r + s + t)
 
 
-@numba.njit(_nrt=False)
+@kernel
 def _grams(count: int, rows: np.ndarray, out: np.ndarray) -> None:
     for _ in range(count):
         vectors.gram(rows, rows, out)

@@ -22,7 +22,10 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, and cache on disk. Give it a group of arrays as a Record."""
+    """Compile on first call, and cache on disk. Give it a group of arrays as a Record.
+
+    Call it from Python or from another kernel. A plain `numba.njit` would not link what it calls, and would crash.
+    """
     return cast(Function, numba_internals.cached_jit(function, **_OPTIONS))
 
 
