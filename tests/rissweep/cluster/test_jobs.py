@@ -9,7 +9,7 @@ import pytest
 
 import rissweep
 from rissweep import InputError
-from rissweep.cluster import keeper
+from rissweep.cluster import keeper, pool
 from tests.rissweep.toy_sweeps import assert_complete, is_gone, wait_until, write_config
 
 pytest.importorskip("dask_jobqueue")
@@ -110,7 +110,8 @@ def test_a_queue_that_fails_is_warned_of_once(queue, folder):
 
 
 @pytest.mark.slow
-def test_cancelling_three_waiting_jobs_does_not_end_a_sweep_that_has_a_worker(queue, folder):
+def test_cancelling_three_waiting_jobs_does_not_end_a_sweep_that_has_a_worker(queue, folder, monkeypatch):
+    monkeypatch.setattr(pool, "_LOOK_SECONDS", 8)  # the queue answers before the driver has seen the worker
     (folder / "wait.py").write_text(
         "import pathlib, time, toy\n"
         "def design(channel, snr, initial_reflection, mu):\n"

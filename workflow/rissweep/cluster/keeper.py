@@ -56,7 +56,7 @@ class Keeper:
         if self._error:
             raise self._error
         with self._lock:
-            self._roster.note_workers(worker_names(self._cluster), time.monotonic())
+            self._note_workers()
             return self._roster.waiting
 
     def note_result(self) -> None:
@@ -138,12 +138,16 @@ class Keeper:
             return
         self._queue_answers = True
         with self._lock:
+            self._note_workers()  # one may have joined since the last `tend`
             ended = self._roster.note_states(states)
             has_worker = len(self._roster.absent()) < len(self._roster.jobs)
         self._ids_to_cancel -= {job.id for job in ended if not job.state.is_stuck}
         stillborn = [job for job in ended if job.joined is None]
         if stillborn and has_worker:
             self._pause(f"jobs ended before their worker joined, and will be replaced. {fate(stillborn[-1])}")
+
+    def _note_workers(self) -> None:
+        self._roster.note_workers(worker_names(self._cluster), time.monotonic())
 
     def _pause(self, warning: str) -> None:
         self._warnings.append(warning)
