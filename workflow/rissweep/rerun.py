@@ -83,7 +83,7 @@ def replay(store: str | Path, **cell: Any) -> Replay:
     if math.isfinite(stored) and not math.isclose(stored, sum_se, rel_tol=1e-6):
         message = (
             f"the replay gives sum_se = {sum_se:.7g}, but the store has {stored:.7g}. The method's code, the "
-            "channel file, a library or the kind of processor has changed since the sweep."
+            "channel file, rissweep, a library or the kind of processor has changed since the sweep."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return Replay(

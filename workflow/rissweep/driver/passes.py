@@ -20,7 +20,10 @@ from rissweep.variables import VARIABLES, own_quantity
 
 Columns = dict[str, np.ndarray]
 _MOST_VARIABLES = 256
-_DIFFERS = "a new solve gives another sum_se than the stored one; pass --redo with their method to replace it"
+_DIFFERS = (
+    "a new solve gives another sum_se than the stored one, as it can when another release or processor rounds "
+    "differently; pass --redo with their method to replace it"
+)
 
 
 class Solving:
