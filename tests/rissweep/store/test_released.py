@@ -1,4 +1,4 @@
-"""Stores that version 0.1.0 wrote from the configs beside them. They must never be made anew."""
+"""Stores that 51c5268 (format 1) and a845480 (format 2) wrote from the configs beside them. Never make them anew."""
 
 import shutil
 import tomllib
@@ -16,7 +16,9 @@ from tests.rissweep.store.sweeps import load, open_plainly, searched_mu, snapsho
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*solves failed")
 
-NAMES = ["format1-scenario", "format1-file"]
+FORMAT_1 = ["format1-scenario", "format1-file"]
+FORMAT_2 = ["format2-network", "format2-targets", "format2-paper"]
+NAMES = FORMAT_1 + FORMAT_2
 
 
 @pytest.fixture
@@ -65,7 +67,7 @@ def test_it_resumes_with_nothing_to_solve(folder, name, client):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*still lack")
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", FORMAT_1)
 def test_it_grows_and_takes_new_variables(folder, name, client):
     store, config = f"{name}.zarr", tomllib.loads(Path(f"{name}.toml").read_text())
     old, trained = open_plainly(store), read_layout(folder / store).trained
@@ -82,3 +84,24 @@ def test_it_grows_and_takes_new_variables(folder, name, client):
     is_chaotic = (asked["method"] == "gpi-pris") & (asked.mu == 20)
     assert ((filled == asked.sum_se.notnull()) | is_chaotic).all()
     np.testing.assert_allclose(asked.user_se.sum("user", skipna=False), asked.sum_se.where(filled), rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FORMAT_2)
+def test_it_grows_by_a_realization_a_power_and_a_method(folder, name, client):
+    store, config = f"{name}.zarr", tomllib.loads(Path(f"{name}.toml").read_text())
+    old = open_plainly(store)
+    config["methods"].append({"method": "random-phases", "label": "1 bit", "phase_bits": 1})
+    config["sweep"]["power_dbm"] = [*old.power_dbm.values.tolist(), 15]
+    config["realizations"] += 1
+    cube = rissweep.run(config, store, client).load()
+    assert_unchanged(old, cube)
+    assert cube.sizes["realization"] == old.sizes["realization"] + 1
+    assert (cube.status != Status.PENDING).all() and cube.sum_se.sel(power_dbm=15).notnull().all()
+
+
+@pytest.mark.parametrize("label", ["Edited", "numpy-gpi-pris"])
+def test_the_copy_of_the_paper_that_init_wrote_gives_its_numbers(folder, label):
+    cell = {"method": label, "mu": 0, "realization": 1}
+    stored = load("format2-paper.zarr").sum_se.sel(cell).item()
+    assert rissweep.replay("format2-paper.zarr", **cell).sum_se == pytest.approx(stored, rel=1e-6)
