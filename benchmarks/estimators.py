@@ -12,7 +12,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 import risbeam as rb
-from risbeam.channels.estimators import ESTIMATORS
+from risbeam.estimation import ESTIMATORS
 from rissweep.config import load_config, shipped_configs
 
 POWERS_DBM = (0, 20, 40)

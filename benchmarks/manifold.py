@@ -5,7 +5,7 @@ import pymanopt
 
 import risbeam as rb
 from risbeam.kernels.circles import Search
-from risbeam.kernels.jit import zeros
+from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.mo import mo_phases
 from risbeam.methods.fixed_precoder import FixedPrecoder
 from risbeam.methods.problem import Problem

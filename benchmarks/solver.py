@@ -10,14 +10,15 @@ from threadpoolctl import threadpool_limits
 import risbeam as rb
 from benchmarks.manifold import PhaseProblem
 from benchmarks.timing import SEED, Row, fastest, python, timed
-from risbeam.kernels import lanes, vectors
-from risbeam.kernels.jit import copy_of, kernel, zeros
+from risbeam.kernels import vectors
+from risbeam.kernels.compiler import lanes
+from risbeam.kernels.compiler.jit import copy_of, kernel, zeros
 from risbeam.methods import precoder_steps
 from risbeam.methods.gpi_pris import GpiPhases
 from risbeam.methods.problem import Problem
 from risbeam.options import Limits, Options
+from risbeam.reference import paper
 from risbeam.solving import warm_up
-from risbeam.twins import paper
 
 LARGE_SOLVE = """
 import risbeam as rb

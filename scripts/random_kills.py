@@ -21,7 +21,7 @@ import psutil
 import xarray as xr
 
 from rissweep import open_results
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import inspect_store
 
 CONFIG = """\

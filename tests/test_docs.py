@@ -66,5 +66,5 @@ def test_the_table_of_methods_has_their_labels_and_twins():
         twins = re.findall(r"`(\w+)\.(\w+)`(?: with `(\w+)`)?", text)
         assert twins, name
         for module, function, argument in twins:
-            signature = inspect.signature(getattr(import_module(f"risbeam.twins.{module}"), function))
+            signature = inspect.signature(getattr(import_module(f"risbeam.reference.{module}"), function))
             assert not argument or argument in signature.parameters

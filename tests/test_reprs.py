@@ -7,9 +7,9 @@ import pytest
 
 import risbeam as rb
 import rissweep
+from rissweep.analysis.replay import Replay
 from rissweep.driver.estimate import Estimate
 from rissweep.driver.progress import Progress
-from rissweep.rerun import Replay
 
 
 @pytest.fixture(scope="module")

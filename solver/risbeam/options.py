@@ -99,7 +99,10 @@ class Options:
         None, "rows", "states of an element", "A measured element's states, each [amplitude, degrees]"
     )
     assume_ideal: bool = setting(
-        False, "flag", "designed for an ideal surface", "Design for an ideal surface; score on the real one"
+        False,
+        "flag",
+        "designed for an ideal surface",
+        "Workspace for an ideal surface; score on the real one",
     )
     trained: tuple[float, ...] | None = None
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from risbeam import checks, notice
 from risbeam.channels.channel import Channel
-from risbeam.channels.scenario import Scenario
 from risbeam.methods import METHODS, objective_refusal
 from risbeam.options import parse_options
 from risbeam.scoring import scored
 from risbeam.solution import Solution
+from risbeam.sources.scenario import Scenario
 from risbeam.surfaces import IDEAL, Surface, lossy
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import risbeam as rb
-from risbeam.channels import estimation, planar
+from risbeam.channels import planar
 from risbeam.seeding import complex_normal, random_reflection
+from risbeam.sources import scenario_estimate as estimation
 from tests.risbeam.cases import ERRORS, random_case
 
 

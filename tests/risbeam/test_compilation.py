@@ -15,7 +15,7 @@ import pytest
 
 import risbeam as rb
 from risbeam import notice
-from risbeam.kernels.records import Record
+from risbeam.kernels.compiler.records import Record
 
 INNER = """
 import numpy as np
@@ -36,7 +36,7 @@ def printed_by(script, cache, cwd=None, **variables):
 def test_the_register_width_of_other_processors(tmp_path):
     """LLVM splits or joins registers as this processor needs, so either width runs anywhere."""
     script = """
-from risbeam.kernels import numba_internals
+from risbeam.kernels.compiler import numba_internals
 width = 2 if "+avx512f" in numba_internals.TARGET else 4
 numba_internals.TARGET = "+avx512f" if width == 4 else ""
 from tests.risbeam import test_kernels

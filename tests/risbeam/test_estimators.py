@@ -7,7 +7,7 @@ import pytest
 
 import risbeam as rb
 from risbeam.channels.channel import nmse
-from risbeam.channels.estimators.paths import Paths
+from risbeam.estimation.paths import Paths
 from risbeam.seeding import complex_normal
 
 STRUCTURED = ["shared-link", "sparse"]

@@ -6,8 +6,8 @@ import warnings
 import pytest
 
 import risbeam as rb
-from risbeam.channels.cautions import GeometryWarning
 from risbeam.settings import SettingError
+from risbeam.sources.cautions import GeometryWarning
 
 WALL = {"bs_position": (40, -30), "ris_positions": [(0, 0)], "ris_facing": (1, 0)}
 LARGE = {**WALL, "ris_elements": (64, 64), "carrier_hz": 28e9, "user_positions": [(3, 0)]}

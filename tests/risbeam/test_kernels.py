@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import risbeam as rb
 from risbeam.kernels import extrapolation, hermitian, precoders, vectors, zero_forcing
 from risbeam.kernels.circles import Search, to_angles, turn
+from risbeam.kernels.compiler.jit import copy_of, zeros
 from risbeam.kernels.discrete import search_levels
-from risbeam.kernels.jit import copy_of, zeros
 from risbeam.kernels.joint import joint_gradient, joint_value
 from risbeam.kernels.mo import mo_phases, phase_gradient, phase_rate
 from risbeam.kernels.penalty import soft_extremes
@@ -21,9 +21,9 @@ from risbeam.methods.fixed_precoder import FixedPrecoder
 from risbeam.methods.objectives import objective_of
 from risbeam.options import Limits
 from risbeam.rates import effective_channel
+from risbeam.reference import baselines, paper, phases
 from risbeam.seeding import complex_normal
 from risbeam.surfaces.law import alphabet
-from risbeam.twins import baselines, paper, phases
 from tests.risbeam.cases import ERRORS, precoder_of, random_case, started_problem
 
 SNR = 2.0

@@ -7,8 +7,8 @@ import pytest
 
 import risbeam as rb
 from risbeam.channels.channel import nmse
-from risbeam.channels.estimators.gaussians import Moments
 from risbeam.channels.pilots import stack
+from risbeam.estimation.gaussians import Moments
 from risbeam.seeding import complex_normal
 
 FEW = rb.Network(

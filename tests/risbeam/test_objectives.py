@@ -8,7 +8,7 @@ import pytest
 import risbeam as rb
 from risbeam.methods import METHODS
 from risbeam.rates import effective_channel
-from risbeam.twins import balance, paper
+from risbeam.reference import balance, paper
 from tests.risbeam.cases import ERRORS, random_case
 
 SNR = 2.0

@@ -9,7 +9,7 @@ import pytest
 import risbeam as rb
 from risbeam import surfaces
 from risbeam.kernels.circles import to_angles
-from risbeam.kernels.jit import copy_of, zeros
+from risbeam.kernels.compiler.jit import copy_of, zeros
 from risbeam.kernels.joint import joint_gradient, joint_value
 from risbeam.methods import METHODS
 from risbeam.methods.objectives import objective_of

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import Writer
 from tests.rissweep.store import sweeps
 

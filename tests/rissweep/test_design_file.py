@@ -11,7 +11,7 @@ import rissweep
 from rissweep import InputError
 from rissweep.cli import app
 from rissweep.config import load_config
-from rissweep.design_file import DesignFile
+from rissweep.export.design_file import DesignFile
 from tests.risbeam.guo2020 import needs_data, published
 from tests.rissweep.channel_files.sites import DRAWS, LINKS, downlink_rates, normal, save, site
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.io import loadmat
 
 from rissweep import InputError, best_over_mu, export_results, summarize
-from rissweep.output_file import replacing
-from rissweep.reduce import blocks
-from rissweep.status import Status
+from rissweep.analysis import blocks
+from rissweep.common.paths import replacing
+from rissweep.cube.request import Status
 from tests.rissweep.cubes import make_cube, mark
 
 

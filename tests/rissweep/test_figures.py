@@ -8,8 +8,8 @@ import scipy.stats
 
 from risbeam.methods import METHODS
 from rissweep import InputError, plot, summarize
+from rissweep.cube.request import Status
 from rissweep.figures.style import looks_for
-from rissweep.status import Status
 from tests.rissweep.cubes import make_cube, mark, with_powers
 
 

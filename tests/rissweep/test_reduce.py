@@ -7,9 +7,9 @@ import xarray as xr
 from scipy import stats
 
 from rissweep import InputError, best_over_mu, open_results, run, summarize
-from rissweep.reduce import blocks
-from rissweep.reduce.cube import select_values
-from rissweep.status import Status
+from rissweep.analysis import blocks
+from rissweep.analysis.cube import select_values
+from rissweep.cube.request import Status
 from tests.rissweep.cubes import fill, make_cube, mark, open_writer
 
 POINT = {"ris_count": 0, "power_dbm": 0}

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from rissweep import export_results, summarize
-from rissweep.reduce.notes import limit_note, missing_note
-from rissweep.reduce.text import side_by_side, summary_table
-from rissweep.status import Status
+from rissweep.analysis.notes import limit_note, missing_note
+from rissweep.analysis.text import side_by_side, summary_table
+from rissweep.cube.request import Status
 from tests.rissweep.cubes import make_cube, with_powers
 
 NAMES = ["mine:my_design", r"50% & $5 #1 {a}", r"\input{nothing}", "[b] ~^<>|", "μ = 0, α", "*--", "我"]

@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 if TYPE_CHECKING:
+    from rissweep.analysis import best_over_mu, summarize
+    from rissweep.analysis.replay import replay
     from rissweep.driver import dry_run, run
     from rissweep.export import export_results
     from rissweep.figures import plot
     from rissweep.figures.nodes import plot_layout
     from rissweep.figures.power_map import plot_power
-    from rissweep.reduce import best_over_mu, summarize
-    from rissweep.rerun import replay
     from rissweep.store import inspect_store, merge, open_results
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "best_over_mu",
@@ -34,7 +34,7 @@ __all__ = [
 
 # Imported on first use: Dask, xarray and Matplotlib would slow `rissweep --help` and every worker.
 _HOMES = {
-    "best_over_mu": "reduce",
+    "best_over_mu": "analysis",
     "dry_run": "driver",
     "export_results": "export",
     "inspect_store": "store",
@@ -43,9 +43,9 @@ _HOMES = {
     "plot": "figures",
     "plot_layout": "figures.nodes",
     "plot_power": "figures.power_map",
-    "replay": "rerun",
+    "replay": "analysis.replay",
     "run": "driver",
-    "summarize": "reduce",
+    "summarize": "analysis",
 }
 
 

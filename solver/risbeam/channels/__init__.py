@@ -1,1 +1,1 @@
-"""Channels, their error models, and the paper's scenario."""
+"""The signal model: channels, their error models, and the pilots that they are estimated from."""

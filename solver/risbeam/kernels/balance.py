@@ -7,11 +7,11 @@ are best for those beams (Schubert and Boche, 2004).
 import math
 
 from risbeam.arrays import RealArray
-from risbeam.kernels.design import Design, measure
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.records import Record
+from risbeam.kernels.design import Workspace, measure
 from risbeam.kernels.duality import aim_beams, couple, solve_powers
-from risbeam.kernels.jit import kernel
 from risbeam.kernels.precoders import NEGLIGIBLE, PrecoderWork
-from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import scale
 
 _POWER_STEPS = 100
@@ -41,7 +41,7 @@ class Balance(Record):
     tolerance: float
     limit: int
 
-    def precode(self, design: Design) -> float:
+    def precode(self, design: Workspace) -> float:
         powers, value = self.powers, -math.inf
         for _ in range(max(self.limit, 1)):
             aim_beams(powers.uplink, design, self.work)
@@ -139,7 +139,7 @@ def _share_out(powers: Powers, shares: RealArray, tolerance: float) -> float:
 
 
 @kernel
-def _to_downlink(powers: Powers, design: Design) -> None:
+def _to_downlink(powers: Powers, design: Workspace) -> None:
     """Give the beams the powers under which each user has its SINR of the uplink."""
     users = len(powers.uplink)
     for k in range(users):
@@ -155,14 +155,16 @@ def _to_downlink(powers: Powers, design: Design) -> None:
 
 
 @kernel
-def _set_slopes(powers: Powers, shares: RealArray, rising: bool, design: Design) -> None:
+def _set_slopes(powers: Powers, shares: RealArray, rising: bool, design: Workspace) -> None:
     """The uplink's powers are the multipliers of the constraints signal / SINR − disturbance ≥ 0."""
     cost = 0.0  # of a unit of the value, in power
     for k in range(len(shares)):
         per_sinr = powers.noise[k] / powers.gain[k]
         design.slopes[0, k], design.slopes[1, k] = per_sinr, -powers.uplink[k]
         cost += (
-            (powers.uplink[k] + per_sinr) * design.disturbance[k] * shares[k] if rising else powers.uplink[k]
+            (powers.uplink[k] + per_sinr) * design.interference_plus_noise[k] * shares[k]
+            if rising
+            else powers.uplink[k]
         )
     for k in range(len(shares)):
         design.slopes[0, k] /= cost

@@ -3,10 +3,10 @@
 import math
 
 from risbeam.arrays import ComplexArray, RealArray
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.lanes import WIDTH, highest, imags, load, maximum, pairs, splat, store, total
+from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.hermitian import factor, solve
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, highest, imags, load, maximum, pairs, splat, store, total
-from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, clear, combine, gram, project, scale, times
 
 

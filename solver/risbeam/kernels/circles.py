@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.jit import inline, kernel
-from risbeam.kernels.lanes import WIDTH, imags, load, pairs, reals, splat, store, swap
-from risbeam.kernels.records import Record
+from risbeam.kernels.compiler.jit import inline, kernel
+from risbeam.kernels.compiler.lanes import WIDTH, imags, load, pairs, reals, splat, store, swap
+from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.vectors import add_scaled, inner, scale
 
 Value = Callable[[Any, ComplexArray], float]

@@ -3,11 +3,11 @@
 import math
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, imags, load, pairs, reals, splat, store
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.lanes import WIDTH, imags, load, pairs, reals, splat, store
+from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.mirrored import Mirrored, add_coordinates, add_row
 from risbeam.kernels.paths import Paths, add_column, forward
-from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, power, project, scale
 
 BITS_PER_NAT = 1 / math.log(2)
@@ -15,7 +15,7 @@ BITS_PER_NAT = 1 / math.log(2)
 _ROUNDING = 1e-12
 
 
-class Model(Record):
+class ScaledChannel(Record):
     """What is known, in the basis U_B where there is one. Arrays that an error model lacks have length 0."""
 
     paths: Paths
@@ -32,7 +32,7 @@ class Model(Record):
     )
 
 
-class Design(Record):
+class Workspace(Record):
     """A design and what follows from it. `observe` and `measure` bring the derived fields up to date."""
 
     reflection: ComplexArray  # (L·M,)
@@ -44,9 +44,9 @@ class Design(Record):
     links: ComplexArray  # (K, K): [i, k] is h_kᴴf_i
     loading: ComplexArray  # (N,): Σ_i |f_i[n]|², real
     signal: RealArray  # (K,)
-    disturbance: RealArray  # (K,): the denominator of the SINR
+    interference_plus_noise: RealArray  # (K,): the denominator of the SINR
     slopes: RealArray  # scratch, (2, K): an objective's derivatives in those two
-    pulls: ComplexArray  # scratch, (K, N): its gradient in each h_k
+    channel_gradient: ComplexArray  # scratch, (K, N): its gradient in each h_k
     per_user: ComplexArray  # scratch, (K,)
     diagonal: ComplexArray  # scratch, (M,)
     per_element: ComplexArray  # scratch, (M,)
@@ -54,14 +54,14 @@ class Design(Record):
 
 
 @kernel
-def reflect(model: Model, design: Design) -> None:
+def reflect(model: ScaledChannel, design: Workspace) -> None:
     """h_k = d_k + Σ_l H[k,l] φ[l]."""
     forward(model.paths, design.reflection, design.effective)
     add_scaled(1.0, model.direct, design.effective)
 
 
 @kernel
-def observe(model: Model, design: Design) -> None:
+def observe(model: ScaledChannel, design: Workspace) -> None:
     """Update h and Ξ after the reflection has changed."""
     reflect(model, design)
     surfaces, elements = model.error_gain.shape[1], len(design.per_element)
@@ -77,7 +77,7 @@ def observe(model: Model, design: Design) -> None:
 
 
 @kernel
-def set_element(model: Model, design: Design, element: int, value: complex) -> None:
+def set_element(model: ScaledChannel, design: Workspace, element: int, value: complex) -> None:
     """Change one element, and h and the coordinates by their rank-one updates. `update_leakage` is due."""
     surface, m = divmod(element, len(design.per_element))
     change = design.per_user[:1]
@@ -92,7 +92,7 @@ def set_element(model: Model, design: Design, element: int, value: complex) -> N
 
 
 @kernel
-def update_leakage(model: Model, design: Design) -> None:
+def update_leakage(model: ScaledChannel, design: Workspace) -> None:
     """Ξ from the coordinates, or from the moduli under errors that are white over the elements."""
     if len(design.dense_leakage):
         _update_dense_leakage(model.error_gain, model.direct_error, design)
@@ -110,7 +110,7 @@ def update_leakage(model: Model, design: Design) -> None:
 
 
 @kernel
-def _leakage_at_unit_gain(model: Model, design: Design, surface: int, shape: int) -> None:
+def _leakage_at_unit_gain(model: ScaledChannel, design: Workspace, surface: int, shape: int) -> None:
     """Leave in `per_antenna` the diagonal of that surface's part of Ξ."""
     elements = len(design.per_element)
     clear(design.per_antenna)
@@ -126,7 +126,7 @@ def _leakage_at_unit_gain(model: Model, design: Design, surface: int, shape: int
 
 
 @kernel
-def _update_dense_leakage(gain: RealArray, direct: RealArray, design: Design) -> None:
+def _update_dense_leakage(gain: RealArray, direct: RealArray, design: Workspace) -> None:
     antennas, elements = len(design.per_antenna), len(design.per_element)
     for k in range(len(gain)):
         for n in range(antennas):
@@ -143,7 +143,7 @@ def _update_dense_leakage(gain: RealArray, direct: RealArray, design: Design) ->
 
 
 @kernel
-def measure(design: Design, with_error: bool) -> None:
+def measure(design: Workspace, with_error: bool) -> None:
     """Update each user's signal and disturbance after the precoder or the effective channel has changed."""
     users, antennas = design.precoder.shape
     for at in range(0, antennas, WIDTH):
@@ -159,11 +159,11 @@ def measure(design: Design, with_error: bool) -> None:
         for i in range(users):
             unwanted += power(design.links[i, k]) if i != k else 0.0
         design.signal[k] = power(design.links[k, k])
-        design.disturbance[k] = 1 + unwanted
+        design.interference_plus_noise[k] = 1 + unwanted
 
 
 @kernel
-def _leaked(design: Design, user: int) -> float:
+def _leaked(design: Workspace, user: int) -> float:
     """Σ_i f_iᴴ Ξ f_i."""
     if not len(design.dense_leakage):
         return inner(design.leakage[user], design.loading)
@@ -184,14 +184,14 @@ def sum_rate(weights: RealArray, signal: RealArray, disturbance: RealArray) -> f
 
 
 @kernel
-def rate(weights: RealArray, design: Design, with_error: bool) -> float:
+def rate(weights: RealArray, design: Workspace, with_error: bool) -> float:
     """The bound, or without the error the rate on an estimate taken as the truth."""
     measure(design, with_error)
-    return sum_rate(weights, design.signal, design.disturbance)
+    return sum_rate(weights, design.signal, design.interference_plus_noise)
 
 
 @kernel
-def move(model: Model, design: Design, reflection: ComplexArray) -> None:
+def move(model: ScaledChannel, design: Workspace, reflection: ComplexArray) -> None:
     """Adopt `reflection`."""
     scale(1.0, reflection, design.reflection)
     observe(model, design)

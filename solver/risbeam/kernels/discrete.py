@@ -1,9 +1,9 @@
 """Search over discrete phases, an element at a time, with the precoder solved anew for each trial."""
 
 from risbeam.arrays import ComplexArray, IndexArray
-from risbeam.kernels.design import Design, Model, observe, set_element, update_leakage
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.design import ScaledChannel, Workspace, observe, set_element, update_leakage
 from risbeam.kernels.gpi_precoder import refit
-from risbeam.kernels.jit import kernel
 from risbeam.kernels.precoders import PrecoderWork
 
 # A gain below this share is the precoder's rounding, not an improvement.
@@ -12,8 +12,8 @@ WORTHWHILE = 1e-7
 
 @kernel
 def search_levels(
-    model: Model,
-    design: Design,
+    model: ScaledChannel,
+    design: Workspace,
     work: PrecoderWork,
     alphabet: ComplexArray,
     levels: IndexArray,

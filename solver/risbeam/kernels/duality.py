@@ -7,9 +7,9 @@ User k sends with power q_k, and is received through the unit beam w_k with the 
 import math
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.design import Design
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.design import Workspace
 from risbeam.kernels.hermitian import factor, inverse_column, solve
-from risbeam.kernels.jit import kernel
 from risbeam.kernels.precoders import NEGLIGIBLE, PrecoderWork
 from risbeam.kernels.vectors import clear, combine, gram, inner, power, project, scale, times
 
@@ -17,7 +17,7 @@ _ROUNDING = 1e-15
 
 
 @kernel
-def aim_beams(uplink: RealArray, design: Design, work: PrecoderWork) -> None:
+def aim_beams(uplink: RealArray, design: Workspace, work: PrecoderWork) -> None:
     """Set the precoder to the unit beams w_k ∝ (I + Σ_j q_j (h_j h_jᴴ + Ξ_j))⁻¹ h_k."""
     if len(design.dense_leakage):
         _dense_beams(uplink, design, work.block)
@@ -32,7 +32,7 @@ def aim_beams(uplink: RealArray, design: Design, work: PrecoderWork) -> None:
 
 
 @kernel
-def _diagonal_beams(uplink: RealArray, design: Design, work: PrecoderWork) -> None:
+def _diagonal_beams(uplink: RealArray, design: Workspace, work: PrecoderWork) -> None:
     """With Z = I + Σ q_j Ξ_j diagonal, the beams are along Z⁻¹H (HᴴZ⁻¹H + diag(1/q))⁻¹."""
     users, antennas = design.precoder.shape
     for n in range(antennas):
@@ -53,7 +53,7 @@ def _diagonal_beams(uplink: RealArray, design: Design, work: PrecoderWork) -> No
 
 
 @kernel
-def _dense_beams(uplink: RealArray, design: Design, block: ComplexArray) -> None:
+def _dense_beams(uplink: RealArray, design: Workspace, block: ComplexArray) -> None:
     users, antennas = design.precoder.shape
     for n in range(antennas):
         for q in range(n, antennas):
@@ -69,7 +69,7 @@ def _dense_beams(uplink: RealArray, design: Design, block: ComplexArray) -> None
 
 
 @kernel
-def couple(design: Design, gain: RealArray, coupling: RealArray) -> None:
+def couple(design: Workspace, gain: RealArray, coupling: RealArray) -> None:
     """g and Ψ of the unit beams in the precoder."""
     users, antennas = design.precoder.shape
     for i in range(users):

@@ -1,8 +1,8 @@
 """The next term of a smooth sequence of vectors, from its backward differences."""
 
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, fold_parts, load, splat, store, total
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.lanes import WIDTH, fold_parts, load, splat, store, total
 
 # A table's rows are the latest term and its first three differences.
 ROWS = 4

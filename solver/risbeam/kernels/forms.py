@@ -1,10 +1,10 @@
 """Each user's signal and disturbance as quadratic forms in the reflection, at a fixed precoder."""
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.design import Design, Model
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.records import Record
+from risbeam.kernels.design import ScaledChannel, Workspace
 from risbeam.kernels.paths import add_backward
-from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, inner, power, project
 
 
@@ -25,13 +25,13 @@ class Forms(Record):
     links: ComplexArray  # (G, K²): vectorsᴴ x
     shaped: ComplexArray  # (0, 1 or K, G·W): shape · x
     signal: RealArray  # (K,)
-    disturbance: RealArray  # (K,)
+    interference_plus_noise: RealArray  # (K,)
     elements: int  # M
     stride: int  # from one surface's first entry in x to the next one's
 
 
 @kernel
-def prepare(model: Model, design: Design, forms: Forms, x: ComplexArray) -> None:
+def prepare(model: ScaledChannel, design: Workspace, forms: Forms, x: ComplexArray) -> None:
     """Build the vectors for the present precoder, and lay the present reflection out as x."""
     users, antennas = design.precoder.shape
     groups, _, width = forms.vectors.shape
@@ -90,7 +90,7 @@ def evaluate(forms: Forms, x: ComplexArray, known: int) -> None:
     groups, _, width = forms.vectors.shape
     apply_shapes(forms, x)
     for k in range(users):
-        forms.signal[k] = forms.disturbance[k] = 0.0
+        forms.signal[k] = forms.interference_plus_noise[k] = 0.0
     for surface in range(surfaces):
         first = surface * forms.stride
         part = x[first : first + forms.elements]
@@ -98,13 +98,15 @@ def evaluate(forms: Forms, x: ComplexArray, known: int) -> None:
         for k in range(users):
             if k < len(forms.shaped):
                 shaped = inner(part, forms.shaped[k][first : first + forms.elements])
-            forms.disturbance[k] += max(forms.level[k, surface] * flat + forms.gain[k, surface] * shaped, 0.0)
+            forms.interference_plus_noise[k] += max(
+                forms.level[k, surface] * flat + forms.gain[k, surface] * shaped, 0.0
+            )
     for group in range(groups):
         links = forms.links[group]
         project(forms.vectors[group][known:], x[group * width : (group + 1) * width], links[known:])
         for k in range(users):
             forms.signal[k] += power(links[users * (users - 1) + k])
             for i in range(users - 1):
-                forms.disturbance[k] += power(links[k * (users - 1) + i])
+                forms.interference_plus_noise[k] += power(links[k * (users - 1) + i])
     for k in range(users):
-        forms.disturbance[k] += forms.noise[k]
+        forms.interference_plus_noise[k] += forms.noise[k]

@@ -8,13 +8,13 @@ import math
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.blocks import Blocks, factor_blocks, prepare_blocks, solve_blocks
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.lanes import WIDTH, load, pairs, reals, store
+from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.design import BITS_PER_NAT
 from risbeam.kernels.extrapolation import predict, record
 from risbeam.kernels.forms import Forms, add_shaped, apply_shapes, evaluate
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, load, pairs, reals, store
 from risbeam.kernels.penalty import soft_extremes
-from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import add_scaled, clear, combine, inner, move_to, power, scale, times
 
 
@@ -81,8 +81,8 @@ def _weigh_users(forms: Forms, blocks: Blocks, work: PhaseWork, normaliser: floa
     size, noise = len(work.x), 0j
     for k in range(users):
         weight = normaliser * forms.weights[k]
-        work.above[k] = weight / (forms.disturbance[k] + forms.signal[k])
-        blocks.coefficients[k] = weight / forms.disturbance[k]
+        work.above[k] = weight / (forms.interference_plus_noise[k] + forms.signal[k])
+        blocks.coefficients[k] = weight / forms.interference_plus_noise[k]
         noise += times(forms.noise[k], complex(work.above[k] / size, blocks.coefficients[k] / size))
     for surface in range(surfaces):
         level, first = noise, surface * forms.stride

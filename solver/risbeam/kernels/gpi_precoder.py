@@ -1,17 +1,17 @@
 """Algorithm 1: the generalised power iteration f ← B(f)⁻¹ A(f) f."""
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.design import Design, measure, rate
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.lanes import WIDTH, imags, load, reals, splat, store
+from risbeam.kernels.design import Workspace, measure, rate
 from risbeam.kernels.hermitian import factor, inverse_column, solve
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, imags, load, reals, splat, store
 from risbeam.kernels.precoders import PrecoderWork, rzf
 from risbeam.kernels.vectors import add_scaled, combine, gram, inner, move_to, project, scale, times
 
 
 @kernel
 def gpi_precoder(
-    weights: RealArray, design: Design, work: PrecoderWork, tolerance: float, limit: int, damped: bool
+    weights: RealArray, design: Workspace, work: PrecoderWork, tolerance: float, limit: int, damped: bool
 ) -> bool:
     """Iterate from the present precoder. Returns whether it came to move by no more than `tolerance`."""
     for _ in range(limit):
@@ -28,7 +28,7 @@ def gpi_precoder(
 
 
 @kernel
-def refit(weights: RealArray, design: Design, work: PrecoderWork, tolerance: float, limit: int) -> float:
+def refit(weights: RealArray, design: Workspace, work: PrecoderWork, tolerance: float, limit: int) -> float:
     """Solve the precoder anew and return the bound. A warm start could never take a dropped user back."""
     rzf(design, work, True)
     gpi_precoder(weights, design, work, tolerance, limit, True)
@@ -36,13 +36,13 @@ def refit(weights: RealArray, design: Design, work: PrecoderWork, tolerance: flo
 
 
 @kernel
-def _damp_powers(design: Design, target: ComplexArray) -> None:
+def _damp_powers(design: Workspace, target: ComplexArray) -> None:
     """At a high SINR the plain step maps a beam's power p to about 1/p, and swings. Go part of the way.
 
     The map's slope is about 1 − 2s, with s = SINR/(1 + SINR); this step cancels it, and keeps the fixed points.
     """
     for k in range(len(target)):
-        twice_share = 2 * design.signal[k] / (design.signal[k] + design.disturbance[k])
+        twice_share = 2 * design.signal[k] / (design.signal[k] + design.interference_plus_noise[k])
         new = inner(target[k], target[k])
         if twice_share > 1 and new > 0:
             ratio = inner(design.precoder[k], design.precoder[k]) / new
@@ -50,13 +50,13 @@ def _damp_powers(design: Design, target: ComplexArray) -> None:
 
 
 @kernel
-def _diagonal_step(weights: RealArray, design: Design, work: PrecoderWork) -> None:
+def _diagonal_step(weights: RealArray, design: Workspace, work: PrecoderWork) -> None:
     """With diagonal Ξ, block k of B is a diagonal Z plus the other users' h hᴴ: a K×K Woodbury solve."""
     users, antennas = design.precoder.shape
     # A's diagonal rides in the real parts and B's in the imaginary parts.
     noise = 0j
     for k in range(users):
-        below = design.disturbance[k]
+        below = design.interference_plus_noise[k]
         work.per_user[k] = complex(weights[k] / (below + design.signal[k]), weights[k] / below)
         noise += work.per_user[k]
     for n in range(antennas):
@@ -95,7 +95,7 @@ def _diagonal_step(weights: RealArray, design: Design, work: PrecoderWork) -> No
 
 
 @kernel
-def _dense_step(weights: RealArray, design: Design, work: PrecoderWork) -> None:
+def _dense_step(weights: RealArray, design: Workspace, work: PrecoderWork) -> None:
     """With a full Ξ, build and solve each N×N block."""
     users, antennas = design.precoder.shape
     for k in range(users):
@@ -106,8 +106,8 @@ def _dense_step(weights: RealArray, design: Design, work: PrecoderWork) -> None:
         for j in range(users):
             h, leakage = design.effective[j], design.dense_leakage[j]
             above, below = (
-                weights[j] / (design.disturbance[j] + design.signal[j]),
-                weights[j] / design.disturbance[j],
+                weights[j] / (design.interference_plus_noise[j] + design.signal[j]),
+                weights[j] / design.interference_plus_noise[j],
             )
             project(leakage, beam, design.per_antenna)
             add_scaled(above, design.per_antenna, target)

@@ -1,7 +1,7 @@
 """Small Hermitian positive definite systems."""
 
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.compiler.jit import kernel
 from risbeam.kernels.vectors import combine, times
 
 _ROUNDING = 1e-15

@@ -4,22 +4,22 @@ from typing import Any
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.circles import Search
-from risbeam.kernels.design import Design, Model, move, observe
-from risbeam.kernels.gradient import add_isotropic_pull, pull_back
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.parts import chain, precode, reflect
+from risbeam.kernels.compiler.records import Record
+from risbeam.kernels.design import ScaledChannel, Workspace, move, observe
+from risbeam.kernels.gradient import add_isotropic_gradient, gradient_in_reflection
 from risbeam.kernels.lbfgs import Memory, lbfgs
-from risbeam.kernels.parts import chain, precode, reflect
-from risbeam.kernels.records import Record
 
 
 class Context(Record):
     """Any objective goes with any surface's law. The ideal surface's is None."""
 
-    model: Model
-    design: Design
+    model: ScaledChannel
+    design: Workspace
     objective: Any
     law: Any
-    pull: ComplexArray  # scratch, (L·M,): the gradient in φ
+    gradient: ComplexArray  # scratch, (L·M,): the gradient in φ
 
 
 @kernel
@@ -32,7 +32,7 @@ def joint_value(context: Context, x: ComplexArray) -> float:
 @kernel
 def joint_gradient(context: Context, x: ComplexArray, out: ComplexArray) -> None:
     """By the envelope theorem, the gradient at that fixed precoder."""
-    _pull_to_phases(context.law, context, x, out)
+    _gradient_in_phases(context.law, context, x, out)
 
 
 # The law is an argument of its own because only then does Numba drop the branch not taken.
@@ -46,14 +46,14 @@ def _set_phases(law: Any, context: Context, x: ComplexArray) -> None:
 
 
 @kernel
-def _pull_to_phases(law: Any, context: Context, x: ComplexArray, out: ComplexArray) -> None:
+def _gradient_in_phases(law: Any, context: Context, x: ComplexArray, out: ComplexArray) -> None:
     model, design = context.model, context.design
     if law is None:
-        pull_back(model, design, design.slopes[0], design.slopes[1], out)
+        gradient_in_reflection(model, design, design.slopes[0], design.slopes[1], out)
     else:
-        pull_back(model, design, design.slopes[0], design.slopes[1], context.pull)
-        add_isotropic_pull(model, design, design.slopes[1], context.pull)
-        chain(law, x, design.reflection, context.pull, out)
+        gradient_in_reflection(model, design, design.slopes[0], design.slopes[1], context.gradient)
+        add_isotropic_gradient(model, design, design.slopes[1], context.gradient)
+        chain(law, x, design.reflection, context.gradient, out)
 
 
 @kernel

@@ -5,8 +5,8 @@ from typing import Any
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.circles import Gradient, Search, Value, backtrack, to_angles
-from risbeam.kernels.jit import inline, kernel
-from risbeam.kernels.records import Record
+from risbeam.kernels.compiler.jit import inline, kernel
+from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.vectors import add_scaled, inner, power, scale, times
 
 _WINDOW = 3

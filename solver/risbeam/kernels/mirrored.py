@@ -1,8 +1,8 @@
 """Products with a `MirroredBasis`."""
 
 from risbeam.arrays import ComplexArray, IndexArray, RealArray
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.records import Record
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.vectors import clear, combine_real
 
 # A pass over more rows than this at once defeats the processor's prefetching.

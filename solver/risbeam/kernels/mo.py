@@ -2,9 +2,9 @@
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.circles import Search, conjugate_gradient
+from risbeam.kernels.compiler.jit import kernel
 from risbeam.kernels.design import BITS_PER_NAT, sum_rate
 from risbeam.kernels.forms import Forms, add_shaped, evaluate
-from risbeam.kernels.jit import kernel
 from risbeam.kernels.vectors import clear, combine, times
 
 Context = tuple[Forms, RealArray]
@@ -15,7 +15,7 @@ def phase_rate(context: Context, x: ComplexArray) -> float:
     """The weighted sum rate of forms with one group."""
     forms = context[0]
     evaluate(forms, x, 0)
-    return sum_rate(forms.weights, forms.signal, forms.disturbance)
+    return sum_rate(forms.weights, forms.signal, forms.interference_plus_noise)
 
 
 @kernel
@@ -25,8 +25,8 @@ def phase_gradient(context: Context, x: ComplexArray, out: ComplexArray) -> None
     users, surfaces = forms.level.shape
     links, rank = forms.links[0], users * (users - 1)
     for k in range(users):
-        benefit = 2 * BITS_PER_NAT * forms.weights[k] / (forms.signal[k] + forms.disturbance[k])
-        harm[k] = -benefit * forms.signal[k] / forms.disturbance[k]
+        benefit = 2 * BITS_PER_NAT * forms.weights[k] / (forms.signal[k] + forms.interference_plus_noise[k])
+        harm[k] = -benefit * forms.signal[k] / forms.interference_plus_noise[k]
         links[rank + k] = times(benefit, links[rank + k])
         for row in range(k * (users - 1), (k + 1) * (users - 1)):
             links[row] = times(harm[k], links[row])

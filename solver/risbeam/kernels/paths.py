@@ -1,8 +1,8 @@
 """Products with the cascaded channels, which are held whole or as their two links."""
 
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.records import Record
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.vectors import add_entrywise, add_scaled, clear, combine, project
 
 

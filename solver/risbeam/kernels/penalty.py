@@ -3,8 +3,20 @@
 import math
 
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.lanes import WIDTH, exp, highest, imags, load, maximum, pairs, reals, splat, store, total
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.lanes import (
+    WIDTH,
+    exp,
+    highest,
+    imags,
+    load,
+    maximum,
+    pairs,
+    reals,
+    splat,
+    store,
+    total,
+)
 from risbeam.kernels.vectors import power
 
 

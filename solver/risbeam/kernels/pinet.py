@@ -3,8 +3,8 @@
 import math
 
 from risbeam.arrays import ComplexArray
+from risbeam.kernels.compiler.jit import kernel
 from risbeam.kernels.forms import Forms, evaluate
-from risbeam.kernels.jit import kernel
 from risbeam.kernels.vectors import add_scaled, clear, combine, gram, inner, power, scale, times
 
 
@@ -28,8 +28,8 @@ def pinet_phases(
     beta, pull = rows[len(links)], products[0]
     for row in range(len(links)):
         k = row - rank if row >= rank else row // (users - 1)
-        boost = forms.weights[k] / forms.disturbance[k]  # ωwu = boost · h_kᴴf_k
-        curvature = boost * forms.signal[k] / (forms.signal[k] + forms.disturbance[k])
+        boost = forms.weights[k] / forms.interference_plus_noise[k]  # ωwu = boost · h_kᴴf_k
+        curvature = boost * forms.signal[k] / (forms.signal[k] + forms.interference_plus_noise[k])
         direct = vectors[row, last].conjugate()
         pull[row] = (times(boost, links[row]) if row >= rank else 0j) - times(curvature, direct)
         links[row] = times(-curvature, links[row] - direct)

@@ -3,10 +3,10 @@
 import math
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.design import Design, measure, rate
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.records import Record
+from risbeam.kernels.design import Workspace, measure, rate
 from risbeam.kernels.hermitian import factor, inverse_column
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.records import Record
 from risbeam.kernels.vectors import clear, combine, gram, inner, move_to, times
 
 # Stands in for a weight of 0, whose reciprocal is needed.
@@ -44,7 +44,7 @@ def mix_channels(effective: ComplexArray, work: PrecoderWork, multiplier: float)
 
 
 @kernel
-def rzf(design: Design, work: PrecoderWork, with_error: bool) -> None:
+def rzf(design: Workspace, work: PrecoderWork, with_error: bool) -> None:
     """Regularised zero forcing. With the error, a user's noise includes its mean error power."""
     users, antennas = design.precoder.shape
     for k in range(users):
@@ -57,12 +57,14 @@ def rzf(design: Design, work: PrecoderWork, with_error: bool) -> None:
 
 
 @kernel
-def _receivers(weights: RealArray, design: Design, work: PrecoderWork) -> float:
+def _receivers(weights: RealArray, design: Workspace, work: PrecoderWork) -> float:
     """The MMSE receivers u and weights w, as ridge = 1/(ωw|u|²) and amplitude = ωwu · ridge. Returns Σ ωw|u|²."""
     result = 0.0
     for k in range(len(weights)):
-        boost = weights[k] / design.disturbance[k]
-        curvature = max(boost * design.signal[k] / (design.signal[k] + design.disturbance[k]), NEGLIGIBLE)
+        boost = weights[k] / design.interference_plus_noise[k]
+        curvature = max(
+            boost * design.signal[k] / (design.signal[k] + design.interference_plus_noise[k]), NEGLIGIBLE
+        )
         work.ridge[k] = 1 / curvature
         work.amplitude[k] = times(boost / curvature, design.links[k, k])
         result += curvature
@@ -70,7 +72,7 @@ def _receivers(weights: RealArray, design: Design, work: PrecoderWork) -> float:
 
 
 @kernel
-def wmmse_closed_form(weights: RealArray, design: Design, work: PrecoderWork) -> None:
+def wmmse_closed_form(weights: RealArray, design: Workspace, work: PrecoderWork) -> None:
     """One WMMSE step with the multiplier Σ ωw|u|², which is exact for a precoder that is normalised afterwards."""
     measure(design, False)
     mix_channels(design.effective, work, _receivers(weights, design, work))
@@ -96,7 +98,7 @@ def _meet_power_limit(effective: ComplexArray, work: PrecoderWork, guess: float)
 
 
 @kernel
-def wmmse(weights: RealArray, design: Design, work: PrecoderWork, tolerance: float, limit: int) -> None:
+def wmmse(weights: RealArray, design: Workspace, work: PrecoderWork, tolerance: float, limit: int) -> None:
     """WMMSE (Shi et al. 2011) from the present precoder, until the rate moves by under `tolerance`."""
     current = rate(weights, design, False)
     for _ in range(limit):

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.design import Design, Model, observe, set_element, update_leakage
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.compiler.parts import precode
+from risbeam.kernels.design import ScaledChannel, Workspace, observe, set_element, update_leakage
 from risbeam.kernels.discrete import WORTHWHILE
-from risbeam.kernels.gradient import add_isotropic_pull, pull_back
-from risbeam.kernels.jit import kernel
-from risbeam.kernels.parts import precode
+from risbeam.kernels.gradient import add_isotropic_gradient, gradient_in_reflection
 from risbeam.kernels.vectors import inner, power
 
 _SWEEPS = 50
@@ -19,7 +19,7 @@ _OPTIMISM = 4.0
 
 @kernel
 def improve_states(
-    model: Model, design: Design, objective: Any, states: ComplexArray, gradient: ComplexArray
+    model: ScaledChannel, design: Workspace, objective: Any, states: ComplexArray, gradient: ComplexArray
 ) -> float:
     """Move single elements to other states until no move raises the objective. Returns its value."""
     size, since_change = len(design.reflection), 0
@@ -46,10 +46,10 @@ def improve_states(
 
 
 @kernel
-def _update_gradient(model: Model, design: Design, gradient: ComplexArray) -> float:
+def _update_gradient(model: ScaledChannel, design: Workspace, gradient: ComplexArray) -> float:
     """Returns the allowance for each unit of |Δ|²."""
-    pull_back(model, design, design.slopes[0], design.slopes[1], gradient)
-    add_isotropic_pull(model, design, design.slopes[1], gradient)
+    gradient_in_reflection(model, design, design.slopes[0], design.slopes[1], gradient)
+    add_isotropic_gradient(model, design, design.slopes[1], gradient)
     return _OPTIMISM * math.sqrt(inner(gradient, gradient) / len(gradient)) / len(gradient)
 
 
@@ -69,7 +69,12 @@ def _promising(states: ComplexArray, now: complex, gradient: complex, allowance:
 
 @kernel
 def round_to_states(
-    model: Model, design: Design, objective: Any, states: ComplexArray, aim: ComplexArray, turns: ComplexArray
+    model: ScaledChannel,
+    design: Workspace,
+    objective: Any,
+    states: ComplexArray,
+    aim: ComplexArray,
+    turns: ComplexArray,
 ) -> float:
     """Give each element the state that reaches furthest along its `aim`, under the best of the common `turns`."""
     best, best_turn = -math.inf, turns[0]

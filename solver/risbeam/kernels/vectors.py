@@ -1,8 +1,8 @@
 """Products of complex vectors and matrices, at sizes where a BLAS call would cost more than its work."""
 
 from risbeam.arrays import ComplexArray, RealArray
-from risbeam.kernels.jit import fragment, kernel
-from risbeam.kernels.lanes import (
+from risbeam.kernels.compiler.jit import fragment, kernel
+from risbeam.kernels.compiler.lanes import (
     WIDTH,
     Lanes,
     fold_neighbours,

@@ -7,19 +7,19 @@ import math
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.circles import Search, conjugate_gradient
-from risbeam.kernels.design import BITS_PER_NAT, Design, Model, reflect
-from risbeam.kernels.jit import kernel
+from risbeam.kernels.compiler.jit import kernel
+from risbeam.kernels.design import BITS_PER_NAT, ScaledChannel, Workspace, reflect
 from risbeam.kernels.paths import backward
 from risbeam.kernels.precoders import PrecoderWork, mix_channels
 from risbeam.kernels.vectors import clear, combine, inner, move_to, scale, times
 
-Context = tuple[Model, Design, PrecoderWork]
+Context = tuple[ScaledChannel, Workspace, PrecoderWork]
 
 
 @kernel
-def water_fill(weights: RealArray, design: Design, work: PrecoderWork) -> None:
+def water_fill(weights: RealArray, design: Workspace, work: PrecoderWork) -> None:
     """The zero-forcing precoder of the highest weighted rate. Leaves the received amplitudes in `work`."""
-    users, cost = len(weights), design.disturbance
+    users, cost = len(weights), design.interference_plus_noise
     for k in range(users):
         work.amplitude[k] = 1.0
     mix_channels(design.effective, work, 1.0)
@@ -55,17 +55,17 @@ def power_saved_gradient(context: Context, x: ComplexArray, out: ComplexArray) -
     model, design, work = context
     users = len(design.precoder)
     factor = 2 * BITS_PER_NAT / inner(work.target, work.target)
-    clear(design.pulls)
+    clear(design.channel_gradient)
     for k in range(users):
         for j in range(users):
             work.per_user[j] = times(factor, work.mixing[j, k].conjugate())
-        combine(work.per_user, work.target, 0, design.pulls[k])
-    backward(model.paths, design.pulls, out)
+        combine(work.per_user, work.target, 0, design.channel_gradient[k])
+    backward(model.paths, design.channel_gradient, out)
 
 
 @kernel
 def least_power_phases(
-    model: Model, design: Design, work: PrecoderWork, search: Search, tolerance: float, limit: int
+    model: ScaledChannel, design: Workspace, work: PrecoderWork, search: Search, tolerance: float, limit: int
 ) -> float:
     """Ascend from search.point, for the amplitudes that `water_fill` left."""
     return conjugate_gradient(

@@ -135,9 +135,9 @@ METHODS: dict[str, Method] = {
 
 # The twins, which a sweep runs as it does a user's own functions.
 REFERENCE_METHODS = {
-    "numpy-gpi-pris": "risbeam.twins.paper:design",
-    "numpy-r-gpi-pris": "risbeam.twins.paper:reduced_design",
-    "numpy-coupled-gpi-pris": "risbeam.twins.paper:coupled_design",
+    "numpy-gpi-pris": "risbeam.reference.paper:design",
+    "numpy-r-gpi-pris": "risbeam.reference.paper:reduced_design",
+    "numpy-coupled-gpi-pris": "risbeam.reference.paper:coupled_design",
 }
 
 

@@ -43,9 +43,9 @@ def search_on_estimate(problem: Problem, precode: Callable[[Problem], object]) -
     """The same for a method that knows no error model. It ends on its own precoder."""
     if not problem.options.phase_bits:
         return
-    trusting = problem.trusting()
-    search_on_bound(trusting, [problem.design.reflection])
-    problem.move(trusting.design.reflection)
+    exact = problem.with_perfect_csi()
+    search_on_bound(exact, [problem.design.reflection])
+    problem.move(exact.design.reflection)
     precoder_steps.rzf(problem)
     precode(problem)
 

@@ -1,7 +1,7 @@
 """The objective's precoder for a reflection that is given."""
 
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.jit import copy_of
+from risbeam.kernels.compiler.jit import copy_of
 from risbeam.kernels.joint import joint_value
 from risbeam.methods.objectives import objective_of
 from risbeam.methods.problem import Problem

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from risbeam.channels.errors import DenseError, KroneckerError
+from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.forms import Forms, prepare
-from risbeam.kernels.jit import zeros
 from risbeam.methods.problem import Problem
 
 
@@ -46,7 +46,7 @@ class FixedPrecoder:
             links=zeros(groups, users**2),
             shaped=zeros(min(shapes, users), self.size),
             signal=np.zeros(users),
-            disturbance=np.zeros(users),
+            interference_plus_noise=np.zeros(users),
             elements=elements,
             stride=elements if coupled else width,
         )

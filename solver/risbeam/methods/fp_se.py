@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from risbeam.kernels.circles import Search
-from risbeam.kernels.jit import zeros
+from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.kernels.zero_forcing import least_power_phases, water_fill
 from risbeam.methods import discrete

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from risbeam.kernels.blocks import Blocks
+from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.extrapolation import ROWS
 from risbeam.kernels.gpi_phases import PhaseWork, gpi_phases, project_phases
-from risbeam.kernels.jit import zeros
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.methods import discrete, precoder_steps
 from risbeam.methods.alternation import alternate

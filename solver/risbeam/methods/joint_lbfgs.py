@@ -13,7 +13,7 @@ import numpy as np
 from risbeam import seeding
 from risbeam.arrays import ComplexArray
 from risbeam.kernels.circles import Search
-from risbeam.kernels.jit import copy_of, zeros
+from risbeam.kernels.compiler.jit import copy_of, zeros
 from risbeam.kernels.joint import Context, joint_phases
 from risbeam.kernels.lbfgs import Memory
 from risbeam.kernels.states import improve_states
@@ -114,7 +114,7 @@ def _leap(context: Context, climber: _Climber, ascent: _Ascent, samples: Complex
         if not steps_left:
             break
         before = climber.reflection(context, ascent.phases)
-        improve_states(context.model, context.design, context.objective, samples, context.pull)
+        improve_states(context.model, context.design, context.objective, samples, context.gradient)
         if np.array_equal(context.design.reflection, before):
             break
         more = climber.climb(context, context.law.phasors(context.design.reflection), steps_left)

@@ -10,8 +10,8 @@ from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
 from risbeam.channels.mirrored import MirroredBasis
-from risbeam.kernels.design import Design, Model
-from risbeam.kernels.jit import copy_of, zeros
+from risbeam.kernels.compiler.jit import copy_of, zeros
+from risbeam.kernels.design import ScaledChannel, Workspace
 from risbeam.kernels.mirrored import Mirrored
 from risbeam.kernels.paths import Paths
 from risbeam.kernels.precoders import PrecoderWork
@@ -31,7 +31,7 @@ _NO_BASIS = Mirrored(
 )
 
 
-def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArray | None) -> Model:
+def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArray | None) -> ScaledChannel:
     users, _, antennas, _ = channel.shape
     direct = np.zeros((users, antennas)) if channel.direct is None else channel.direct
     power = float(channel._power().sum() + np.vdot(direct, direct).real)
@@ -44,7 +44,7 @@ def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArr
     if bs_basis is not None:
         direct = direct @ bs_basis.conj()
     paths = _paths(channel, math.sqrt(snr), bs_basis)
-    return Model(paths, copy_of(math.sqrt(snr) * direct), weights, **error_arrays(channel, snr))
+    return ScaledChannel(paths, copy_of(math.sqrt(snr) * direct), weights, **error_arrays(channel, snr))
 
 
 def _paths(channel: Channel, amplitude: float, bs_basis: ComplexArray | None) -> Paths:
@@ -75,7 +75,7 @@ def amplified(paths: Paths, amplitude: float) -> Paths:
 
 
 def error_arrays(channel: Channel, snr: float, *, flat: bool = False) -> dict[str, Any]:
-    """A Model's fields for the error. `flat` puts a Kronecker spectrum's mean over the elements in its place."""
+    """The error's fields of a ScaledChannel. `flat` replaces a Kronecker spectrum by its mean over the elements."""
     users, surfaces, antennas, elements = channel.shape
     error, gain, basis = channel.error, np.zeros((users, surfaces)), None
     profile: RealArray = np.zeros((0, 0))
@@ -111,14 +111,14 @@ def _mirrored(basis: MirroredBasis) -> Mirrored:
     return Mirrored(basis.images, cells, basis.bounds, blocks, transposed, zeros(0, 0))
 
 
-def design(channel: Channel, known: Model) -> Design:
+def design(channel: Channel, known: ScaledChannel) -> Workspace:
     """An empty design."""
     users, surfaces, antennas, elements = channel.shape
     dense = isinstance(channel.error, DenseError)
     coordinates = surfaces * bool(len(known.spectrum)), elements
     if dense:
         coordinates = len(known.transform), known.transform.shape[2]
-    return Design(
+    return Workspace(
         reflection=zeros(surfaces * elements),
         precoder=copy_of(even_precoder(users, antennas)),
         effective=zeros(users, antennas),
@@ -128,9 +128,9 @@ def design(channel: Channel, known: Model) -> Design:
         links=zeros(users, users),
         loading=zeros(antennas),
         signal=np.zeros(users),
-        disturbance=np.zeros(users),
+        interference_plus_noise=np.zeros(users),
         slopes=np.zeros((2, users)),
-        pulls=zeros(users, antennas),
+        channel_gradient=zeros(users, antennas),
         per_user=zeros(users),
         diagonal=zeros(elements),
         per_element=zeros(elements),

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from risbeam.kernels.circles import Search
-from risbeam.kernels.jit import zeros
+from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.mo import mo_phases
 from risbeam.methods import discrete
 from risbeam.methods.alternation import alternate

@@ -10,7 +10,7 @@ import numpy as np
 
 from risbeam.arrays import RealArray
 from risbeam.kernels.balance import Balance, Powers
-from risbeam.kernels.jit import zeros
+from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.joint import Context
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.kernels.sum_rate import SumRate
@@ -59,7 +59,7 @@ class HighestSum(Objective):
         At random phases the best precoder drops weak users, and the phases then never turn to them, so the
         local optima differ in whom they serve. The lead-in makes that choice.
         """
-        inclusive = HighestSum(self.problem.trusting(_INCLUSIVE_GAIN)).context(context.law)
+        inclusive = HighestSum(self.problem.with_perfect_csi(_INCLUSIVE_GAIN)).context(context.law)
         model = self.problem.model
         strength = np.sqrt(self.problem.channel._power())
         for user in cycle(np.argsort(-model.weights * strength, kind="stable")):

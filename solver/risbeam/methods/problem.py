@@ -12,8 +12,8 @@ from risbeam import checks, seeding
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel, require_channel
 from risbeam.channels.errors import KroneckerError
+from risbeam.kernels.compiler.jit import copy_of
 from risbeam.kernels.design import observe, rate
-from risbeam.kernels.jit import copy_of
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.methods import layout
 from risbeam.methods.memory import FLAT_FROM_ELEMENTS
@@ -61,7 +61,7 @@ class Problem:
             self._parts[key] = build(self, *arguments)
         return self._parts[key]
 
-    def trusting(self, gain: float = 1.0) -> "Problem":
+    def with_perfect_csi(self, gain: float = 1.0) -> "Problem":
         """The same problem with the estimate taken as the truth, and the snr multiplied by `gain`."""
         channel, amplitude = self.channel._with_error(None), math.sqrt(gain)
         return self._variant(

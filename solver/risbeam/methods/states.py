@@ -23,5 +23,7 @@ def search(objective: Objective, states: ComplexArray, designs: Sequence[Complex
     found = []
     for aim in designs:
         round_to_states(model, design, trial, states, aim, _TURNS)
-        found.append((improve_states(model, design, trial, states, context.pull), design.reflection.copy()))
+        found.append(
+            (improve_states(model, design, trial, states, context.gradient), design.reflection.copy())
+        )
     joint_value(context, max(found, key=lambda each: each[0])[1])

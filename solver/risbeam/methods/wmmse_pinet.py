@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.gpi_phases import project_phases
-from risbeam.kernels.jit import zeros
 from risbeam.kernels.pinet import pinet_phases
 from risbeam.kernels.precoders import wmmse_closed_form
 from risbeam.methods import discrete

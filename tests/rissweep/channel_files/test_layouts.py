@@ -8,8 +8,8 @@ import pytest
 
 import rissweep
 from rissweep.config import load_config
-from rissweep.design_file import DesignFile
 from rissweep.driver.notices import describe_channels
+from rissweep.export.design_file import DesignFile
 from tests.rissweep.channel_files.layouts import LAYOUTS, Layout, one_file_a_link, users_as_columns
 from tests.rissweep.channel_files.sites import LINKS, downlink_rates
 

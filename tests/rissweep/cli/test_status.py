@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from rissweep import InputError
 from rissweep.cli import app
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import Writer
 from tests.rissweep.store.sweeps import add_results, complete, make_request
 

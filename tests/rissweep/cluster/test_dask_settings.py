@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 import rissweep
 from rissweep import InputError
-from rissweep.tasks import dask_internals
+from rissweep.worker import dask_internals
 from tests.rissweep.toy_sweeps import assert_complete, write_config
 
 

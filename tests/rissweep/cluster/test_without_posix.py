@@ -47,6 +47,6 @@ def test_a_sweep_is_refused_in_one_line(folder):
 
 
 def test_a_worker_without_posix_is_refused(folder, client, monkeypatch):
-    monkeypatch.setattr("rissweep.tasks.hosts.IS_POSIX", False)
+    monkeypatch.setattr("rissweep.worker.hosts.IS_POSIX", False)
     with pytest.raises(rissweep.InputError, match="workers need Linux or macOS"):
         rissweep.run(write_config(folder), folder / "out.zarr", client)

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from risbeam.kernels import cache
+from risbeam.kernels.compiler import cache
 from risbeam.solving import warm_up
 from rissweep.driver.compiling import OneLine
 from rissweep.driver.progress import Compiling, Progress
@@ -18,7 +18,7 @@ SWEEP = """
 import pathlib, sys, time
 from contextlib import ExitStack
 import rissweep
-from risbeam.kernels import cache
+from risbeam.kernels.compiler import cache
 
 held, turns, began = list(pathlib.Path("held").iterdir()), ExitStack(), time.monotonic()
 for file in held:

@@ -17,7 +17,7 @@ from rissweep.config import load_config
 from rissweep.plan.batch import CELL, Learning
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
-from rissweep.tasks.supervise import solve_batch
+from rissweep.worker.supervise import solve_batch
 
 SMALL = {"bs_antennas": 2, "users": 2, "ris_elements": 6, "training_length": 3, "training_power_dbm": 40}
 MINE = """

@@ -5,7 +5,7 @@ import pytest
 
 import rissweep
 from rissweep import InputError
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import read_failures
 from tests.rissweep.toy_methods import BAD
 from tests.rissweep.toy_sweeps import assert_complete, expected_sum_se, is_gone, write_config

@@ -8,7 +8,7 @@ import rissweep
 from risbeam.seeding import solver_seed
 from rissweep import InputError
 from rissweep.config import load_config
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import read_failures
 
 SIZES = {"bs_antennas": 4, "users": 2, "ris_elements": 4, "path_loss": "none"}

@@ -17,7 +17,7 @@ from risbeam import seeding
 from risbeam.methods import METHODS
 from risbeam.methods.record import Revision
 from rissweep import InputError
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from tests.rissweep.toy_sweeps import assert_same_cube
 
 EXACT = {"method": "mine:design", "label": "Perfect CSI", "estimator": "perfect", "step": 0.25}

@@ -2,8 +2,8 @@ import numpy as np
 from scipy import stats
 
 import rissweep
+from rissweep.cube.request import Status
 from rissweep.plan.precision import blocks
-from rissweep.status import Status
 from tests.rissweep.toy_sweeps import assert_same_cube, write_config
 
 REALIZATIONS = 110

@@ -5,12 +5,12 @@ import pytest
 
 import risbeam as rb
 import rissweep
+from rissweep.cell.training import training_channel
 from rissweep.config import load_config
 from rissweep.plan.batch import CELL
 from rissweep.plan.grid import Grid
 from rissweep.store import Writer, read_trained
-from rissweep.tasks.entry import run_task
-from rissweep.tasks.training import training_channel
+from rissweep.worker.entry import run_task
 
 SCENARIO = {"bs_antennas": 2, "users": 2, "ris_count": 1, "ris_elements": 4}
 POINT = {"method": "wmmse-pinet", "ris_count": 1, "power_dbm": 10.0}

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from rissweep import InputError
-from rissweep.own.calls import LOADED
-from rissweep.own.functions import find_function, loaded
-from rissweep.own.live_hash import Reach
-from rissweep.own.roles import METHOD
+from rissweep.user_code.calls import LOADED
+from rissweep.user_code.functions import find_function, loaded
+from rissweep.user_code.live_hash import Reach
+from rissweep.user_code.roles import METHOD
 
 SOURCE = """
 import functools

@@ -7,10 +7,10 @@ import pytest
 import rissweep
 from rissweep import InputError
 from rissweep.config import load_config, shipped_configs
-from rissweep.own.calls import LOADED
-from rissweep.own.functions import find_function, loaded
-from rissweep.own.roles import METHOD
 from rissweep.plan.grid import Grid
+from rissweep.user_code.calls import LOADED
+from rissweep.user_code.functions import find_function, loaded
+from rissweep.user_code.roles import METHOD
 from tests.rissweep.toy_sweeps import write_config
 
 SOURCE = '''

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from rissweep.config import load_config
+from rissweep.cube.request import Status
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.pacing import Backlog, Costs
-from rissweep.status import Status
 
 
 def backlog_of(realizations, seconds, status=None):

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from risbeam.channels.planar import grid
-from rissweep.request import Quantity, Request
-from rissweep.status import Status
+from rissweep.cube.request import Quantity, Request, Status
 from rissweep.store import Writer, open_results
 
 SE = "bit/s/Hz"

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from rissweep import InputError
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import DamageWarning, Writer, codec, inspect_store, open_results
 from tests.rissweep.store.sweeps import (
     add_results,

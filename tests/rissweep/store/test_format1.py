@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import rissweep
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import inspect_store, read_config
 from tests.rissweep.store.sweeps import load, open_plainly
 

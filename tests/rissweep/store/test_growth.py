@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from rissweep import InputError
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import Writer, open_results, peek
 from tests.rissweep.store.sweeps import (
     complete,

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import rissweep
 from rissweep import InputError
 from rissweep.cli import app
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import DamageWarning, Writer, lifecycle, read_failures, read_notes, read_trained
 from tests.rissweep.store.sweeps import (
     add_results,

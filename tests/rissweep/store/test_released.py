@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import rissweep
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import read_failures
 from rissweep.store.metadata import read_layout
 from tests.rissweep.store.sweeps import load, open_plainly, searched_mu, snapshot

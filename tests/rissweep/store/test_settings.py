@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rissweep import InputError
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import Writer, inspect_store, peek
 from tests.rissweep.store.sweeps import (
     complete,

@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 
 from rissweep import InputError
-from rissweep.request import Quantity
-from rissweep.status import Status
+from rissweep.cube.request import Quantity, Status
 from rissweep.store import DamageWarning, Writer, holds_results_of, inspect_store, open_results, peek
 from tests.rissweep.store.sweeps import (
     EXTRAS,

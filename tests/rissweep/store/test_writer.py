@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import (
     Writer,
     estimate_bytes,

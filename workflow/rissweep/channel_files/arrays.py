@@ -7,7 +7,7 @@ import numpy as np
 
 import risbeam as rb
 from rissweep.channel_files.spec import LAYOUTS
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 
 def usual_axes(role: str, rank: int) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from rissweep.channel_files.readers.nodes import size_text
 from rissweep.channel_files.reading import Stored
 from rissweep.channel_files.spec import ArraySpec, layout_of
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 # A length for each of the axes that an ArraySpec lists.
 Reading = tuple[int, ...]

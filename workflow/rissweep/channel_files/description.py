@@ -7,7 +7,7 @@ import numpy as np
 
 from rissweep.channel_files.draws import ChannelSet
 from rissweep.channel_files.spec import ArraySpec, ChannelSpec, merged_links, role_of
-from rissweep.printable import printable
+from rissweep.common.errors import printable
 
 _SAMPLED_DRAWS = 50
 # No design gives a rate worth having below the first, and no receiver reaches the second.

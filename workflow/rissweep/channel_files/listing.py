@@ -9,7 +9,7 @@ from rissweep.channel_files.names import CONTAINERS, cell_axes, item_path
 from rissweep.channel_files.readers.formats import Source, opened
 from rissweep.channel_files.readers.nodes import MOST_CELLS, Node, size_text
 from rissweep.channel_files.reading import file_prefix
-from rissweep.printable import printable
+from rissweep.common.errors import printable
 
 _SAMPLED_CELLS = 4
 _DEEPEST = 8

@@ -8,8 +8,7 @@ from rissweep.channel_files.axes import laid_out, title
 from rissweep.channel_files.draws import ChannelSet
 from rissweep.channel_files.reading import read_variables
 from rissweep.channel_files.spec import AXES, ESTIMATE, ArraySpec, ChannelSpec, layout_of
-from rissweep.errors import InputError
-from rissweep.printable import printable
+from rissweep.common.errors import InputError, printable
 
 # Gains are squared and multiplied, and must stay finite.
 LARGEST_GAIN = 1e30

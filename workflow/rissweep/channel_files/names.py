@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from rissweep.channel_files.readers.nodes import Node, check_cells, size_text
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 # A field's name, or subscripts that count from 1, with None for a colon.
 Step = str | tuple[int | None, ...]

@@ -11,8 +11,7 @@ import numpy as np
 from rissweep.channel_files.names import Leaf, Step, leaves, steps_of
 from rissweep.channel_files.readers.formats import Source, opened, title_of
 from rissweep.channel_files.readers.nodes import size_text
-from rissweep.errors import InputError
-from rissweep.printable import printable
+from rissweep.common.errors import InputError, printable
 
 # Of all the arrays that are read, as double-precision complex numbers.
 UNPACKED_BYTES = 4 << 30

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rissweep.channel_files.readers.formats import Source, title_of
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 AXES = ("draw", "ris", "user", "antenna", "element")
 # The order in which each array's axes are held once read.

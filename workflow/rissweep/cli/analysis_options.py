@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from rissweep.errors import InputError
-from rissweep.typed_path import expand_path
+from rissweep.common.errors import InputError
+from rissweep.common.paths import expand_path
 
 _TIGHT_EQUALS = re.compile(r"(?<! )=|=(?! )")
 

@@ -16,9 +16,8 @@ from rissweep.cli.analysis_options import (
     parse_selection,
 )
 from rissweep.cli.picture_options import Overrides, say_middles
-from rissweep.errors import InputError
-from rissweep.printable import printable
-from rissweep.typed_path import expand_path
+from rissweep.common.errors import InputError, printable
+from rissweep.common.paths import expand_path
 
 
 def command(
@@ -91,11 +90,11 @@ def command(
 
 
 def _write_pilots(source: Path, output: Path | None, training: int | None, overrides: list[str]) -> None:
+    from rissweep.analysis.one_cell import middle_point
     from rissweep.config import load_config
     from rissweep.config.recall import recall
     from rissweep.driver.progress import counted
-    from rissweep.one_cell import middle_point
-    from rissweep.pilot_file import export_pilots
+    from rissweep.export.pilot_file import export_pilots
     from rissweep.store import read_config
 
     path = expand_path(source)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 
 def command(
@@ -27,9 +27,9 @@ def command(
     show_list: Annotated[bool, typer.Option("--list", help="List the examples and write nothing.")] = False,
 ) -> None:
     """Write a commented config to start from. It never overwrites a file."""
-    from risbeam import twins
+    from risbeam import reference
+    from rissweep.common.paths import expand_path
     from rissweep.config.paths import shipped_configs
-    from rissweep.typed_path import expand_path
 
     examples = {path.stem: path for path in sorted(shipped_configs().glob("*.toml"))}
     if show_list:
@@ -43,7 +43,7 @@ def command(
     target = target / example.name if target.is_dir() else target
     # An example that names "module:function" comes with that module.
     modules = re.findall(r'"(\w+):\w+"', example.read_text("utf-8"))
-    folders = (example.parent, Path(twins.__file__).parent)
+    folders = (example.parent, Path(reference.__file__).parent)
     companions = [path for name in modules for folder in folders if (path := folder / f"{name}.py").is_file()]
     copies = {target: example} | {target.with_name(path.name): path for path in companions}
     _copy_all(copies)

@@ -11,9 +11,9 @@ def command(
     config: ConfigFile, output: Picture = None, overrides: Overrides = None, realization: Realization = 0
 ) -> None:
     """Draw where the base station, the surfaces and the users stand."""
+    from rissweep.analysis.one_cell import middle_point, network_at
     from rissweep.config import load_config
     from rissweep.figures.nodes import plot_layout
-    from rissweep.one_cell import middle_point, network_at
 
     sweep = load_config(config, overrides or ())
     point = middle_point(sweep)

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from rissweep.cli.picture_options import ConfigFile, Overrides, Picture, Realization, say_middles
-from rissweep.errors import InputError
-from rissweep.printable import printable
+from rissweep.common.errors import InputError, printable
 
 
 def _range_option(flag: str) -> Any:
@@ -39,9 +38,9 @@ def command(
 ) -> None:
     """Solve one draw of a [network], and map the power that the design delivers over a level plane."""
     from risbeam import Network
+    from rissweep.analysis.one_cell import middle_point, network_at, solve_at
     from rissweep.config import load_config
     from rissweep.figures.power_map import plot_power
-    from rissweep.one_cell import middle_point, network_at, solve_at
 
     view: dict[str, Any] = {
         "users": users or (),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rissweep.printable import printable
+from rissweep.common.errors import printable
 
 
 def command(

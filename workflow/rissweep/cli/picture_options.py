@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rissweep.printable import printable, value_text
+from rissweep.common.errors import printable, value_text
 
 if TYPE_CHECKING:
     from rissweep.config import Config

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rissweep.cli.options import Scheduler, SchedulerFile, Workers
-from rissweep.errors import InputError
-from rissweep.typed_path import expand_path
+from rissweep.common.errors import InputError
+from rissweep.common.paths import expand_path
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,7 +12,7 @@ import typer
 
 from rissweep.cli.dry_run import describe_dry_run
 from rissweep.cli.options import Dashboard, Scheduler, SchedulerFile, Workers, show_dashboard
-from rissweep.status import Status
+from rissweep.cube.request import Status
 
 if TYPE_CHECKING:
     from rissweep.driver.progress import Progress

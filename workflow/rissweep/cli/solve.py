@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rissweep.cli.options import Workers
-from rissweep.errors import InputError
-from rissweep.printable import printable
+from rissweep.common.errors import InputError, printable
 
 if TYPE_CHECKING:
     from rissweep.config import Config
-    from rissweep.design_file import Results
+    from rissweep.export.design_file import Results
 
 _RECOMMENDED = "joint-lbfgs"
 _REASONS_SHOWN = 5
@@ -89,8 +88,8 @@ def command(
 
 def _load(files: list[Path], config: Path | None, changes: list[str]) -> Config:
     from rissweep.channel_files.listing import list_variables
+    from rissweep.common.paths import expand_path
     from rissweep.config import load_config
-    from rissweep.typed_path import expand_path
 
     configs = [file for file in files if ".toml" in map(str.lower, file.suffixes)]
     paths = [expand_path(file).absolute() for file in files if file not in configs]
@@ -110,11 +109,11 @@ def _load(files: list[Path], config: Path | None, changes: list[str]) -> Config:
 
 
 def _solve(config: Config, output: Path | None, workers: int | None) -> None:
-    from rissweep.design_file import DesignFile
     from rissweep.driver import run_grid
     from rissweep.driver.notices import describe_channels
     from rissweep.driver.orders import Orders
     from rissweep.driver.progress_bar import progress_bar
+    from rissweep.export.design_file import DesignFile
 
     source = config.channels.paths[0] if config.channels else Path(config.name)
     suffix = ".npz" if source.suffix.lower() in (".npz", ".npy") else ".mat"

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rissweep.printable import printable, value_text
-from rissweep.status import Status
+from rissweep.common.errors import printable, value_text
+from rissweep.cube.request import Status
 
 if TYPE_CHECKING:
     from rissweep.store import Failure, Report

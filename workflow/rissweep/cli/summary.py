@@ -19,11 +19,11 @@ def command(
 
     A terminal gets the methods side by side, and a pipe a row for each method and point.
     """
-    from rissweep.reduce import summarize
-    from rissweep.reduce.cube import as_cube
-    from rissweep.reduce.names import labelled
-    from rissweep.reduce.notes import lacking_note, limit_note, missing_note
-    from rissweep.reduce.text import side_by_side, summary_table
+    from rissweep.analysis import summarize
+    from rissweep.analysis.cube import as_cube
+    from rissweep.analysis.names import labelled
+    from rissweep.analysis.notes import lacking_note, limit_note, missing_note
+    from rissweep.analysis.text import side_by_side, summary_table
 
     selection, cube = parse_selection(select), as_cube(store)
     summary = summarize(cube, variable, against=against, select=selection, by_mu=by_mu)

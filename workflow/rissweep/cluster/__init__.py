@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from rissweep.cluster.dashboard import dashboard_link, require_bokeh
 from rissweep.cluster.local import local_client
 from rissweep.cluster.resources import usable_cores, usable_memory
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 if TYPE_CHECKING:
     from distributed import Client

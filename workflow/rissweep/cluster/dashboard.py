@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from rissweep.cluster.dask_settings import LOOPBACK
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -10,8 +10,8 @@ from pathlib import Path
 from distributed import Client
 
 from rissweep.cluster.dask_settings import quiet_logs, short_message_logs
-from rissweep.errors import InputError
-from rissweep.typed_path import expand_path
+from rissweep.common.errors import InputError
+from rissweep.common.paths import expand_path
 
 _CONNECT_SECONDS = 5
 

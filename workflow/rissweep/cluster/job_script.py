@@ -13,8 +13,8 @@ import dask
 from dask.utils import parse_bytes
 
 from rissweep.cluster.dask_settings import ANY_LOOPBACK_PORT, LOOPBACK
-from rissweep.errors import InputError
-from rissweep.typed_path import expand_path
+from rissweep.common.errors import InputError
+from rissweep.common.paths import expand_path
 
 if TYPE_CHECKING:
     from rissweep.config import ClusterSpec

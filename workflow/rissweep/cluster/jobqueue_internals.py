@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from rissweep.cluster.dask_settings import scheduler_settings, short_message_log
 from rissweep.cluster.job_script import jobqueue_arguments
 from rissweep.cluster.jobqueue_internals import commands_of
 from rissweep.cluster.keeper import Keeper
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 if TYPE_CHECKING:
     from rissweep.config import ClusterSpec

@@ -17,7 +17,7 @@ from rissweep.cluster.job_script import lifetime, memory_of_a_core
 from rissweep.cluster.jobqueue_internals import JobScript, commands_of, script_for, worker_names
 from rissweep.cluster.queues import QueueError
 from rissweep.cluster.roster import Job, Roster, fate
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 if TYPE_CHECKING:
     from rissweep.config import ClusterSpec

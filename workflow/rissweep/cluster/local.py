@@ -15,8 +15,8 @@ from rissweep.cluster.dask_settings import (
     short_message_logs,
 )
 from rissweep.cluster.resources import usable_memory
-from rissweep.tasks.memory_limit import limit_of
-from rissweep.tasks.process import close_idle, start_idle
+from rissweep.worker.memory_limit import limit_of
+from rissweep.worker.process import close_idle, start_idle
 
 if TYPE_CHECKING:
     from distributed import Client, SpecCluster
@@ -46,7 +46,7 @@ def local_client(workers: int, dashboard: bool) -> Iterator[Client]:
 def _cluster(threads: int, dashboard: bool) -> SpecCluster:
     from distributed import Scheduler, SpecCluster, Worker
 
-    from rissweep.tasks.dask_internals import label_in_process_addresses
+    from rissweep.worker.dask_internals import label_in_process_addresses
 
     label_in_process_addresses(LOOPBACK)
     shared = {"protocol": "inproc://", "dashboard_address": ANY_LOOPBACK_PORT}

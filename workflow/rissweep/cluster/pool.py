@@ -16,10 +16,10 @@ from distributed import Client, Future, KilledWorker
 
 from rissweep.cluster.jobs import keeper_of
 from rissweep.cluster.workers import check_workers, raise_problem, task_function, threads_that_fit
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 from rissweep.plan.batch import Batch, Upstream
 from rissweep.plan.memory import Need
-from rissweep.tasks.dask_internals import can_grow, event_loop, is_no_worker_error
+from rissweep.worker.dask_internals import can_grow, event_loop, is_no_worker_error
 
 _LOOK_SECONDS = 1.0
 # An adaptive cluster asks for a worker for every five seconds of work that it can see.

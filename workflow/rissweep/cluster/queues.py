@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import IO
 
-from rissweep.printable import printable
+from rissweep.common.errors import printable
 
 _COMMAND_SECONDS = 120.0
 _SLURM_ENDS = (

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 from rissweep.cluster.queues import JobState, Phase
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 _STILLBORN_JOBS = 3
 _FRUITLESS_LIVES = 2

@@ -9,7 +9,7 @@ from distributed import Client
 
 from rissweep import __version__
 from rissweep.cluster.resources import usable_memory
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 from rissweep.plan.memory import Need
 
 
@@ -32,8 +32,8 @@ def task_function() -> Callable[..., Any]:
 
             if rissweep.__version__ != version:
                 return {"problem": f"{where} has rissweep {rissweep.__version__}, not {version}. {remedy}"}
-            from rissweep.tasks.entry import run_task
-            from rissweep.tasks.hosts import IS_POSIX
+            from rissweep.worker.entry import run_task
+            from rissweep.worker.hosts import IS_POSIX
         except ImportError as error:
             return {"problem": f"{where} cannot import rissweep ({error}). {remedy}"}
         if not IS_POSIX:

@@ -6,9 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from rissweep.common.errors import InputError, printable
 from rissweep.config import limits, values
-from rissweep.errors import InputError
-from rissweep.printable import printable
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (

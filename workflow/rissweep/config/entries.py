@@ -9,7 +9,7 @@ from rissweep.config import parameters, values
 from rissweep.config.keys import Key, is_setting
 from rissweep.config.methods import method_name
 from rissweep.config.near import did_you_mean
-from rissweep.variables import RESERVED
+from rissweep.cube.variables import RESERVED
 
 _EXAMPLE = '{ method = "joint-lbfgs", label = "2 bits", phase_bits = 2 }'
 _LONGEST_LABEL = 100

@@ -7,6 +7,8 @@ from typing import Any
 
 from risbeam import Scenario
 from rissweep.channel_files import ChannelSet, load_channels
+from rissweep.common.errors import InputError
+from rissweep.common.paths import expand_path
 from rissweep.config import limits, schema, values
 from rissweep.config.channels import channel_spec
 from rissweep.config.checks import check_grid
@@ -19,9 +21,7 @@ from rissweep.config.overrides import apply_override
 from rissweep.config.paths import find_file
 from rissweep.config.stated import Stated, take_stated
 from rissweep.config.table import spelled
-from rissweep.errors import InputError
-from rissweep.typed_path import expand_path
-from rissweep.variables import KEEP, VARIABLES
+from rissweep.cube.variables import KEEP, VARIABLES
 
 DEFAULT_REALIZATIONS = 100
 

@@ -14,8 +14,8 @@ from rissweep.config.in_memory import Functions
 from rissweep.config.keys import Key, keys_of
 from rissweep.config.schema import ClusterSpec
 from rissweep.config.sources import SOURCES
-from rissweep.own.calls import Call
-from rissweep.variables import VARIABLES
+from rissweep.cube.variables import VARIABLES
+from rissweep.user_code.calls import Call
 
 # A value for each axis, by name. A grown store may give values and settings that this config does not sweep.
 Point = Mapping[str, Any]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rissweep.channel_files.spec import LAYOUTS
+from rissweep.common.errors import InputError
 from rissweep.config import values
 from rissweep.config.document import PLAIN_PUNCTUATION, parse_toml
 from rissweep.config.keys import ALWAYS_AXES, Key, keys_of
@@ -16,7 +17,6 @@ from rissweep.config.parameters import spelled_beside
 from rissweep.config.paths import find_file
 from rissweep.config.schema import TOP_KEYS, homes_of, known_keys, remedy
 from rissweep.config.sources import SOURCES, source_of
-from rissweep.errors import InputError
 
 _RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
 # These hold a name, which may look like a number or hold a comma.

@@ -10,8 +10,8 @@ import numpy as np
 from rissweep.config import ranges, values
 from rissweep.config.keys import is_setting
 from rissweep.config.labels import AxisValue, labels
-from rissweep.own.roles import ARGUMENTS
-from rissweep.variables import RESERVED, is_plain_name
+from rissweep.cube.variables import RESERVED, is_plain_name
+from rissweep.user_code.roles import ARGUMENTS
 
 _DEEPEST = 8
 # Keys of an entry, of the top level, and of the settings in a store.

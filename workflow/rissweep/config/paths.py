@@ -5,7 +5,7 @@ import unicodedata
 from pathlib import Path
 
 import rissweep
-from rissweep.typed_path import expand_path
+from rissweep.common.paths import expand_path
 
 
 def find_file(typed: str, folder: Path) -> Path:

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from rissweep.channel_files import InMemory
+from rissweep.common.errors import InputError
 from rissweep.config import values
 from rissweep.config.in_memory import Functions
 from rissweep.config.loading import load_config
 from rissweep.config.model import Config
-from rissweep.errors import InputError
 
 _functions: dict[Path, Functions] = {}
 _arrays: dict[Path, Any] = {}

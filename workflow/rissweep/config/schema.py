@@ -13,7 +13,7 @@ from rissweep.config.near import did_you_mean, near_keys
 from rissweep.config.sources import SOURCES
 from rissweep.config.synonyms import CLUSTER_SYNONYMS, FLAGS, SYNONYMS
 from rissweep.config.table import Table
-from rissweep.variables import KEEP, RESERVED, is_plain_name
+from rissweep.cube.variables import KEEP, RESERVED, is_plain_name
 
 
 def remedy(key: str, valid: list[str], source: str | None = None) -> str:

@@ -15,8 +15,8 @@ from typing import Any, cast
 
 import numpy as np
 
+from rissweep.common.errors import printable
 from rissweep.config import limits
-from rissweep.printable import printable
 
 _SHOWN_CHARACTERS = 80
 _FLAGS = {

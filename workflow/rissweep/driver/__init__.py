@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_memory
+from rissweep.common.errors import InputError
+from rissweep.common.paths import expand_path
 from rissweep.config import Config, load_config
 from rissweep.config.recall import remember
+from rissweep.cube.request import Status
 from rissweep.driver.compiling import OneLine
 from rissweep.driver.notices import describe_channels, give_notices
 from rissweep.driver.orders import Orders
 from rissweep.driver.progress import Progress, counted
 from rissweep.driver.progress_bar import progress_bar
-from rissweep.errors import InputError
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
-from rissweep.status import Status
-from rissweep.tasks.compiling import head_start
-from rissweep.typed_path import expand_path
+from rissweep.worker.compiling import head_start
 
 if TYPE_CHECKING:
     import xarray as xr

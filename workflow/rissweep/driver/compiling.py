@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 from risbeam import notice
 from rissweep.driver.progress import Compiling, Progress
-from rissweep.tasks.compiling import TOPIC
+from rissweep.worker.compiling import TOPIC
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -11,11 +11,11 @@ import numpy as np
 from distributed import KilledWorker
 
 from rissweep.cluster.pool import Pool
+from rissweep.cube.request import Status
 from rissweep.driver.passes import Columns, Solving
 from rissweep.driver.upstream import Upstreams
 from rissweep.plan.grid import Grid
 from rissweep.plan.pacing import Backlog, Costs, Work, task_seconds
-from rissweep.status import Status
 from rissweep.store import Writer
 
 _TICK_SECONDS = 0.25

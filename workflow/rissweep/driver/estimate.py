@@ -11,24 +11,24 @@ from typing import Any
 
 import numpy as np
 
+from rissweep.common.errors import InputError
+from rissweep.cube.request import Status
+from rissweep.cube.variables import VARIABLES
 from rissweep.driver.compiling import Clock
 from rissweep.driver.notices import give_notices
 from rissweep.driver.orders import Orders
 from rissweep.driver.passes import variables_to_fill
 from rissweep.driver.progress import Progress
 from rissweep.driver.provenance import Provenance
-from rissweep.errors import InputError
 from rissweep.plan.batch import CELL, Learning
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import sizes_of
 from rissweep.plan.pacing import Costs
-from rissweep.status import Status
 from rissweep.store import estimate_bytes, peek
-from rissweep.tasks.compiling import in_progress
-from rissweep.tasks.process import close_idle
-from rissweep.tasks.supervise import run_upstream, solve_batch
-from rissweep.variables import VARIABLES
+from rissweep.worker.compiling import in_progress
+from rissweep.worker.process import close_idle
+from rissweep.worker.supervise import run_upstream, solve_batch
 
 _SCENARIOS = 6
 _CHANNELS = 6

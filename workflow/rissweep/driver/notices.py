@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 from risbeam import Network
-from risbeam.channels.cautions import GeometryWarning
+from risbeam.sources.cautions import GeometryWarning
 from rissweep.channel_files import Cut, Description, describe
 from rissweep.channel_files.cut import CUT_AXES
 from rissweep.config import Config

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from rissweep.common.errors import InputError
 from rissweep.config import Config
-from rissweep.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
+from rissweep.cube.request import Status, has_result
+from rissweep.cube.variables import VARIABLES, own_quantity
 from rissweep.plan.batch import Batch
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.pacing import Work
-from rissweep.status import Status, has_result
 from rissweep.store import Writer
-from rissweep.variables import VARIABLES, own_quantity
 
 Columns = dict[str, np.ndarray]
 _MOST_VARIABLES = 256

@@ -10,11 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from risbeam.methods import METHODS
+from rissweep.common.errors import InputError
 from rissweep.config.in_memory import names_of
 from rissweep.config.methods import method_name
+from rissweep.cube.variables import VARIABLES
 from rissweep.driver.orders import Orders
-from rissweep.errors import InputError
-from rissweep.own.roles import METHOD, METRIC
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import sizes_of
 from rissweep.plan.notes import DEFINITION, FOLDER, SHARED_CODE, VERSION, code_key, subject_of
@@ -22,7 +22,7 @@ from rissweep.plan.own_parts import Part
 from rissweep.store import holds_results_of, read_notes
 from rissweep.store.lifecycle import is_vacant
 from rissweep.store.metadata import read_layout
-from rissweep.variables import VARIABLES
+from rissweep.user_code.roles import METHOD, METRIC
 
 
 class Provenance:

@@ -11,6 +11,7 @@ import numpy as np
 from distributed import Client
 
 from rissweep.cluster.pool import Pool
+from rissweep.cube.request import Status
 from rissweep.driver import compiling
 from rissweep.driver.dispatch import Dispatcher
 from rissweep.driver.orders import Orders
@@ -22,7 +23,6 @@ from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
 from rissweep.plan.precision import Precision, blocks
-from rissweep.status import Status
 from rissweep.store import DamageWarning, Writer
 
 

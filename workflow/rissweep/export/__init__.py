@@ -3,16 +3,16 @@
 from os import PathLike
 from pathlib import Path
 
-from rissweep.errors import InputError
+from rissweep.analysis import best_over_mu, summarize
+from rissweep.analysis.axes import swept_axes
+from rissweep.analysis.cube import Results, Selection, as_cube, known_name, select_values
+from rissweep.analysis.names import Labels, labelled
+from rissweep.common.errors import InputError
+from rissweep.common.paths import output_path
 from rissweep.export.csv_file import cube_rows, summary_rows, write_csv
 from rissweep.export.mat_file import write_mat
 from rissweep.export.tex_file import write_tex
 from rissweep.export.wide_csv import wide_rows
-from rissweep.output_file import output_path
-from rissweep.reduce import best_over_mu, summarize
-from rissweep.reduce.axes import swept_axes
-from rissweep.reduce.cube import Results, Selection, as_cube, known_name, select_values
-from rissweep.reduce.names import Labels, labelled
 
 __all__ = ["export_results"]
 

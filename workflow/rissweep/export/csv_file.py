@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rissweep.output_file import replacing
-from rissweep.reduce.blocks import read_blocks
-from rissweep.reduce.cube import own_axes
-from rissweep.reduce.notes import rests_on_fewer
-from rissweep.reduce.samples import LEFT_OUT
-from rissweep.status import Status
+from rissweep.analysis.blocks import read_blocks
+from rissweep.analysis.cube import own_axes
+from rissweep.analysis.notes import rests_on_fewer
+from rissweep.analysis.samples import LEFT_OUT
+from rissweep.common.paths import replacing
+from rissweep.cube.request import Status
 
 Row = Sequence[object]
 

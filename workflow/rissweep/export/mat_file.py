@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy.io import savemat
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
+from rissweep.common.paths import replacing
 from rissweep.export.unique import distinct
-from rissweep.output_file import replacing
 
 _LARGEST_ARRAY_BYTES = 2**31
 _LONGEST_NAME = 60

@@ -6,13 +6,13 @@ from textwrap import wrap
 
 import xarray as xr
 
+from rissweep.analysis.axes import fixed_axes, swept_axes
+from rissweep.analysis.cube import is_numeric
+from rissweep.analysis.names import name_of, quantity_name, units_of, value_name, with_units
+from rissweep.analysis.notes import left_out_note, missing_note, power_note
+from rissweep.analysis.table import Entry, Table, tabulate
+from rissweep.common.paths import replacing
 from rissweep.export.tex_text import tex_text
-from rissweep.output_file import replacing
-from rissweep.reduce.axes import fixed_axes, swept_axes
-from rissweep.reduce.cube import is_numeric
-from rissweep.reduce.names import name_of, quantity_name, units_of, value_name, with_units
-from rissweep.reduce.notes import left_out_note, missing_note, power_note
-from rissweep.reduce.table import Entry, Table, tabulate
 
 _LETTERS_IN_A_COLUMN = 17
 

@@ -7,10 +7,10 @@ from math import isnan
 
 import xarray as xr
 
+from rissweep.analysis.axes import as_numbers, default_x, row_axes
+from rissweep.analysis.names import value_name
 from rissweep.export.csv_file import Row
 from rissweep.export.unique import distinct
-from rissweep.reduce.axes import as_numbers, default_x, row_axes
-from rissweep.reduce.names import value_name
 
 # pgfplots knows no quoting, and runs what it reads as TeX.
 _UNSAFE = re.compile(r"[^\w .:()+/-]+|^[+-](?!\d)")

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from rissweep.common.paths import replacing
 from rissweep.figures.style import COLUMN_INCHES, house_style
-from rissweep.output_file import replacing
 
 # Without dates, the same results give the same file.
 _METADATA: dict[str, dict[str, None]] = {

@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from rissweep.errors import InputError
+from rissweep.analysis.axes import default_x
+from rissweep.analysis.names import name_of, quantity_name
+from rissweep.analysis.notes import left_out_note, missing_note, power_note
+from rissweep.analysis.samples import Samples
+from rissweep.common.errors import InputError
 from rissweep.figures.curves import draw_curves, literal, use_log_y, value_label
 from rissweep.figures.distribution import draw_distributions
 from rissweep.figures.layout import lay_out
 from rissweep.figures.style import looks_for
-from rissweep.reduce.axes import default_x
-from rissweep.reduce.names import name_of, quantity_name
-from rissweep.reduce.notes import left_out_note, missing_note, power_note
-from rissweep.reduce.samples import Samples
 
 Point = dict[str, object]
 

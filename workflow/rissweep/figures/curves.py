@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from risbeam.methods.record import Look
+from rissweep.analysis.axes import as_numbers
+from rissweep.analysis.names import name_of, units_of, value_name, with_units
+from rissweep.common.errors import value_text
 from rissweep.figures.style import Looks, line_style, looks_for
-from rissweep.printable import value_text
-from rissweep.reduce.axes import as_numbers
-from rissweep.reduce.names import name_of, units_of, value_name, with_units
 
 # Beyond this many points, a band is easier to read than error bars.
 _MOST_ERROR_BARS = 16

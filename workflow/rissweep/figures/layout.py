@@ -7,10 +7,10 @@ from math import ceil, prod
 
 import xarray as xr
 
-from rissweep.errors import InputError
+from rissweep.analysis.axes import fixed_axes, swept_axes
+from rissweep.analysis.names import name_of
+from rissweep.common.errors import InputError
 from rissweep.figures.curves import literal, value_label
-from rissweep.reduce.axes import fixed_axes, swept_axes
-from rissweep.reduce.names import name_of
 
 MOST_PANELS = 36
 MOST_CURVES = 24

@@ -12,11 +12,11 @@ from matplotlib.patheffects import withStroke
 
 from risbeam import Draw, Network, Scenario
 from risbeam.arrays import RealArray
-from risbeam.channels.geometry import Area, Box, Disc, Panel, in_space
-from rissweep.errors import InputError
+from risbeam.sources.geometry import Area, Box, Disc, Panel, in_space
+from rissweep.common.errors import InputError
+from rissweep.common.paths import output_path
 from rissweep.figures.canvas import SUFFIXES, add_legend, new_figure, save_figure
 from rissweep.figures.style import house_style
-from rissweep.output_file import output_path
 
 # The coordinates that a view shows.
 FROM_ABOVE, FROM_THE_SIDE = [0, 1], [0, 2]

@@ -9,17 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rissweep.errors import InputError
+from rissweep.analysis.cube import Results, Selection, as_cube, known_name
+from rissweep.analysis.names import Labels, labelled
+from rissweep.analysis.notes import lacks_variable
+from rissweep.analysis.samples import Samples
+from rissweep.analysis.summary import summarize_samples
+from rissweep.common.errors import InputError
+from rissweep.common.paths import output_path
 from rissweep.figures.canvas import SUFFIXES, add_legend, legend_entries, new_figure, save_figure
 from rissweep.figures.charts import Chart, Distributions, Means
 from rissweep.figures.curves import literal
 from rissweep.figures.style import COLUMN_INCHES, PAGE_INCHES, house_style
-from rissweep.output_file import output_path
-from rissweep.reduce.cube import Results, Selection, as_cube, known_name
-from rissweep.reduce.names import Labels, labelled
-from rissweep.reduce.notes import lacks_variable
-from rissweep.reduce.samples import Samples
-from rissweep.reduce.summary import summarize_samples
 
 _SHARE_HEIGHT = 0.4
 

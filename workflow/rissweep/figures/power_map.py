@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from risbeam import Draw, Network, Solution, checks, received_power
 from risbeam.arrays import RealArray
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
+from rissweep.common.paths import output_path
 from rissweep.figures.canvas import SUFFIXES, add_legend, new_figure, save_figure
 from rissweep.figures.nodes import FROM_ABOVE, Layout, draw_nodes, limits_around
 from rissweep.figures.style import house_style
-from rissweep.output_file import output_path
 
 MOST_PANELS = 8
 _RANGE_DB = 35

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from rissweep.reduce.moments import t_factor
+from rissweep.analysis.moments import t_factor
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 

@@ -6,11 +6,11 @@ from string import ascii_lowercase
 import xarray as xr
 from matplotlib.figure import Figure
 
+from rissweep.analysis import summarize
 from rissweep.export.csv_file import summary_rows
 from rissweep.figures.canvas import add_legend, new_figure
 from rissweep.figures.curves import axis_label, draw_curves, use_log_y
 from rissweep.figures.style import house_style
-from rissweep.reduce import summarize
 
 Record = dict[str, object]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 
-from rissweep.output_file import replacing
+from rissweep.common.paths import replacing
 from rissweep.paper.claims import RULE
 from rissweep.paper.estimates import MEASURES
 from rissweep.paper.findings import Findings

@@ -5,8 +5,8 @@ from difflib import get_close_matches
 from math import isinf
 from pathlib import Path
 
+from rissweep.common.errors import InputError
 from rissweep.config import shipped_configs
-from rissweep.errors import InputError
 from rissweep.export.csv_file import write_csv
 from rissweep.figures.canvas import save_figure
 from rissweep.paper.experiments import EXPERIMENTS

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from rissweep.analysis import best_over_mu
+from rissweep.analysis.cube import select_values
 from rissweep.config import Config, load_config
-from rissweep.reduce import best_over_mu
-from rissweep.reduce.cube import select_values
-from rissweep.status import Status
+from rissweep.cube.request import Status
 
 QUICK_DIVISOR = 5
 

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from math import floor, inf, isnan, log10
 
+from rissweep.analysis.cube import method_label
+from rissweep.common.errors import value_text
 from rissweep.paper.claims import Check, Claim, Verdict, least_favourable, verdict_of
 from rissweep.paper.estimates import TRUE_SE, Estimate
-from rissweep.printable import value_text
-from rissweep.reduce.cube import method_label
 
 _CASES = {
     "power_dbm": "{} dBm",

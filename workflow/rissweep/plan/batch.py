@@ -11,10 +11,10 @@ import numpy as np
 
 from risbeam import Network, Scenario
 from risbeam.options import Options
-from rissweep.own.calls import Call
-from rissweep.own.functions import OwnFunction
+from rissweep.cube.variables import VARIABLES
 from rissweep.plan.sources import Source
-from rissweep.variables import VARIABLES
+from rissweep.user_code.calls import Call
+from rissweep.user_code.functions import OwnFunction
 
 # A cell within one scenario. `setup` numbers the combinations of method, power and solver options.
 CELL = np.dtype([("realization", np.int64), ("setup", np.int64), ("mu", np.int64)])

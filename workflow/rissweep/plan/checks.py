@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from risbeam.methods import options_read
+from rissweep.common.errors import InputError
 from rissweep.config.near import near_keys
-from rissweep.errors import InputError
-from rissweep.own.roles import ESTIMATOR, GENERATOR, METHOD, METRIC
 from rissweep.plan.recipe import Recipe
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC
 
 
 def check_recipe(recipe: Recipe) -> None:

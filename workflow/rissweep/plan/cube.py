@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rissweep.cube.request import Status
+from rissweep.cube.variables import VARIABLES
 from rissweep.plan.batch import CELL
 from rissweep.plan.grid import Grid
 from rissweep.plan.pacing import Work
-from rissweep.status import Status
-from rissweep.variables import VARIABLES
 
 _SLAB_CELLS = 500_000
 # From a slab of realizations to a mask of its cells, with the axes as in the config.

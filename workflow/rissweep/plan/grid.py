@@ -13,11 +13,11 @@ import numpy as np
 from risbeam.methods import METHODS
 from risbeam.solving import Variant
 from rissweep.config import Config
+from rissweep.cube.request import Quantity, Request
+from rissweep.cube.variables import RESERVED, VARIABLES, own_quantity
 from rissweep.plan.batch import Batch, Setup, Upstream
 from rissweep.plan.checks import check_recipe
 from rissweep.plan.recipe import Recipe
-from rissweep.request import Quantity, Request
-from rissweep.variables import RESERVED, VARIABLES, own_quantity
 
 
 class Grid:

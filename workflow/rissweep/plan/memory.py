@@ -11,10 +11,10 @@ from risbeam import Network, Scenario
 from risbeam.channels.errors import ChannelShape
 from risbeam.methods.memory import solve_bytes
 from risbeam.settings import declared
+from rissweep.common.errors import InputError
 from rissweep.config import Config
 from rissweep.config.checks import points_of
 from rissweep.config.sources import SOURCES
-from rissweep.errors import InputError
 from rissweep.plan.grid import Grid
 from rissweep.plan.recipe import TRAINING_DRAWS
 

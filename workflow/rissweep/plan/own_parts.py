@@ -11,9 +11,9 @@ from risbeam.options import Options
 from risbeam.settings import declared
 from rissweep.config import Config
 from rissweep.config.sources import SOURCES
-from rissweep.own.calls import Call
-from rissweep.own.functions import OwnFunction, find_function
-from rissweep.own.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, Role
+from rissweep.user_code.calls import Call
+from rissweep.user_code.functions import OwnFunction, find_function
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, Role
 
 
 @dataclass(frozen=True)

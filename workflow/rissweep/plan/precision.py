@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rissweep.line_search import line_search, scores
+from rissweep.cube.mu_search import line_search, scores
+from rissweep.cube.variables import MEASURES, POWER, SERVED
 from rissweep.plan.grid import Grid
-from rissweep.variables import MEASURES, POWER, SERVED
 
 _FIRST_BLOCK = 20
 

@@ -15,11 +15,11 @@ from risbeam.settings import declared
 from rissweep.config import Config
 from rissweep.config.model import Point
 from rissweep.config.sources import SOURCES
-from rissweep.own.calls import Call
-from rissweep.own.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, Role
 from rissweep.plan.batch import Learning, Setup, Training
 from rissweep.plan.own_parts import Part, find_parts, function_of
 from rissweep.plan.sources import Generator, Known, Source
+from rissweep.user_code.calls import Call
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, Role
 
 TRAINING_DRAWS = 32
 # Stores of format 1 name PINet's trained values by these settings, in this order.

@@ -9,7 +9,7 @@ import numpy as np
 
 from risbeam import Channel, Draw, seeding
 from risbeam.channels.channel import nmse
-from rissweep.own.calls import Call, Unusable
+from rissweep.user_code.calls import Call, Unusable
 
 _SIZES = ("users", "ris_count", "bs_antennas", "ris_elements")
 

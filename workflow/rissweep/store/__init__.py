@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 from rissweep.store.failures import Failure
 from rissweep.store.layout import estimate_bytes
 from rissweep.store.merging import merge_stores

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from rissweep.request import Quantity
+from rissweep.cube.request import Quantity
 from rissweep.store.axes import fixed_values, setting_name
 from rissweep.store.layout import Layout
 

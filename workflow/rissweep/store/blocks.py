@@ -13,7 +13,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from rissweep.status import Status, has_result
+from rissweep.cube.request import Status, has_result
 from rissweep.store import codec, files
 from rissweep.store.cut import Key
 from rissweep.store.layout import Layout

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.backends import BackendEntrypoint
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 from rissweep.store import documents, files, format1
 from rissweep.store.axes import sorted_axes
 from rissweep.store.cells import Cells

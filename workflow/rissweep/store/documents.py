@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rissweep.request import Quantity
-from rissweep.status import Status
+from rissweep.cube.request import Quantity, Status
 from rissweep.store import codec
 from rissweep.store.layout import Layout
 

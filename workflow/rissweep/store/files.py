@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from rissweep.errors import InputError
-from rissweep.typed_path import expand_path
+from rissweep.common.errors import InputError
+from rissweep.common.paths import expand_path
 
 # Inside an array's folder, where Zarr does not look for members of the group.
 LOCK = "status/writer.lock"

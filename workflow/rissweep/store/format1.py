@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rissweep.request import Quantity
+from rissweep.cube.request import Quantity
 from rissweep.store.axes import setting_name
 from rissweep.store.cells import Cells
 from rissweep.store.cut import Cut

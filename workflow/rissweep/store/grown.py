@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rissweep.status import has_result
+from rissweep.cube.request import has_result
 from rissweep.store.agreement import values_of
 from rissweep.store.axes import Indices, find
 from rissweep.store.blocks import Arrays, blank, block_arrays, corner, mask_of, progress_of

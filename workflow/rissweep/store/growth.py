@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from rissweep.request import Quantity, Request
+from rissweep.cube.request import Quantity, Request
 from rissweep.store import agreement
 from rissweep.store.agreement import PARAMETER, readers, values_of
 from rissweep.store.axes import as_stored, setting_name, sorted_axes

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rissweep.errors import InputError
-from rissweep.status import has_result
+from rissweep.common.errors import InputError
+from rissweep.cube.request import has_result
 from rissweep.store import files, metadata
 from rissweep.store.axes import Indices
 from rissweep.store.blocks import Arrays, blank_chunks, block_arrays, corner, mask_of, write_chunks

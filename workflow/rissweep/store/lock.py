@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import quote
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 from rissweep.store import files
 
 TOUCH_SECONDS = 5.0

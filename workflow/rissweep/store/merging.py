@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rissweep.errors import InputError
-from rissweep.line_search import SCORE
-from rissweep.status import has_result
+from rissweep.common.errors import InputError
+from rissweep.cube.mu_search import SCORE
+from rissweep.cube.request import has_result
 from rissweep.store import files, format1, lifecycle, lock, metadata
 from rissweep.store.axes import Indices
 from rissweep.store.blocks import Arrays, blank, holds, mask_of, progress_of

@@ -11,8 +11,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from rissweep.errors import InputError
-from rissweep.request import Quantity
+from rissweep.common.errors import InputError
+from rissweep.cube.request import Quantity
 from rissweep.store import codec, files, format1
 from rissweep.store.cut import Cut
 from rissweep.store.documents import (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rissweep.request import Request
+from rissweep.cube.request import Request
 from rissweep.store import files
 from rissweep.store.grown import GrownCells
 from rissweep.store.growth import Growth, grow, layout_of

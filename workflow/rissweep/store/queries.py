@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rissweep.status import has_result
+from rissweep.cube.request import has_result
 from rissweep.store import files
 from rissweep.store.cells import Cells
 from rissweep.store.layout import Layout

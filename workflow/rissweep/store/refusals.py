@@ -4,8 +4,8 @@ import shlex
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from rissweep.errors import InputError
-from rissweep.request import Quantity
+from rissweep.common.errors import InputError
+from rissweep.cube.request import Quantity
 from rissweep.store import agreement
 from rissweep.store.layout import Layout
 

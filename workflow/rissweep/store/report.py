@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rissweep.status import Status
+from rissweep.cube.request import Status
 from rissweep.store import files, format1, lock
 from rissweep.store.axes import Indices, sorted_axes
 from rissweep.store.cells import Cells

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rissweep.request import Quantity
-from rissweep.status import Status, has_result
+from rissweep.cube.request import Quantity, Status, has_result
 from rissweep.store.axes import Indices
 from rissweep.store.blocks import Arrays, corner, filler, mask_of
 from rissweep.store.cut import group_by

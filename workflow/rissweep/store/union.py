@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 from rissweep.plan.notes import DEFINITION, FOLDER, VERSION
 from rissweep.store import agreement
 from rissweep.store.axes import sorted_axes

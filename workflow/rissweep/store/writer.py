@@ -11,9 +11,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rissweep.errors import InputError
-from rissweep.request import Quantity, Request
-from rissweep.status import has_result
+from rissweep.common.errors import InputError
+from rissweep.cube.request import Quantity, Request, has_result
 from rissweep.store import files, format1, lifecycle, lock
 from rissweep.store.axes import Indices
 from rissweep.store.blocks import Arrays, mask_of

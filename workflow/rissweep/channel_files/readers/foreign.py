@@ -5,7 +5,7 @@ import re
 import struct
 from collections.abc import Collection
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 _SAVE = "Save the arrays with save('-v7', ...) in MATLAB or Octave, or with numpy.savez."
 _NO_PICKLES = "It is not opened, since unpickling can run code. If you trust it,"

@@ -8,8 +8,7 @@ from typing import BinaryIO, Literal
 from rissweep.channel_files.readers import mat5, memory
 from rissweep.channel_files.readers.foreign import foreign_archive, foreign_file
 from rissweep.channel_files.readers.nodes import Node
-from rissweep.errors import InputError
-from rissweep.printable import printable
+from rissweep.common.errors import InputError, printable
 
 Source = Path | memory.InMemory
 _Format = Literal["NPY", "NPZ", "MAT", "MAT v7.3", "HDF5"]

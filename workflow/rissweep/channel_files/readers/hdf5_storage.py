@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from rissweep.channel_files.readers.nodes import DamageError
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 # Any other filter makes HDF5 load a plugin, or unpacks with no bound.
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 # Of one cell array, or of all the cells that one name gathers.
 MOST_CELLS = 1_000_000

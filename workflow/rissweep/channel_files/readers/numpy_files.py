@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from rissweep.channel_files.readers.nodes import DamageError, Node
-from rissweep.errors import InputError
+from rissweep.common.errors import InputError
 
 _HEADER_BYTES = 1 << 14
 

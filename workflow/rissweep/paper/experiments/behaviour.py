@@ -2,13 +2,13 @@
 
 import xarray as xr
 
+from rissweep.analysis import best_over_mu, summarize
+from rissweep.analysis.samples import hold_last_value
 from rissweep.paper.claims import MARGINAL, Claim
 from rissweep.paper.estimates import Estimate, at, gain_of, mean_of, rates, steps
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Panel, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
-from rissweep.reduce import best_over_mu, summarize
-from rissweep.reduce.samples import hold_last_value
 
 _CLAIMED_ITERATIONS = {32: 11, 64: 13}
 _OUTER_TOLERANCE_PERCENT = 1

@@ -2,13 +2,13 @@
 
 import xarray as xr
 
+from rissweep.analysis.cube import method_label
 from rissweep.paper.claims import MARGINAL, Claim, Verdict
 from rissweep.paper.estimates import TRUE_SE, Estimate, at, gain_of, rates, ratio_of, steps
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import case_text, interval_text, margin, verdict_on
-from rissweep.reduce.cube import method_label
 
 MO_BASELINES = ["wmmse-mo", "rzf-mo", "gpi-mo"]
 # The paper says when GPI-PRIS stops, but not when its baselines do.

@@ -2,6 +2,9 @@
 
 import xarray as xr
 
+from rissweep.analysis import summarize
+from rissweep.analysis.cube import method_label
+from rissweep.cube.request import Status
 from rissweep.paper.claims import MARGINAL, Claim
 from rissweep.paper.estimates import at, count_of, gain_of, mean_of, rates
 from rissweep.paper.experiments.comparisons import MO_BASELINES
@@ -10,9 +13,6 @@ from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Panel, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import case_text, interval_text, margin
-from rissweep.reduce import summarize
-from rissweep.reduce.cube import method_label
-from rissweep.status import Status
 
 BASELINES = [*MO_BASELINES, "robust-gpi-mo", "fp-se"]
 _ROUNDS = 10_000

@@ -2,13 +2,13 @@
 
 import xarray as xr
 
+from rissweep.analysis import summarize
 from rissweep.paper.claims import Claim
 from rissweep.paper.estimates import Estimate, at, gain_of
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Panel, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import span
-from rissweep.reduce import summarize
 
 # The labels of configs/paper/estimators.toml.
 _PAPER = "LMMSE, GPI-PRIS (the paper)"

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import xarray as xr
 
+from rissweep.analysis import summarize
 from rissweep.paper.claims import Claim
 from rissweep.paper.estimates import at, mean_of
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Panel, stacked
 from rissweep.paper.sweeps import Sweeps
-from rissweep.reduce import summarize
 
 _USABLE_SE = 1.0
 _SINGLE_TITLE = "One user, one surface, line of sight"

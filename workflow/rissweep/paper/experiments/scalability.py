@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from rissweep.analysis import summarize
 from rissweep.paper.claims import MARGINAL, Claim
 from rissweep.paper.estimates import at, gain_of, rates, ratio_of, steps
 from rissweep.paper.experiments.comparisons import EARLY_STOP, lead
@@ -9,7 +10,6 @@ from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Panel, Plate, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import margin, span
-from rissweep.reduce import summarize
 
 CLAIMED_SURFACES = 8
 LEAST_GAIN = 28 - MARGINAL

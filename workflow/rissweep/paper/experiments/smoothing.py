@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from rissweep.analysis import best_over_mu
+from rissweep.cube.request import Status
 from rissweep.paper.claims import MARGINAL, SAME_VALUE, Claim
 from rissweep.paper.estimates import MEASURES, at, count_of, gain_of, mean_of, rates
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import case_text, interval_text, margin, span
-from rissweep.reduce import best_over_mu
-from rissweep.status import Status
 
 PUBLISHED = xr.DataArray(
     [

@@ -1,0 +1,102 @@
+"""A physical network, and random draws from it."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from risbeam import seeding
+from risbeam.arrays import RealArray
+from risbeam.channels.channel import Channel
+from risbeam.channels.draw import Draw
+from risbeam.channels.errors import ChannelShape
+from risbeam.channels.patterns import Patterns
+from risbeam.estimation import ESTIMATORS
+from risbeam.estimation.examples import Examples
+from risbeam.settings import SettingError, check_settings, short_repr
+from risbeam.sources.cautions import GeometryWarning, cautions
+from risbeam.sources.network_settings import NetworkSettings
+from risbeam.sources.site import Site
+from risbeam.sources.siting import site_of
+from risbeam.sources.source import Learned, Source
+from risbeam.sources.uplink import Uplink
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Network(NetworkSettings, Source):
+    """A base station, surfaces and users in space, joined by Rician links. Lengths are in metres.
+
+    A link of length d loses loss_db + 10·exponent·log10(d) dB, and fades as
+    √(κ/(1+κ))·(line of sight) + √(1/(1+κ))·(scattering). The noise divides the cascade once and the direct
+    link once, so snr = 10^(power_dbm/10). A point is (x, y) or (x, y, height).
+    """
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        _require_enough_pilots(self)  # It builds the site, which checks the geometry.
+
+    def __repr__(self) -> str:
+        return short_repr(self)
+
+    @property
+    def shape(self) -> ChannelShape:
+        """(users, surfaces, antennas, elements) of the drawn channels."""
+        site = self._site
+        return site.users, len(site.surfaces), math.prod(site.bs.grid), math.prod(site.surfaces[0].grid)
+
+    @property
+    def surface_positions(self) -> RealArray:
+        """(surfaces, 3): `ris_positions`, moved by `ris_x`, `ris_y` and `ris_z`."""
+        return self._site.surface_positions
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What is senseless in the geometry, such as a user behind a surface. `draw` warns of each."""
+        return tuple(cautions(self._site))
+
+    def draw(
+        self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
+    ) -> Draw:
+        """The realization of that number. With `training`, one from a separate series that no sweep uses."""
+        streams = seeding.streams(seed, realization, "training " * training)
+        for caution in self.cautions:
+            warnings.warn(caution, GeometryWarning, stacklevel=2)
+        links, positions = self._site.sample(streams)
+        channel = Channel.from_links(*links)
+        start = seeding.random_phasors(streams("reflection"), self.shape[1::2])
+        station = self._site.bs.position.copy()
+        exact = Draw(channel, channel, start, positions, links, station, self.surface_positions)
+        return self._estimated(exact, partial(self._uplink.receive, channel, streams), seed, learned)
+
+    @cached_property
+    def _uplink(self) -> Uplink:
+        noise_dbm = self.noise_dbm if self.uplink_noise_dbm is None else self.uplink_noise_dbm
+        # The channel is relative to the downlink's noise, and a pattern gathers K symbols.
+        variance = 10 ** ((noise_dbm - self.training_power_dbm - self.noise_dbm) / 10) / self.shape[0]
+        return Uplink(self._site, self.shape, variance, self.training_length)
+
+    @property
+    def _learns_patterns(self) -> bool:
+        return self.training_patterns == "prior" and self._uplink.is_short
+
+    def _patterns(self, seed: int) -> Patterns:
+        return self._uplink.patterns(seed, self._learns_patterns)
+
+    def _examples(self, seed: int) -> Examples:
+        return self._uplink.examples(seed)
+
+    @cached_property
+    def _site(self) -> Site:
+        return site_of(self)
+
+
+def _require_enough_pilots(network: Network) -> None:
+    uplink, record = network._uplink, network._record
+    if uplink.is_short and record is not None and not record.few_pilots:
+        able = " or ".join(f'"{name}"' for name, each in ESTIMATORS.items() if each.few_pilots)
+        raise SettingError(
+            "training_length",
+            f'training_length = {uplink.length} is too short for estimator = "{network.estimator}", which needs a '
+            f"pattern for each element{' and one for the direct link' * uplink.direct_link}. "
+            f"Use at least {uplink.unknowns}, or estimator = {able}.",
+        )

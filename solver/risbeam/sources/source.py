@@ -1,0 +1,131 @@
+"""What `Scenario` and `Network` share: the way from a true channel, through pilots, to its estimate."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any
+
+from risbeam import checks
+from risbeam.channels.channel import Channel
+from risbeam.channels.draw import Draw
+from risbeam.channels.errors import ChannelShape
+from risbeam.channels.patterns import Patterns
+from risbeam.channels.pilots import Pilots
+from risbeam.estimation import ESTIMATORS, OwnEstimator
+from risbeam.estimation.examples import Examples
+from risbeam.estimation.record import Estimator
+from risbeam.settings import setting
+
+
+def estimator_setting(default: str) -> Any:
+    return setting(
+        default,
+        "word",
+        "channel estimator",
+        "How the base station learns the channel from the pilots",
+        choices=("perfect", *ESTIMATORS),
+        own=True,
+        estimation=True,
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Learned:
+    """What `source.learn(seed)` gives: the patterns, and what the estimator keeps of the model's statistics."""
+
+    source: "Source"
+    seed: int
+    patterns: Patterns
+    statistics: Any
+
+    def __repr__(self) -> str:
+        return f"<Learned: for a {type(self.source).__name__}, seed={self.seed}>"
+
+
+class Source(ABC):
+    """A model to draw channels from, with an `estimator`."""
+
+    estimator: str | OwnEstimator
+
+    @property
+    @abstractmethod
+    def shape(self) -> ChannelShape: ...
+
+    @property
+    def needs_learning(self) -> bool:
+        """Whether its draws depend on `learn`, which takes seconds."""
+        record = self._record
+        return record is not None and (record.learn is not None or self._learns_patterns)
+
+    def learn(self, seed: int = 0) -> Learned:
+        """The estimator's statistics and the pilots' patterns, from example channels that no draw uses.
+
+        `draw` does this when it first needs it, once in each process. Pass the result as `learned` to spare that.
+        """
+        seed, record = checks.integer("seed", seed, 0), self._record
+        patterns = self._patterns(seed)
+        statistics = record.learn(self._examples(seed), patterns) if record and record.learn else None
+        return Learned(self, seed, patterns, statistics)
+
+    @property
+    def _record(self) -> Estimator | None:
+        """The estimator, or None where a draw needs none."""
+        if callable(self.estimator):
+            return Estimator(self.estimator, few_pilots=True)
+        return ESTIMATORS.get(self.estimator)
+
+    @property
+    def _learns_patterns(self) -> bool:
+        return False
+
+    @abstractmethod
+    def _patterns(self, seed: int) -> Patterns: ...
+
+    @abstractmethod
+    def _examples(self, seed: int) -> Examples: ...
+
+    def _estimated(
+        self, draw: Draw, receive: Callable[[Patterns], Pilots], seed: int, learned: Learned | None
+    ) -> Draw:
+        """`draw` with its pilots, and with the estimator's result if there is one."""
+        if learned is not None and not (
+            isinstance(learned, Learned) and (learned.source, learned.seed) == (self, seed)
+        ):
+            raise ValueError(f"learned is not of these settings and this seed. Use this one's learn({seed}).")
+        sound, estimate = partial(self._pilots, receive, seed, learned), draw.estimate
+        if (record := self._record) is not None:
+            statistics = [(learned or _learn_once(self, seed)).statistics] if record.learn else []
+            pilots = sound()
+            estimate = _checked(record.estimate(pilots, *statistics), pilots)
+        return replace(draw, estimate=estimate, _receive=sound)
+
+    def _pilots(self, receive: Callable[[Patterns], Pilots], seed: int, learned: Learned | None) -> Pilots:
+        if learned is None and self._learns_patterns:
+            learned = _learn_once(self, seed)
+        return receive(learned.patterns if learned else self._patterns(seed))
+
+
+@lru_cache(maxsize=8)
+def _learn_once(source: Source, seed: int) -> Learned:
+    return source.learn(seed)
+
+
+def _checked(estimate: object, pilots: Pilots) -> Channel:
+    if not isinstance(estimate, Channel):
+        raise ValueError(
+            f"estimator returned a {type(estimate).__name__}. Return a risbeam.Channel, such as "
+            "pilots.channel(array) for an array (users, antennas, rows of pilots.patterns)."
+        )
+    if estimate.shape != pilots.shape:
+        raise ValueError(
+            f"estimator returned a channel of shape {estimate.shape}. Return pilots.shape, which is "
+            f"(users, surfaces, antennas, elements) = {pilots.shape}."
+        )
+    if (estimate.direct is not None) != pilots.direct_link:
+        raise ValueError(
+            "estimator returned no direct link, but the network has one. Give `direct`, as zeros to ignore it."
+            if pilots.direct_link
+            else "estimator returned a direct link, but the network has none. Leave `direct` out."
+        )
+    return estimate

@@ -1,0 +1,142 @@
+"""Open a cube and pick values of its axes, as people type them."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from risbeam.methods import METHODS
+from rissweep.common.errors import InputError, value_text
+from rissweep.store import open_results
+
+Results = xr.Dataset | str | PathLike[str]
+Selection = Mapping[str, Any]
+
+# Values are printed with six digits, and must be selectable as printed.
+_PRINTED_PRECISION = 1e-5
+_MOST_LISTED = 20
+
+
+def as_cube(results: Results) -> xr.Dataset:
+    """A dataset or a store's path as a cube. Axes that `.sel` made scalar get length 1 again."""
+    if isinstance(results, str | PathLike):
+        return open_results(Path(results))
+    if not isinstance(results, xr.Dataset) or "status" not in results:
+        raise InputError(
+            "results must be a store's path, or a dataset from open_results that still has its 'status'."
+        )
+    scalars = [name for name in results.coords if results[name].ndim == 0]
+    cube = results.expand_dims(scalars) if scalars else results
+    for axis in ("method", "realization"):
+        if axis not in cube.dims:
+            raise InputError(f"results has no {axis!r} axis. Select from it without drop=True.")
+    # A variable that the user added may lack some axes.
+    axes = cube["status"].sizes
+    partial = {name: array for name, array in cube.data_vars.items() if set(axes) - set(array.dims)}
+    cube = cube.assign(
+        {name: array.variable.set_dims({**axes, **array.sizes}) for name, array in partial.items()}
+    )
+    return cube.transpose(
+        "method", *(axis for axis in axes if axis not in ("method", "realization")), "realization", ...
+    )
+
+
+def own_axes(cube: xr.Dataset, variable: object) -> list[str]:
+    """A variable's axes after those of a cell, such as `iteration` or `user`."""
+    return [str(axis) for axis in cube[variable].dims if axis not in cube["status"].dims]
+
+
+def select_values(cube: xr.Dataset, select: Selection | None) -> xr.Dataset:
+    """Keep, on each named axis, a value, a list of values or an inclusive slice. No axis is dropped."""
+    positions = {}
+    for name, wanted in (select or {}).items():
+        axis = known_name("axis", name, map(str, dict.fromkeys([*cube["status"].dims, *cube.dims])))
+        choices = wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+        found = {index for choice in choices for index in find_values(cube, axis, choice)}
+        if not found:
+            raise InputError(f"The selection of {axis} is empty. Name at least one value.")
+        positions[axis] = _as_slice_if_contiguous(sorted(found))
+    return cube.isel(positions)
+
+
+def find_values(cube: xr.Dataset, axis: str, choice: Any) -> list[int]:
+    """Where on an axis a name, a number, a slice or a range "low:high" stands."""
+    values = cube[axis].values
+    found = _find_numbers(values, choice) if is_numeric(values) else _find_name(values.tolist(), choice)
+    if not found:
+        listed = [value_text(value) for value in values[:_MOST_LISTED].tolist()]
+        more = ", ..." if len(values) > _MOST_LISTED else ""
+        raise InputError(f"The results have no {axis} = {choice}. Use one of {', '.join(listed)}{more}.")
+    return found
+
+
+def known_name(kind: str, name: str, valid: Iterable[str]) -> str:
+    """`name` as the cube spells it, or an error that offers the nearest one."""
+    names = list(valid)
+    typed = str(name).strip().lower().replace("-", "_")
+    for spelling in (name, typed):
+        if spelling in names:
+            return spelling
+    nearest = "".join(f" Did you mean {match!r}?" for match in get_close_matches(typed, names, n=1))
+    raise InputError(f"The results have no {kind} {name!r}.{nearest} Use one of {', '.join(names)}.")
+
+
+def is_numeric(values: np.ndarray) -> bool:
+    return values.dtype.kind in "iuf"
+
+
+def method_label(name: str) -> str:
+    """The paper's spelling of a built-in method; a user's own keeps its name."""
+    return METHODS[name].label if name in METHODS else name
+
+
+def _find_name(values: list[Any], wanted: Any) -> list[int]:
+    names, choice = list(map(str, values)), str(wanted)
+    if choice in names:
+        return [names.index(choice)]
+    typed = _folded(choice)
+    return [i for i, name in enumerate(names) if typed in (_folded(name), _folded(method_label(name)))]
+
+
+def _folded(name: str) -> str:
+    return "".join(name.split()).casefold()
+
+
+def _find_numbers(values: np.ndarray, choice: Any) -> list[int]:
+    if isinstance(choice, str) and choice.count(":") == 1:
+        choice = slice(*(end.strip() or None for end in choice.split(":")))
+    try:
+        if isinstance(choice, slice):
+            return _find_range(values, choice)
+        number = float(choice)
+    except (TypeError, ValueError):
+        return []
+    if np.isinf(number):
+        return np.flatnonzero(values == number).tolist()
+    nearest = int(np.argmin(np.abs(values - number)))
+    return [nearest] if _is_printed_as(values[nearest], number) else []
+
+
+def _find_range(values: np.ndarray, ends: slice) -> list[int]:
+    low, high = sorted(
+        [
+            -np.inf if ends.start is None else float(ends.start),
+            np.inf if ends.stop is None else float(ends.stop),
+        ]
+    )
+    inside = (values >= low) & (values <= high) | _is_printed_as(values, low) | _is_printed_as(values, high)
+    return np.flatnonzero(inside).tolist()
+
+
+def _is_printed_as(values: np.ndarray, number: float) -> np.ndarray:
+    return np.isclose(values, number, rtol=_PRINTED_PRECISION if values.dtype.kind == "f" else 0, atol=0)
+
+
+def _as_slice_if_contiguous(positions: list[int]) -> slice | list[int]:
+    """A slice keeps the store's chunks, where a list makes Dask shuffle them."""
+    first, last = positions[0], positions[-1]
+    return slice(first, last + 1) if last - first + 1 == len(positions) else positions

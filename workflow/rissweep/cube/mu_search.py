@@ -1,0 +1,43 @@
+"""The paper's line search over μ, on plain arrays with μ as their last axis."""
+
+from collections.abc import Callable, Container
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rissweep.cube.request import Status, has_result
+
+# The bound needs only the estimate, so the true channel has no say in the choice.
+SCORE = "sum_se_bound"
+MERIT = "merit"
+
+
+def scores(read: Callable[[str], np.ndarray], variables: Container[Any]) -> np.ndarray:
+    """What each cell's objective reaches on the estimate. A cell without a merit had the sum rate's."""
+    if MERIT not in variables:
+        return read(SCORE)
+    merit = read(MERIT)
+    return np.where(np.isnan(merit), read(SCORE), merit)
+
+
+def line_search(
+    status: np.ndarray, score: np.ndarray, asked: ArrayLike = True, has_mu: ArrayLike = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """The index of the highest score along the last axis, and the status of that search.
+
+    A search with a pending or skipped μ takes that status, since the best of a part of the grid would bias a
+    mean. A failed μ is passed over. A method without μ needs only one of its copies.
+
+    asked, has_mu: for each cell, whether its μ was asked of its method, and whether that has a μ at all.
+    """
+    # A chunk found damaged after `status` was read shows only as NaN.
+    status = np.where(has_result(status) & np.isnan(score), np.int8(Status.PENDING), status)
+    solved, failed = has_result(status), (status == Status.FAILED).any(-1)
+    winner = np.where(solved, np.nan_to_num(score), -np.inf).argmax(-1)
+    outcome = np.where(failed, np.int8(Status.FAILED), np.int8(Status.PENDING))
+    outcome = np.where(solved.any(-1), np.take_along_axis(status, winner[..., None], -1)[..., 0], outcome)
+    awaited = has_mu | ~(solved.any(-1) | failed)[..., None]
+    outcome[(awaited & (status == Status.SKIPPED)).any(-1)] = Status.SKIPPED
+    outcome[(awaited & asked & (status == Status.PENDING)).any(-1)] = Status.PENDING
+    return winner, outcome

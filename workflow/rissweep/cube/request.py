@@ -1,0 +1,67 @@
+"""What a run asks of a store, in terms that need no knowledge of configs or methods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A variable or an axis. Its units are "1" for a pure number and empty for a name.
+
+    dims: a variable's dimensions after those of a cell, such as ("user",). They are as long as the longest
+    value so far, and shorter values are padded with NaN.
+    always_finite: in every cell that has a result, so that a NaN betrays a stale chunk.
+    bulky: too large to be read with the other variables, so it has chunks of its own.
+    """
+
+    long_name: str
+    units: str = "1"
+    dtype: str = "float64"
+    dims: tuple[str, ...] = ()
+    always_finite: bool = False
+    bulky: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    """The cells and variables of one run.
+
+    axes: the values of every dimension but `realization`, with `method` first.
+    reads: for each method, the names of the settings that can change its cells. It is solved once along any
+    other axis, and the store repeats that cell.
+    variables: all but `status`. labels: a description of each axis.
+    settings: all that changes a cell's numbers and is not an axis, by keys such as "scenario.users".
+    defaults: by the same keys, the value that a setting had in a store from before it existed.
+    config: the whole config as JSON data. redo: methods and variables whose stored values are to be forgotten.
+    """
+
+    axes: Mapping[str, Sequence[Any]]
+    realizations: int
+    reads: Mapping[str, frozenset[str]]
+    variables: Mapping[str, Quantity]
+    labels: Mapping[str, Quantity]
+    settings: Mapping[str, Any]
+    config: Mapping[str, Any]
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    redo: tuple[str, ...] = ()
+
+
+class Status(IntEnum):
+    """The values of the cube's `status` variable. They are part of the store's format."""
+
+    PENDING = 0
+    CONVERGED = 1
+    ITERATION_LIMIT = 2
+    FAILED = 3
+    SKIPPED = 4
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+def has_result(status: Any) -> Any:
+    """Whether a cell holds numbers, for one status or elementwise for an array of them."""
+    return (status == Status.CONVERGED.value) | (status == Status.ITERATION_LIMIT.value)

@@ -1,0 +1,125 @@
+"""A config's pilots, estimates and true channels as one file, to train a network elsewhere."""
+
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+from threadpoolctl import threadpool_limits
+
+from risbeam import Draw, Network, Scenario
+from rissweep.cluster.resources import usable_memory
+from rissweep.common.errors import InputError
+from rissweep.common.paths import output_path, replacing
+from rissweep.config import Config
+from rissweep.config.entries import Entry
+from rissweep.plan.recipe import Recipe
+from rissweep.user_code.calls import reason_for
+from rissweep.user_code.functions import loaded
+
+_LARGEST_MAT_ARRAY = 2**31
+_ANY_METHOD = "joint-lbfgs"
+_AXES = {
+    "received": "draw,user,antenna,pattern",
+    "noise_variance": "draw,user,pattern",
+    "patterns": "unknown,pattern",
+    "cascaded": "draw,user,surface,antenna,element",
+    "direct": "draw,user,antenna",
+    "estimated_cascaded": "draw,user,surface,antenna,element",
+    "estimated_direct": "draw,user,antenna",
+    "error_variance": "draw,user,surface",
+    "user_positions": "draw,user,coordinate",
+}
+
+
+def export_pilots(
+    config: Config, point: dict[str, Any], output: str | os.PathLike[str], training: int | None = None
+) -> Path:
+    """Write the sweep's draws at `point`, or as many `training` draws, which no sweep uses, as .npz or .mat.
+
+    The settings are the config's own, whatever its labelled entries fix.
+    """
+    path = output_path(output, (".npz", ".mat"))
+    if config.source not in ("network", "scenario"):
+        raise InputError(
+            f"the channels of {config.name} have no pilots. Use a config with [network] or [scenario]."
+        )
+    point = point | {"method": _ANY_METHOD}
+    axes = {name: (value,) for name, value in point.items()}
+    config = replace(config, axes=axes, entries={_ANY_METHOD: Entry(_ANY_METHOD, _ANY_METHOD)}, metrics={})
+    recipe = Recipe(config)
+    with threadpool_limits(1), loaded(recipe.functions):
+        try:
+            source = recipe.source_at(point, [])
+            assert isinstance(source, Scenario | Network)
+            arrays = _gathered(source, config.seed, training or config.realizations, bool(training), path)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"the channels of {config.name} could not be drawn: {reason_for(error)}"
+            ) from error
+    values = config.values_at(point)
+    about = {name: value for name, value in values.items() if hasattr(source, name) and value is not None}
+    notes = {
+        "axes": json.dumps({name: _AXES[name] for name in arrays}),
+        "settings": json.dumps({"seed": config.seed, "training": bool(training), config.source: about}),
+    }
+    with replacing(path) as draft, draft.open("wb") as file:
+        if path.suffix.lower() == ".mat":
+            savemat(file, arrays | notes)
+        else:
+            np.savez(file, **arrays, **notes)  # type: ignore[arg-type]
+    return path
+
+
+def _gathered(
+    source: Scenario | Network, seed: int, count: int, training: bool, path: Path
+) -> dict[str, Any]:
+    first = source.draw(seed, 0, training=training)
+    assert first.pilots is not None
+    parts = _parts(first)
+    _require_room([count * part.nbytes for part in parts.values()], count, path)
+    arrays = {name: np.empty((count, *part.shape), part.dtype) for name, part in parts.items()}
+    for number in range(count):
+        for name, part in _parts(source.draw(seed, number, training=training)).items():
+            arrays[name][number] = part
+    return arrays | {"patterns": first.pilots.patterns}
+
+
+def _parts(draw: Draw) -> dict[str, np.ndarray]:
+    pilots, truth, estimate = draw.pilots, draw.channel, draw.estimate
+    assert pilots is not None
+    parts = {
+        "received": pilots.received,
+        "noise_variance": np.broadcast_to(pilots.noise_variance, pilots.received.shape)[:, 0],
+        "cascaded": truth.cascaded,
+        "direct": truth.direct,
+        "user_positions": draw.user_positions,
+    }
+    if estimate is not truth:
+        parts |= {
+            "estimated_cascaded": estimate.cascaded,
+            "estimated_direct": estimate.direct,
+            "error_variance": estimate.error._mean_variance()
+            if estimate.error
+            else np.zeros(truth.shape[:2]),
+        }
+    return {name: part for name, part in parts.items() if part is not None}
+
+
+def _require_room(sizes: list[int], count: int, path: Path) -> None:
+    memory = usable_memory() // 2  # writing may copy an array
+    if sum(sizes) > memory:
+        raise InputError(
+            f"{count:,} draws are {sum(sizes) / 1e9:,.1f} GB, too much for this machine's memory. "
+            f"Ask for at most {count * memory // sum(sizes):,}."
+        )
+    if path.suffix.lower() == ".mat" and max(sizes) >= _LARGEST_MAT_ARRAY:
+        raise InputError(
+            f"{path}: a MAT file holds under 2 GB a variable. "
+            f"Ask for at most {count * (_LARGEST_MAT_ARRAY - 1) // max(sizes):,} draws, or write .npz."
+        )

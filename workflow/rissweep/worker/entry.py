@@ -1,0 +1,61 @@
+"""Where a Dask worker enters this package."""
+
+from __future__ import annotations
+
+import pickle
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from distributed import Status, Worker, get_worker
+
+from rissweep.common.errors import InputError
+from rissweep.plan.batch import Upstream
+from rissweep.worker import compiling
+from rissweep.worker.dask_internals import is_withdrawn, memory_limit
+from rissweep.worker.memory_limit import enforced, limit_of
+from rissweep.worker.supervise import Abandoned, run_upstream, solve_batch
+
+_NEWS_SECONDS = 0.5
+_told: dict[str, tuple[float, tuple[str, ...]]] = {}
+
+
+def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
+    """Run a pickled upstream task, or a pickled Batch with its time limit. The result holds no class of ours."""
+    if None in trained.values():  # an upstream task was abandoned, so the driver submits both again
+        return None
+    worker = get_worker()
+    key = worker.get_current_task()
+
+    def check() -> None:
+        # Dask cannot stop a running task. Without this, a stuck cell would hold its thread for ever.
+        if worker.status in (Status.closing, Status.closed) or is_withdrawn(worker, key):
+            raise Abandoned
+        _tell_of_compiling(worker)
+
+    job, seconds = pickle.loads(payload)
+    try:
+        with enforced(limit_of(worker, memory_limit(worker))):
+            if isinstance(job, Upstream):
+                return run_upstream(job, trained, check)
+            outcome = solve_batch(job, trained, seconds, check)
+    except Abandoned:
+        return None
+    except InputError as error:
+        return {"problem": f"the worker {worker.address} {error}"}
+    finally:
+        _tell_of_compiling(worker)
+    return {
+        "values": outcome.columns(),
+        "reasons": outcome.reasons,
+        "seconds": outcome.seconds,
+        "deferred": outcome.deferred,
+    }
+
+
+def _tell_of_compiling(worker: Worker) -> None:
+    """At each change, and again and again while it lasts."""
+    methods, (then, told) = compiling.in_progress(), _told.get(worker.address, (0.0, ()))
+    if methods != told or (methods and time.monotonic() > then + _NEWS_SECONDS):
+        _told[worker.address] = time.monotonic(), methods
+        worker.log_event(compiling.TOPIC, {"worker": worker.address, "methods": methods})

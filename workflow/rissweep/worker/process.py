@@ -1,0 +1,124 @@
+"""Solver processes, as the worker that owns them sees them."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import Pipe
+from typing import Any
+
+from rissweep.worker.hosts import require_processes, start_host
+from rissweep.worker.memory_limit import limit_in_force
+
+POLL_SECONDS = 0.2
+
+
+class Died(Exception):
+    """The solver process ended. The message says how."""
+
+
+class Raised(Exception):
+    """The function that the solver process was asked to call raised. The message describes the error."""
+
+
+class SolverProcess:
+    """A child that calls the functions of `rissweep.worker.child`, one at a time, and dies with its parent."""
+
+    def __init__(self) -> None:
+        self.prepared: set[object] = set()
+        self._calling = threading.Lock()
+        self.table_file = _anonymous_file()
+        self._pipe, theirs = Pipe()
+        self._host = start_host(theirs, self.table_file)
+
+    @property
+    def alive(self) -> bool:
+        return self._host.alive
+
+    def call(
+        self,
+        function: str,
+        *arguments: Any,
+        waiting: Callable[[], None],
+        note: Callable[[int, str], None] = lambda row, reason: None,
+    ) -> Any:
+        """Call `function` there. `waiting` is called after each silent POLL_SECONDS, and may raise."""
+        try:
+            with self._calling:
+                self._pipe.send((function, arguments))
+                while (message := self._receive(waiting))[0] == "note":
+                    note(*message[1])
+        except (EOFError, OSError):
+            raise Died(self._host.cause_of_death()) from None
+        finally:
+            limit_in_force().forget(self._host.pid)
+        if message[0] == "error":
+            raise Raised(message[1])
+        return message[1]
+
+    def close(self) -> None:
+        self._host.end()
+        with self._calling:
+            self._pipe.close()
+        self._host.wait()
+        os.close(self.table_file)
+
+    def _receive(self, waiting: Callable[[], None]) -> tuple[str, Any]:
+        while not self._pipe.poll(POLL_SECONDS):
+            if not self.alive and not self._pipe.poll():  # a grandchild may hold the pipe open
+                raise EOFError
+            if excess := limit_in_force().excess(self._host.pid):
+                self._host.end()
+                raise Died(excess)
+            waiting()
+        return self._pipe.recv()
+
+
+def _anonymous_file() -> int:
+    if hasattr(os, "memfd_create"):  # not on a disk, which may be full
+        return os.memfd_create("rissweep")
+    with tempfile.TemporaryFile() as file:
+        return os.dup(file.fileno())
+
+
+_idle: list[SolverProcess] = []
+
+
+@contextmanager
+def borrow() -> Iterator[SolverProcess]:
+    """An idle solver process, or a new one. Any exception ends it, since it may be in mid-call."""
+    process = None
+    while process is None:
+        try:
+            process = _idle.pop()
+        except IndexError:
+            process = SolverProcess()
+        else:
+            if not process.alive:
+                process.close()
+                process = None
+    try:
+        yield process
+    except BaseException:
+        process.close()
+        raise
+    _idle.append(process)
+
+
+def start_idle(count: int) -> SolverProcess:
+    """Start solver processes ahead of their first task, so that their imports overlap the driver's.
+
+    It returns the one that will be borrowed first.
+    """
+    require_processes()
+    _idle.extend(SolverProcess() for _ in range(count - len(_idle)))
+    return _idle[-1]
+
+
+def close_idle() -> None:
+    with suppress(IndexError):
+        while True:
+            _idle.pop().close()
