@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Collection
-from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from risbeam.arrays import ComplexArray, RealArray
+from risbeam.spelling import use_one_of
 
 # An axis is a required length, or a name where any positive length will do.
 Shape = tuple[int | str, ...]
@@ -46,9 +46,7 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
     """`value`, if it is one of `valid`."""
     if isinstance(value, str) and value in valid:
         return value
-    nearest = get_close_matches(str(value).lower(), list(valid), n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise ValueError(f"{name} = {value!r} is not known.{hint} Use one of {', '.join(valid)}.")
+    raise ValueError(f"{name} = {value!r} is not known. {use_one_of(str(value), valid, quoted=True)}")
 
 
 def complex_array(name: str, value: Any, shape: Shape) -> ComplexArray:

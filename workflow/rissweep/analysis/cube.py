@@ -1,7 +1,6 @@
 """Open a cube and pick values of its axes, as people type them."""
 
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from risbeam.methods import METHODS
+from risbeam.spelling import use_one_of
 from rissweep.common.errors import InputError, value_text
 from rissweep.store import open_results
 
@@ -81,8 +81,7 @@ def known_name(kind: str, name: str, valid: Iterable[str]) -> str:
     for spelling in (name, typed):
         if spelling in names:
             return spelling
-    nearest = "".join(f" Did you mean {match!r}?" for match in get_close_matches(typed, names, n=1))
-    raise InputError(f"The results have no {kind} {name!r}.{nearest} Use one of {', '.join(names)}.")
+    raise InputError(f"The results have no {kind} {name!r}. {use_one_of(typed, names, quoted=True)}")
 
 
 def is_numeric(values: np.ndarray) -> bool:

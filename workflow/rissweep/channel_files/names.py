@@ -1,7 +1,6 @@
 """Follow a name such as `data{2}.user{:}.channel` through a file's structs and cells."""
 
 import dataclasses
-import difflib
 import itertools
 import math
 import re
@@ -9,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from risbeam.spelling import did_you_mean, near_names
 from rissweep.channel_files.readers.nodes import Node, check_cells, size_text
 from rissweep.common.errors import InputError
 
@@ -138,12 +138,11 @@ def _expression(name: str) -> InputError:
 def missing(name: str, parent: str, present: Iterable[str], whole: str) -> InputError:
     """`parent` is the struct that lacks the field, or "" for the files. `whole` is the path as typed."""
     names = sorted(other[:63] for other in present if other and other.isprintable())
-    by_lower_case = {other.lower(): other for other in names}
-    near = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    near = near_names(name, names)
     if _OPERATOR.search(whole) and not (near and _OPERATOR.search(near[0])):
         return _expression(whole)
     listed, hidden = ", ".join(names[:_LISTED_NAMES]), len(names) - _LISTED_NAMES
     more = f" and {hidden:,} more, which `rissweep solve FILE` lists" if hidden > 0 else ""
-    remedy = f"Did you mean {by_lower_case[near[0]]}?" if near else "Name one of them."
+    remedy = did_you_mean(name, near, "Name one of them.")
     what = f"{parent} has no field" if parent else "the file has no variable"
     return InputError(f"{what} {name!r}. It has: {listed or 'nothing'}{more}. {remedy}")

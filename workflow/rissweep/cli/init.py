@@ -52,7 +52,8 @@ def command(
 
 def _choose(name: str, examples: dict[str, Path]) -> tuple[Path, Path]:
     """The example to copy, and where the copy goes."""
-    from rissweep.config.values import show, spell_key, suggest
+    from risbeam.spelling import use_one_of
+    from rissweep.config.values import show, spell_key
 
     is_file = name.lower().endswith(".toml")
     key = spell_key(Path(name).stem if is_file else name)
@@ -60,7 +61,7 @@ def _choose(name: str, examples: dict[str, Path]) -> tuple[Path, Path]:
         return examples.get(key, examples["demo"]), Path(name)
     if key not in examples:
         raise InputError(
-            f"there is no example {show(name)}. {suggest(key, examples)} "
+            f"there is no example {show(name)}. {use_one_of(key, examples)} "
             "For the demo under a name of your own, end the name in .toml."
         )
     return examples[key], Path(examples[key].name)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
+from risbeam.spelling import near_names
 from rissweep.channel_files import ArraySpec, ChannelSpec, InMemory
 from rissweep.channel_files.arrays import links_of, usual_axes
 from rissweep.channel_files.spec import AXES, ESTIMATE, ONE_ANTENNA
@@ -30,7 +31,7 @@ def _axis(given: Any) -> str | int:
     word = _AS_IN_A_STORE.get(word, word)
     if _RECEIVE_ANTENNA.fullmatch(word):
         raise values.refuse(given, f"is unknown. {ONE_ANTENNA}")
-    if word not in AXES and not values.nearest(word, AXES):
+    if word not in AXES and not near_names(word, AXES):
         raise values.refuse(
             given, f"is unknown. Use one of {', '.join(AXES)}, or a number, which picks that index from 0."
         )

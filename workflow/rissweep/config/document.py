@@ -6,8 +6,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from risbeam.spelling import did_you_mean
 from rissweep.common.errors import InputError, printable
-from rissweep.config import limits, values
+from rissweep.config import limits
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -76,7 +77,7 @@ def _read_bytes(path: Path) -> bytes:
             content = file.read(limits.CONFIG_BYTES + 1)
     except FileNotFoundError:
         beside = sorted(other.name for other in path.parent.glob("*.toml*"))
-        remedy = values.suggest(path.name, beside) if beside else "`rissweep init` writes one."
+        remedy = did_you_mean(path.name, beside, "`rissweep init` writes one.")
         raise InputError(f"{path}: there is no such config. {remedy}") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from risbeam.methods import METHODS
+from risbeam.spelling import did_you_mean
 from rissweep.config import parameters, values
 from rissweep.config.keys import Key, is_setting
 from rissweep.config.methods import method_name
-from rissweep.config.near import did_you_mean
 from rissweep.cube.variables import RESERVED
 
 _EXAMPLE = '{ method = "joint-lbfgs", label = "2 bits", phase_bits = 2 }'
@@ -80,7 +80,8 @@ def _fixed(name: str, value: Any, keys: Mapping[str, Key], is_own: bool) -> Any:
             "estimator settings. Move it to [sweep]."
         )
     if not is_own:
-        raise ValueError(f"is not a setting. {did_you_mean(name, [*allowed, 'method', 'label'])}")
+        remedy = did_you_mean(name, [*allowed, "method", "label"], "`rissweep settings` lists them.")
+        raise ValueError(f"is not a setting. {remedy}")
     parameters.check_name(name)
     return parameters.read_fixed(value)
 

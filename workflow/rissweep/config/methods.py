@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from risbeam.methods import METHODS, REFERENCE_METHODS
+from risbeam.spelling import near_names, use_one_of
 from rissweep.config import values
 
 
@@ -23,7 +24,7 @@ def method_name(given: Any) -> str:
     if ":" in name:
         return values.function_name(name)
     if _letters(name) not in _SPELLINGS:
-        near = values.nearest(_letters(name), _SPELLINGS)
-        remedy = values.suggest(_SPELLINGS[near] if near else name, METHODS)
+        near = near_names(_letters(name), _SPELLINGS)
+        remedy = use_one_of(_SPELLINGS[near[0]] if near else name, METHODS)
         raise values.refuse(name, f'is not a method. {remedy} Your own is written "module:function".')
     return _SPELLINGS[_letters(name)]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from risbeam.spelling import use_one_of
 from rissweep.config import limits, values
 
 _KEYS = ("start", "stop", "step", "num")
@@ -49,7 +50,7 @@ def _parts(given: Mapping[Any, Any]) -> dict[str, Fraction]:
     for key, value in given.items():
         if (name := values.spell_key(key)) not in _KEYS:
             raise ValueError(
-                f"has a range with the unknown key {values.show(key)}. {values.suggest(name, _KEYS)}"
+                f"has a range with the unknown key {values.show(key)}. {use_one_of(name, _KEYS)}"
             )
         try:
             parts[name] = Fraction(repr(values.number(value)))

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator, ValidationError
 
+from risbeam.spelling import did_you_mean, near_names, use_one_of
 from rissweep.config import limits, scheduler_values, values
 from rissweep.config.channels import ChannelsTable
 from rissweep.config.keys import keys_of
-from rissweep.config.near import did_you_mean, near_keys
 from rissweep.config.sources import SOURCES
 from rissweep.config.synonyms import CLUSTER_SYNONYMS, FLAGS, SYNONYMS
 from rissweep.config.table import Table
@@ -24,11 +24,13 @@ def remedy(key: str, valid: list[str], source: str | None = None) -> str:
         return "It belongs at the top of the file, before the first [table]."
     if key in FLAGS:
         return f"Give it on the command line, as {FLAGS[key]}."
-    if key not in SYNONYMS and near_keys(key, valid):
+    if key not in SYNONYMS and near_names(key, valid):
         return did_you_mean(key, valid)
-    for meant in [SYNONYMS[key]] if key in SYNONYMS else near_keys(key, known_keys()):
+    for meant in [SYNONYMS[key]] if key in SYNONYMS else near_names(key, known_keys()):
         return f"Did you mean {meant}?" + ("" if meant in valid else f" {remedy(meant, valid, source)}")
-    return did_you_mean(key, valid)
+    return (
+        use_one_of(key, valid) if len(valid) <= 10 else "No key is near it; `rissweep settings` lists them."
+    )
 
 
 def _keep(given: Any) -> tuple[str, ...]:

@@ -3,18 +3,18 @@
 Each raises a ValueError whose text goes on from the key's name: "= 2.5 is not a whole number."
 """
 
-import difflib
 import json
 import math
 import numbers
 import os
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
 
+from risbeam.spelling import use_one_of
 from rissweep.common.errors import printable
 from rissweep.config import limits
 
@@ -44,19 +44,6 @@ def show(value: Any) -> str:
 
 def refuse(value: Any, why: str) -> ValueError:
     return ValueError(f"= {show(value)} {why}")
-
-
-def nearest(word: str, valid: Collection[str]) -> str | None:
-    """The valid word that `word` misspells or abbreviates, if there is one."""
-    word = word.lower()[:_SHOWN_CHARACTERS]
-    near = difflib.get_close_matches(word, valid, n=1, cutoff=0.65)
-    return next(iter(near or (name for name in valid if len(word) > 2 and word in name)), None)
-
-
-def suggest(word: str, valid: Collection[str]) -> str:
-    """The remedy for an unknown word: the nearest valid one, or all of them if none is near."""
-    near = nearest(word, valid)
-    return f"Did you mean {near}?" if near else f"Use one of {', '.join(valid)}."
 
 
 def fold(word: Any) -> str:
@@ -147,7 +134,7 @@ def text(value: Any) -> str:
 
 def choice(value: Any, valid: tuple[str, ...]) -> str:
     if (word := fold(value)) not in valid:
-        raise refuse(value, f"is unknown. {suggest(word, valid)}")
+        raise refuse(value, f"is unknown. {use_one_of(word, valid)}")
     return word
 
 

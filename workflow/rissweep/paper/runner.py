@@ -1,10 +1,10 @@
 """Run experiments, and write their figures, tables and sections of the report."""
 
 from collections.abc import Iterator, Sequence
-from difflib import get_close_matches
 from math import isinf
 from pathlib import Path
 
+from risbeam.spelling import use_one_of
 from rissweep.common.errors import InputError
 from rissweep.config import shipped_configs
 from rissweep.export.csv_file import write_csv
@@ -40,12 +40,7 @@ def _known(names: Sequence[str]) -> list[str]:
     typed = [name.strip().lower().replace("_", "-") for name in names]
     for name in typed:
         if name not in EXPERIMENTS:
-            nearest = "".join(
-                f" Did you mean {match!r}?" for match in get_close_matches(name, EXPERIMENTS, n=1)
-            )
-            raise InputError(
-                f"There is no experiment {name!r}.{nearest} Use any of {', '.join(EXPERIMENTS)}."
-            )
+            raise InputError(f"There is no experiment {name!r}. {use_one_of(name, EXPERIMENTS, quoted=True)}")
     return [name for name in EXPERIMENTS if name in typed or not typed]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import difflib
 import inspect
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -17,6 +16,7 @@ from typing import Any
 
 import cloudpickle
 
+from risbeam.spelling import did_you_mean
 from rissweep.common.errors import InputError
 from rissweep.user_code.calls import LOADED, Signature, describe_error
 from rissweep.user_code.live_hash import Reach
@@ -134,8 +134,7 @@ def _import(name: str, title: str = "") -> Callable[..., Any]:
     function = getattr(module, attribute, None)
     if not callable(function):
         known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
-        nearest = difflib.get_close_matches(attribute, known, n=1, cutoff=0)
-        remedy = f"Did you mean {nearest[0]!r}?" if nearest else "Define it there."
+        remedy = did_you_mean(attribute, known, "Define it there.", quoted=True)
         raise InputError(f"{title or name}: {module_name} has no function {attribute!r}. {remedy}")
     return function
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
 from risbeam.options import Options
 from risbeam.settings import declared
+from risbeam.spelling import did_you_mean
 from rissweep.common.errors import InputError
 from rissweep.user_code.calls import Signature
 
@@ -56,12 +56,10 @@ def signature_of(
         signature.bind(*role.leading[:positional], **dict.fromkeys(by_name))
     except TypeError as error:
         unknown = [each.name for each in parameters[positional:] if each.name not in known]
-        near = [
-            match for name in unknown for match in get_close_matches(name, sorted(known), n=1, cutoff=0.75)
-        ]
+        hints = [hint for name in unknown if (hint := did_you_mean(name, sorted(known)))]
         raise InputError(
             f"{title} cannot be called as function({', '.join(role.leading)}, ...): {error}. "
-            + (f"Did you mean {near[0]}? " if near else "")
+            + (f"{hints[0]} " if hints else "")
             + f"It may name {', '.join([*role.offered, 'settings'])} and keys of [parameters]; "
             "any other parameter needs a default."
         ) from None
