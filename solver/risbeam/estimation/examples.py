@@ -43,7 +43,7 @@ class Examples:
 
     def batches(self, purpose: str, user: int, count: int) -> Iterator[ComplexArray]:
         """`count` examples, a few megabytes at a time. Each purpose has examples of its own."""
-        size = max(1, _BATCH_ENTRIES // (self.shape[2] * self.cascade.stop))
+        size = max(1, _BATCH_ENTRIES // (self.shape[2] * max(self.cascade.stop, 1)))
         for first in range(0, count, size):
             streams = seeding.streams(self.seed, first, f"learning {purpose} {user} ")
             yield self.sample(streams, user, min(size, count - first))

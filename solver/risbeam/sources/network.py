@@ -2,17 +2,21 @@
 
 import math
 import warnings
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
 
 from risbeam import seeding
 from risbeam.arrays import RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw
-from risbeam.channels.errors import ChannelShape
+from risbeam.channels.errors import ChannelShape, IsotropicError
 from risbeam.channels.patterns import Patterns
 from risbeam.estimation import ESTIMATORS
 from risbeam.estimation.examples import Examples
+from risbeam.estimation.mixture import Mixture
+from risbeam.seeding import Streams
 from risbeam.settings import SettingError, check_settings, short_repr
 from risbeam.sources.cautions import GeometryWarning, cautions
 from risbeam.sources.network_settings import NetworkSettings
@@ -66,7 +70,21 @@ class Network(NetworkSettings, Source):
         start = seeding.random_phasors(streams("reflection"), self.shape[1::2])
         station = self._site.bs.position.copy()
         exact = Draw(channel, channel, start, positions, links, station, self.surface_positions)
+        if self.direct_link:
+            exact = replace(exact, _estimate_direct=partial(self._estimate_direct, channel, streams, seed))
         return self._estimated(exact, partial(self._uplink.receive, channel, streams), seed, learned)
+
+    def _estimate_direct(self, truth: Channel, streams: Streams, seed: int, estimate: Channel) -> Channel:
+        """The estimate of a base station whose pilots meet no surface."""
+        if self._record is not None and self._record.few_pilots:
+            direct, variance = self._uplink.direct_lmmse(truth, streams, _direct_priors(self, seed))
+        else:  # DFT patterns already cancel the surfaces from the direct link's estimate
+            assert estimate.direct is not None and estimate.error is not None
+            direct, variance = estimate.direct, estimate.error._direct_variance(len(estimate.direct))
+        users, surfaces, antennas, elements = self.shape
+        nothing = np.zeros((surfaces, elements, antennas)), np.zeros((users, surfaces, elements))
+        error = IsotropicError(np.zeros((users, surfaces)), variance)
+        return Channel.from_links(*nothing, direct.conj(), error)
 
     @cached_property
     def _uplink(self) -> Uplink:
@@ -88,6 +106,11 @@ class Network(NetworkSettings, Source):
     @cached_property
     def _site(self) -> Site:
         return site_of(self)
+
+
+@lru_cache(maxsize=8)
+def _direct_priors(network: Network, seed: int) -> list[Mixture]:
+    return network._uplink.learn_direct(seed)
 
 
 def _require_enough_pilots(network: Network) -> None:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from risbeam import seeding
-from risbeam.arrays import ComplexArray
+from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import ChannelShape
 from risbeam.channels.patterns import DftPatterns, FewPatterns, Patterns
 from risbeam.channels.pilots import Pilots, stack
-from risbeam.estimation import prior_patterns
+from risbeam.estimation import lmmse, prior_patterns
 from risbeam.estimation.examples import Examples
+from risbeam.estimation.mixture import Mixture
 from risbeam.seeding import Streams
 from risbeam.sources.geometry import Spots
 from risbeam.sources.site import Site
@@ -55,14 +56,42 @@ class Uplink:
         return FewPatterns(np.vstack([reflections, np.ones((int(self.direct_link), self.length))]))
 
     def receive(self, channel: Channel, streams: Streams, patterns: Patterns) -> Pilots:
-        users, surfaces, antennas, _ = self.shape
-        # Drawn pattern by pattern, so that a longer training begins with a shorter one's noise.
-        noise = seeding.complex_normal(streams("pilot noise"), (self.length, users, antennas)).transpose(
-            1, 2, 0
-        )
-        received = patterns.apply(stack(channel)) + self.noise_variance**0.5 * noise
+        surfaces = self.shape[1]
+        received = patterns.apply(stack(channel)) + self._noise(streams)
         grids = self.site.bs.grid, self.site.surfaces[0].grid
         return Pilots(received, self.noise_variance, *grids, surfaces, self.direct_link, patterns)
+
+    def _noise(self, streams: Streams) -> ComplexArray:
+        # Drawn pattern by pattern, so that a longer training begins with a shorter one's noise.
+        noise = seeding.complex_normal(streams("pilot noise"), (self.length, *self.shape[::2]))
+        return self.noise_variance**0.5 * noise.transpose(1, 2, 0)
+
+    def learn_direct(self, seed: int) -> list[Mixture]:
+        """The direct link's mean and covariance, for the mean of all pilots as one pattern."""
+        shape = self.shape[0], 0, self.shape[2], 0
+        examples = replace(self.examples(seed), sample=self._sample_direct, shape=shape)
+        return lmmse.learn(examples, DftPatterns(1, 1))
+
+    def direct_lmmse(
+        self, truth: Channel, streams: Streams, priors: list[Mixture]
+    ) -> tuple[ComplexArray, RealArray]:
+        """The direct link's estimate and error variance, where every pattern receives that link alone."""
+        assert truth.direct is not None
+        variance = self.noise_variance / self.length
+        mean = (truth.direct + self._noise(streams).mean(axis=2))[..., None] / variance**0.5
+        parts = [
+            prior.posterior(rows) for prior, rows in zip(priors, np.split(mean, len(priors)), strict=True)
+        ]
+        direct, error = map(np.concatenate, zip(*parts, strict=True))
+        return variance**0.5 * direct[..., 0], variance * error[:, 0]
+
+    def _sample_direct(self, streams: Streams, user: int, count: int) -> ComplexArray:
+        area = self.site.area
+        area = Spots(area.fixed[[user]]) if isinstance(area, Spots) else area
+        link = self.site.direct(area.sample(streams("users"), (count, 1)))
+        assert link is not None
+        direct = link.sample(streams("direct scattering"), streams("direct shadowing"))
+        return direct.reshape(count, -1, 1).conj() / (self.noise_variance / self.length) ** 0.5
 
     def examples(self, seed: int) -> Examples:
         moving = len(self.site.area.fixed) == 0
