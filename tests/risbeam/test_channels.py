@@ -6,7 +6,7 @@ import pytest
 import risbeam as rb
 from risbeam.channels import planar
 from risbeam.seeding import complex_normal, random_reflection
-from risbeam.sources import scenario_estimate as estimation
+from risbeam.sources import scenario_pilots as estimation
 from tests.risbeam.cases import ERRORS, random_case
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import risbeam as rb
 from risbeam.channels.channel import nmse
-from risbeam.estimation.paths import Paths
+from risbeam.estimation.plane_waves import PlaneWaves
 from risbeam.seeding import complex_normal
 
 STRUCTURED = ["shared-link", "sparse"]
@@ -61,7 +61,7 @@ def test_the_normal_equations_are_those_of_finite_differences():
     rng = np.random.default_rng(0)
     first = complex_normal(rng, (2,)), rng.normal(size=(2, 4))
     second = np.array([0, 1, 1]), complex_normal(rng, (3,)), rng.normal(size=(3, 2))
-    paths = Paths(complex_normal(rng, (2, 6, 12)), (3, 2), (4, 3), *first, *second)
+    paths = PlaneWaves(complex_normal(rng, (2, 6, 12)), (3, 2), (4, 3), *first, *second)
     steps = 1e-6 * np.eye(24)
     rows = np.array(
         [(paths._moved(-step).residual - paths._moved(step).residual).ravel() / 2e-6 for step in steps]

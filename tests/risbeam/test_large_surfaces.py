@@ -11,7 +11,7 @@ from risbeam.channels import planar
 from risbeam.kernels.design import set_element
 from risbeam.methods import problem as problems
 from risbeam.seeding import complex_normal
-from risbeam.sources import scenario_estimate as estimation
+from risbeam.sources import scenario_pilots as estimation
 from tests.risbeam.cases import random_case, started_problem
 
 GRIDS = [(1, 1), (4, 1), (1, 5), (2, 2), (3, 3), (4, 3), (5, 6), (11, 9)]

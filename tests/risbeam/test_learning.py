@@ -8,7 +8,7 @@ import pytest
 import risbeam as rb
 from risbeam.channels.channel import nmse
 from risbeam.channels.pilots import stack
-from risbeam.estimation.gaussians import Moments
+from risbeam.estimation.gaussians import RunningMoments
 from risbeam.seeding import complex_normal
 
 FEW = rb.Network(
@@ -61,7 +61,7 @@ def test_the_posterior_is_that_of_importance_sampling(free_phase):
     labels = rng.choice(3, 200_000, p=[0.5, 0.3, 0.2])
     rows = complex_normal(rng, (3, 4))[labels] + 0.4 * complex_normal(rng, (200_000, 4))
     patterns, received = complex_normal(rng, (4, 2)), 1.5 * complex_normal(rng, (1, 2))
-    moments = Moments(3, 4, 2)
+    moments = RunningMoments(3, 4, 2)
     moments.add(rows, rows @ patterns, labels)
     [mean], [variance] = moments.gaussians(free_phase).posterior(received)
     rows = rows * np.exp(2j * np.pi * rng.random((len(rows), 1)) * free_phase)

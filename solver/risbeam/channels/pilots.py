@@ -1,4 +1,8 @@
-"""What the base station receives while the users send pilots."""
+"""Uplink training: the reflection patterns Q, and what the base station receives under them.
+
+While the users send pilots, the surfaces step through the columns of Q. The unknowns of one user and one
+antenna are the surfaces' elements in order, followed by the direct link if there is one.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +13,63 @@ from risbeam import checks
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import ChannelShape, ErrorModel, IsotropicError
-from risbeam.channels.patterns import DftPatterns, Patterns
 from risbeam.channels.planar import Grid
+
+
+@dataclass(frozen=True)
+class DftPatterns:
+    """Orthogonal reflection patterns, applied by FFT so that a large Q is never formed.
+
+    Q is block diagonal, with `turns` blocks of `rows` × `length`: one block if all surfaces are on together, and
+    one for each surface if they take turns. Row m of a block is exp(−2πj·m·t/length). With `ones_last`, the row
+    of ones is moved to the end, where the direct link stands.
+    """
+
+    rows: int
+    length: int
+    turns: int = 1
+    ones_last: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(unknowns, patterns) of Q."""
+        return self.turns * self.rows, self.turns * self.length
+
+    @property
+    def matrix(self) -> ComplexArray:
+        return self.apply(np.eye(self.turns * self.rows))
+
+    def apply(self, stacked: ComplexArray) -> ComplexArray:
+        """The noiseless pilots X Q, (..., patterns), of channels X, (..., unknowns)."""
+        blocks = np.roll(stacked.reshape(-1, self.rows), int(self.ones_last), axis=1)
+        return np.fft.fft(blocks, self.length).reshape(*stacked.shape[:-1], -1)
+
+    def invert(self, received: ComplexArray) -> ComplexArray:
+        """Y Qᴴ / length, which undoes `apply`."""
+        blocks = np.fft.ifft(received.reshape(-1, self.length))[:, : self.rows]
+        return np.roll(blocks, -int(self.ones_last), axis=1).reshape(*received.shape[:-1], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class FewPatterns:
+    """Fewer reflection patterns than unknowns, so that least squares fails. matrix: Q, (unknowns, patterns)."""
+
+    matrix: ComplexArray
+
+    def __post_init__(self) -> None:
+        self.matrix.flags.writeable = False  # every draw shares it
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(unknowns, patterns) of Q."""
+        return len(self.matrix), self.matrix.shape[1]
+
+    def apply(self, stacked: ComplexArray) -> ComplexArray:
+        """The noiseless pilots X Q, (..., patterns), of channels X, (..., unknowns)."""
+        return np.tensordot(stacked, self.matrix, 1)
+
+
+Patterns = DftPatterns | FewPatterns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,12 +132,12 @@ class Pilots:
 
     @property
     def _unknowns_noise(self) -> RealArray:
-        """(users, rows of `patterns`): the same for each column of the channel."""
+        """The noise's variance for each of a user's unknowns, (users, unknowns)."""
         noise = self._link_noise
         return np.hstack([noise.repeat(self.shape[3], axis=1), noise[:, : int(self.direct_link)]])
 
 
 def stack(channel: Channel) -> ComplexArray:
-    """[H[k,0] … H[k,L−1], d_k] for each user: what `Pilots.channel` undoes."""
+    """Each user's [H[k,0] … H[k,L−1], d_k], (users, antennas, unknowns). `Pilots.channel` undoes it."""
     parts = list(channel.cascaded.swapaxes(0, 1))
     return np.concatenate(parts if channel.direct is None else [*parts, channel.direct[..., None]], axis=2)

@@ -1,4 +1,4 @@
-"""Uniform planar arrays: their shape, response and spatial correlation."""
+"""Uniform planar arrays: their grid, and their steering vectors and correlation under the scenario's angles."""
 
 import math
 from typing import Any
@@ -23,7 +23,10 @@ def grid(name: str, size: Any) -> Grid:
 def random_responses(
     rng: np.random.Generator, shape: tuple[int, ...], size: Grid, spacing: float
 ) -> ComplexArray:
-    """Responses a_y ⊗ a_z, (*shape, elements), for azimuth on [−π, π) and elevation on [−π/2, π/2]."""
+    """Steering vectors a_y ⊗ a_z at random angles, (*shape, elements). `spacing` is in wavelengths.
+
+    The azimuth is uniform on [−π, π), and the elevation on [−π/2, π/2].
+    """
     angles = rng.uniform(-1, 1, (*shape, 2, 1))
     azimuth, elevation = np.pi * angles[..., 0, :], np.pi / 2 * angles[..., 1, :]
     turn = 2j * np.pi * spacing
@@ -33,13 +36,16 @@ def random_responses(
 
 
 def correlation(size: Grid, spacing: float) -> ComplexArray:
-    """E[a aᴴ] of `random_responses`."""
+    """The spatial correlation E[a aᴴ] of `random_responses`, (elements, elements)."""
     y, z = np.divmod(np.arange(size[0] * size[1]), size[1])
     return correlation_by_lag(size, spacing)[y[:, None] - y + size[0] - 1, z[:, None] - z + size[1] - 1]
 
 
 def correlation_by_lag(size: Grid, spacing: float) -> ComplexArray:
-    """The mean over elevation of J0(cΔy sin el) exp(jcΔz cos el), c = 2π·spacing, with Δ = 0 at the centre."""
+    """The correlation of two elements that are Δy columns and Δz rows apart, with Δ = 0 at the result's centre.
+
+    It is the mean over the elevation of J0(cΔy sin el)·exp(jcΔz cos el), with c = 2π·spacing.
+    """
     from scipy.special import j0, roots_legendre  # slow to import, and needed once for each array
 
     turn = 2 * np.pi * spacing

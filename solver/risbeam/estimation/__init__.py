@@ -1,17 +1,41 @@
-"""The channel estimators by name. Adding one is a file here and a line in `ESTIMATORS`."""
+"""Channel estimators: each turns a draw's `Pilots` into a `Channel` with a model of its error.
+
+`ls` assumes nothing. `shared_link` and `sparse` denoise the least-squares estimate with the structure of a
+cascade, and `nested` decides how far to trust each structure. `lmmse` and `mixture` are Bayesian: they first
+learn a prior from `examples`, and so also work with fewer reflection patterns than unknowns.
+
+To add an estimator, write a file here and add a line to `ESTIMATORS`.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 from risbeam.channels.channel import Channel
-from risbeam.channels.pilots import Pilots
-from risbeam.estimation import lmmse, mixture, shared_link, sparse
-from risbeam.estimation.record import Estimator
+from risbeam.channels.pilots import Patterns, Pilots
+from risbeam.estimation import mixture, shared_link, sparse
+from risbeam.estimation.examples import Examples
 
 OwnEstimator = Callable[[Pilots], Channel]
 
+
+@dataclass(frozen=True)
+class Estimator:
+    """A channel estimator, built in or the user's own.
+
+    estimate(pilots), or estimate(pilots, prior) if it learns one: the estimated channel with its error model.
+    learn(examples, patterns): the prior, from example channels and the patterns that the pilots will use.
+    few_pilots: whether it works with fewer patterns than unknowns.
+    """
+
+    estimate: Callable[..., Channel]
+    learn: Callable[[Examples, Patterns], Any] | None = None
+    few_pilots: bool = False
+
+
 ESTIMATORS = {
     "ls": Estimator(Pilots.least_squares),
-    "lmmse": Estimator(mixture.estimate, lmmse.learn, few_pilots=True),
+    "lmmse": Estimator(mixture.estimate, mixture.learn_lmmse, few_pilots=True),
     "shared-link": Estimator(shared_link.estimate),
     "sparse": Estimator(sparse.estimate),
     "mixture": Estimator(mixture.estimate, mixture.learn, few_pilots=True),

@@ -1,19 +1,28 @@
-"""Gaussians that share one covariance, fitted to rows x, and the posterior of x from y = xQ + unit noise."""
+"""A mixture of complex Gaussians with one shared covariance: how it is fitted, and its posterior.
+
+The unknown is a row x, observed as y = xQ + noise of variance 1. `k_means` sorts examples of x into groups,
+`RunningMoments` collects their means and covariance, and `Gaussians.posterior` estimates x from y.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from risbeam.arrays import ComplexArray, IndexArray, RealArray
-from risbeam.estimation import grouping
+
+_LLOYD_ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Gaussians:
-    """z = y · whitener has unit covariance in each group, around that group's row of `centers`.
+    """A fitted mixture, held in the form in which it turns an observation y into an estimate of x.
 
-    Given group c, x has the mean offsets[c] + z · gain, and each entry has `variance`.
-    free_phase: whether a group's mean comes with any common phase.
+    log_weights: (groups,), the logarithm of each group's prior probability.
+    whitener: (pilots, pilots). Within a group, z = y @ whitener has unit covariance.
+    centers: (groups, pilots), each group's mean of z.
+    offsets, gain: (groups, unknowns) and (pilots, unknowns). In group c, E[x | y] = offsets[c] + z @ gain.
+    variance: (unknowns,), the posterior variance of each entry of x within a group.
+    free_phase: whether a group's mean is multiplied by a uniformly random phase.
     """
 
     log_weights: RealArray
@@ -25,7 +34,7 @@ class Gaussians:
     free_phase: bool
 
     def posterior(self, received: ComplexArray) -> tuple[ComplexArray, RealArray]:
-        """The mean and the variance of each entry of x, for each row y of `received`."""
+        """The posterior mean and variance of x, each (count, unknowns), from y, (count, pilots)."""
         white = received @ self.whitener
         match = 2 * white @ self.centers.conj().T
         evidence, turns = _over_phases(match) if self.free_phase else (match.real, 1.0)
@@ -37,8 +46,11 @@ class Gaussians:
         return offset + white @ self.gain, self.variance + spread
 
 
-class Moments:
-    """Running sums over examples. Of x's covariance only the diagonal is kept, so that it may be long."""
+class RunningMoments:
+    """Sums over examples, from which the groups' means and their shared covariance follow.
+
+    Only the diagonal of the covariance of x is kept, so memory is linear in the number of unknowns.
+    """
 
     def __init__(self, groups: int, unknowns: int, pilots: int) -> None:
         self.counts = np.zeros(groups)
@@ -49,7 +61,10 @@ class Moments:
         self.pilot_square = np.zeros((pilots, pilots), complex)
 
     def add(self, rows: ComplexArray, noiseless: ComplexArray, labels: IndexArray | None = None) -> None:
-        """Count rows x with their xQ. Without labels, the mean is known to be 0."""
+        """Add examples x, (count, unknowns), with their noiseless observations xQ, (count, pilots).
+
+        labels: (count,), each example's group. Without them there is one group, whose mean is known to be 0.
+        """
         self.power += _power(rows).sum(axis=0)
         self.cross += noiseless.conj().T @ rows
         self.pilot_square += noiseless.conj().T @ noiseless
@@ -57,11 +72,11 @@ class Moments:
             self.counts += len(rows)
             return
         self.counts += np.bincount(labels, minlength=len(self.counts))
-        self.sums += grouping.sums(rows, labels, len(self.counts))
-        self.pilot_sums += grouping.sums(noiseless, labels, len(self.counts))
+        self.sums += _group_sums(rows, labels, len(self.counts))
+        self.pilot_sums += _group_sums(noiseless, labels, len(self.counts))
 
     def gaussians(self, free_phase: bool = False) -> Gaussians:
-        """The groups' means, and the covariance of the examples around them."""
+        """The mixture that fits the examples added so far. Empty groups are dropped."""
         used = self.counts > 0
         counts, sums, pilot_sums = self.counts[used], self.sums[used], self.pilot_sums[used]
         means, pilot_means = sums / counts[:, None], pilot_sums / counts[:, None]
@@ -90,3 +105,37 @@ def _over_phases(match: ComplexArray) -> tuple[RealArray, ComplexArray]:
     size = np.abs(match)
     scaled = i0e(size)
     return size + np.log(scaled), i1e(size) / scaled * np.exp(1j * np.angle(match))
+
+
+def k_means(rows: ComplexArray, count: int, free_phase: bool) -> ComplexArray:
+    """At most `count` cluster centres of complex rows, by Lloyd's algorithm from the first rows.
+
+    With `free_phase`, rows that differ only by a common phase count as the same.
+    """
+    found = rows[:count]
+    for _ in range(_LLOYD_ROUNDS):
+        labels, turns = nearest_center(rows, found, free_phase)
+        sizes = np.bincount(labels, minlength=len(found))
+        totals = _group_sums(rows * turns[:, None], labels, len(found))
+        found = (totals[sizes > 0] / sizes[sizes > 0, None]).astype(rows.dtype)
+    return found
+
+
+def nearest_center(
+    rows: ComplexArray, centers: ComplexArray, free_phase: bool
+) -> tuple[IndexArray, ComplexArray]:
+    """Each row's nearest centre, and the phasor that turns the row towards it."""
+    products = rows @ centers.conj().T
+    closeness = np.abs(products) if free_phase else products.real
+    labels = np.argmax(closeness - np.vecdot(centers, centers).real / 2, axis=1)
+    angles = np.angle(products[np.arange(len(rows)), labels])
+    return labels, np.exp(-1j * angles * free_phase)
+
+
+def _group_sums(rows: ComplexArray, labels: IndexArray, count: int) -> ComplexArray:
+    """(count, columns): the sum of the rows with each label."""
+    totals = np.zeros((count, rows.shape[1]), rows.dtype)
+    order = np.argsort(labels, kind="stable")
+    present, starts = np.unique(labels[order], return_index=True)
+    totals[present] = np.add.reduceat(rows[order], starts)
+    return totals

@@ -1,8 +1,8 @@
-"""An estimate from nested models of one surface's cascades, each trusted as far as the pilots bear it out.
+"""Blend ever freer fits of a cascade into one estimate, trusting each as far as the pilots support it.
 
-Between zero and the least-squares estimate stand fits of more and more freedom. The step from each to the next
-is kept with its James–Stein weight, 1 − (what noise alone would explain)/(what the step explains). So a model
-that holds removes the noise outside it, and one that fails gives way to the next.
+The fits form a chain from zero to the least-squares estimate. The step from each to the next is kept with its
+James–Stein weight, 1 − (the energy that noise alone would explain)/(the energy that the step explains). So a
+model that holds removes the noise outside it, and one that fails gives way to the next.
 """
 
 from collections.abc import Sequence
@@ -22,16 +22,17 @@ _LEAST_WEIGHT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """A model fitted to one surface's least-squares estimates, in units of their noise.
+class NestedFit:
+    """A model fitted to one surface's least-squares estimates, scaled so that their noise has variance 1.
 
-    cascades: (users, antennas, elements). freedom: (users,), the complex parameters spent on each.
-    exposure: (users,), the share of the noise's variance that the fit passes where a design points.
+    cascades: (users, antennas, elements), the fitted channel.
+    freedom: (users,), the number of complex parameters spent on each user.
+    noise_share: (users,), the share of the noise's variance that the fit keeps in the directions a design uses.
     """
 
     cascades: ComplexArray
     freedom: RealArray
-    exposure: RealArray
+    noise_share: RealArray
 
 
 def unit_noise(least_squares: Channel) -> ComplexArray:
@@ -40,17 +41,17 @@ def unit_noise(least_squares: Channel) -> ComplexArray:
     return np.ascontiguousarray(scaled.swapaxes(0, 1))
 
 
-def blend(least_squares: Channel, fits: Sequence[Sequence[Fit]]) -> Channel:
-    """The estimate from each surface's fits, simplest first."""
+def blend(least_squares: Channel, fits: Sequence[Sequence[NestedFit]]) -> Channel:
+    """The estimated channel with its error model. fits: for each surface, its fits from simplest to freest."""
     noise, direct = _noise(least_squares), least_squares.direct
     parts = [_blend(*pair) for pair in zip(unit_noise(least_squares), fits, strict=True)]
-    cascaded, exposure = (np.stack(part, axis=1) for part in zip(*parts, strict=True))
+    cascaded, noise_share = (np.stack(part, axis=1) for part in zip(*parts, strict=True))
     cascaded *= np.sqrt(noise)[..., None, None]
     if direct is None:
-        return Channel(cascaded, None, IsotropicError(noise * exposure))
+        return Channel(cascaded, None, IsotropicError(noise * noise_share))
     direct, kept = _blend(direct[..., None] / np.sqrt(noise[:, :1, None]), [])
     direct = direct[..., 0] * np.sqrt(noise[:, :1])
-    return Channel(cascaded, direct, IsotropicError(noise * exposure, noise[:, 0] * kept))
+    return Channel(cascaded, direct, IsotropicError(noise * noise_share, noise[:, 0] * kept))
 
 
 def energy(cascades: ComplexArray) -> RealArray:
@@ -60,16 +61,18 @@ def energy(cascades: ComplexArray) -> RealArray:
 
 
 def _noise(least_squares: Channel) -> RealArray:
+    """The error variance of a least-squares estimate, (users, surfaces)."""
     assert least_squares.error is not None
     return least_squares.error._mean_variance()
 
 
-def _blend(observed: ComplexArray, fits: Sequence[Fit]) -> tuple[ComplexArray, RealArray]:
+def _blend(observed: ComplexArray, fits: Sequence[NestedFit]) -> tuple[ComplexArray, RealArray]:
+    """One surface's blended cascades, (users, antennas, elements), and their `noise_share`, (users,)."""
     none = np.zeros(len(observed))
     chain = [
-        Fit(np.zeros_like(observed), none, none),
+        NestedFit(np.zeros_like(observed), none, none),
         *fits,
-        Fit(observed, none + observed[0].size, none + 1),
+        NestedFit(observed, none + observed[0].size, none + 1),
     ]
     explained = -np.diff([energy(observed - fit.cascades) for fit in chain], axis=0)
     freed = np.diff([fit.freedom for fit in chain], axis=0).clip(0)
@@ -81,5 +84,5 @@ def _blend(observed: ComplexArray, fits: Sequence[Fit]) -> tuple[ComplexArray, R
     shares = -np.diff(weights, axis=0, append=0)
     return (
         np.sum(shares[..., None, None] * [fit.cascades for fit in chain[1:]], axis=0),
-        np.sum(shares * [fit.exposure for fit in chain[1:]], axis=0),
+        np.sum(shares * [fit.noise_share for fit in chain[1:]], axis=0),
     )

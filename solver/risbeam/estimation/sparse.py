@@ -1,4 +1,4 @@
-"""Each hop is a few plane waves, and all users share the first: a fit of some tens of numbers.
+"""The `sparse` estimator: each hop is a few plane waves, and all users share the first hop.
 
 The first hop's waves start from `shared_link`'s subspace. Then the strongest wave in the residual joins the fit,
 and all are refined together, until the residual is noise. Whatever the waves miss is left to `shared_link`.
@@ -15,7 +15,7 @@ from risbeam.channels.channel import Channel
 from risbeam.channels.pilots import Pilots
 from risbeam.channels.planar import Grid
 from risbeam.estimation import nested, shared_link
-from risbeam.estimation.paths import Paths, offsets, responses
+from risbeam.estimation.plane_waves import PlaneWaves, offsets, responses
 
 _ROUNDS = 16
 _PADDING = 2
@@ -26,6 +26,7 @@ _AXIS_MIXTURE = (1.0, 0.7j)
 
 
 def estimate(pilots: Pilots) -> Channel:
+    """The least-squares estimate, denoised by a plane-wave fit of each surface where one holds."""
     least_squares = pilots.least_squares()
     surfaces = nested.unit_noise(least_squares)
     factors = [shared_link.factorize(observed) for observed in surfaces]
@@ -42,21 +43,23 @@ def estimate(pilots: Pilots) -> Channel:
 
 
 def _service(channel: Channel) -> RealArray:
-    """(surfaces, users): how a surface's reflection is taken to be shared: by how much each user relies on it."""
+    """The share of each surface that serves each user, (surfaces, users), by how much the user relies on it."""
     power = np.sum(np.abs(channel.cascaded) ** 2, axis=(2, 3))
     reliance = power / power.sum(axis=1, keepdims=True)
     return (reliance / reliance.sum(axis=0)).T
 
 
 def _search(
-    observed: ComplexArray, shared: shared_link.Factors, bs_grid: Grid, ris_grid: Grid
-) -> Paths | None:
-    """The waves, or None where the channel is not sparse."""
+    observed: ComplexArray, shared: shared_link.SharedLinkFactors, bs_grid: Grid, ris_grid: Grid
+) -> PlaneWaves | None:
+    """Add waves one round at a time until they explain `observed`. None if the channel is not sparse."""
     users, antennas, elements = observed.shape
     if shared.rank > max(1, antennas // 2):
         return None
     gains, steps = _first_hop(observed, shared.basis, bs_grid, ris_grid)
-    paths = Paths(observed, bs_grid, ris_grid, gains, steps, np.zeros(0, int), np.zeros(0), np.zeros((0, 2)))
+    paths = PlaneWaves(
+        observed, bs_grid, ris_grid, gains, steps, np.zeros(0, int), np.zeros(0), np.zeros((0, 2))
+    )
     for rounds_left in reversed(range(_ROUNDS)):
         grown = _grown(paths)
         if grown is None:
@@ -74,7 +77,7 @@ def _search(
 def _first_hop(
     observed: ComplexArray, basis: ComplexArray, bs_grid: Grid, ris_grid: Grid
 ) -> tuple[ComplexArray, RealArray]:
-    """The gains and steps of one wave for each column of `basis`, relative to the strongest."""
+    """The first hop's starting waves, one for each column of `basis`: gains (P,) and phase steps (P, 4)."""
     departures = _departures(basis, bs_grid)
     separate = np.linalg.pinv(responses(departures, bs_grid).T, rcond=1e-6)
     waves, noise = separate @ observed, separate @ separate.conj().T
@@ -88,7 +91,7 @@ def _first_hop(
 
 
 def _departures(basis: ComplexArray, grid: Grid) -> RealArray:
-    """ESPRIT: a shift by one antenna maps the subspace to itself, with the eigenvalues exp(jθ)."""
+    """The waves' phase steps θ at the base station, (waves, 2), by ESPRIT on the subspace `basis`."""
     rank = basis.shape[1]
     panel = basis.reshape(*grid, rank)
     shifts = np.array(
@@ -101,8 +104,11 @@ def _departures(basis: ComplexArray, grid: Grid) -> RealArray:
     return np.angle((np.linalg.pinv(vectors) @ shifts @ vectors).diagonal(axis1=1, axis2=2)).T
 
 
-def _grown(paths: Paths) -> Paths | None:
-    """With one more wave for each user who has one above the noise, or else one more on the first hop."""
+def _grown(paths: PlaneWaves) -> PlaneWaves | None:
+    """The fit with one more wave for each user who has one above the noise, or one more on the first hop.
+
+    None if the residual holds no wave above the noise.
+    """
     _, antennas, elements = paths.observed.shape
     power = np.vdot(paths.first_hop, paths.first_hop).real
     sums, steps = _peaks(paths.second_hop_residual, paths.ris_grid)
@@ -128,7 +134,7 @@ def _grown(paths: Paths) -> Paths | None:
 
 
 def _peaks(rows: ComplexArray, *grids: Grid) -> tuple[ComplexArray, RealArray]:
-    """Each row's largest product with a wave across those arrays, and that wave's steps, two for each array."""
+    """The strongest plane wave in each row: its correlation with the row, and two phase steps for each array."""
     counts = [count for grid in grids for count in grid]
     spectrum = rows
     for count in counts:  # at these sizes a product for each axis is quicker than an FFT
@@ -149,12 +155,13 @@ def _scan(count: int) -> tuple[RealArray, ComplexArray]:
     return steps, np.exp(-1j * offsets((count, 1))[0][:, None] * steps)
 
 
-def _fit(paths: Paths, shares: RealArray, service: RealArray, beam_dimensions: int) -> nested.Fit:
-    """The noise that survives is its projection on the model's tangent space.
+def _fit(paths: PlaneWaves, shares: RealArray, service: RealArray, beam_dimensions: int) -> nested.NestedFit:
+    """The plane waves as a nested fit, with the share of the noise that it keeps.
 
-    Along the surface that is the span of the user's own waves, so it meets only the part of a reflection that
-    falls there. At the base station, a user's gains pass one of the first hop's P directions, and the first hop's
-    pass the user's share of the other P − 1 and of the turns of its departures.
+    That noise is its projection on the model's tangent space. Along the surface this is the span of the user's
+    own waves, so it meets only the part of a reflection that falls there. At the base station, a user's gains
+    pass one of the first hop's P directions. The first hop's gains pass the user's share of the other P − 1,
+    and of the changes in its angles of departure.
     """
     users, antennas, elements = paths.observed.shape
     cascades, count = paths.observed - paths.residual, len(paths.gains)
@@ -167,4 +174,4 @@ def _fit(paths: Paths, shares: RealArray, service: RealArray, beam_dimensions: i
         met[user] = np.sum(np.abs(served @ np.linalg.qr(own.T)[0]) ** 2)
     passed = (1 + shares * (count - 1)) / (count * beam_dimensions) + shares / antennas
     freedom = 2 * np.bincount(paths.owners, minlength=users) + shares * (3 * count - 2)
-    return nested.Fit(cascades, freedom, met * passed)
+    return nested.NestedFit(cascades, freedom, met * passed)

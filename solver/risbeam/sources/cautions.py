@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from risbeam.sources.geometry import Panel
-from risbeam.sources.propagation import TOUCHING, Law
+from risbeam.sources.geometry import PlanarArray, place
+from risbeam.sources.propagation import TOUCHING, LinkModel
 from risbeam.sources.site import Site
 
 # At this share of 2D²/λ, a plane wave is a quarter of a turn wrong at the array's rim.
@@ -31,12 +31,7 @@ def cautions(site: Site) -> Iterator[str]:
         yield from _too_near(site, site.direct_law, "A user can be", nearest, name, site.bs.diagonal)
 
 
-def place(point: np.ndarray) -> str:
-    """A point, as messages write it."""
-    return f"({', '.join(f'{value + 0.0:g}' for value in point)})"
-
-
-def _behind(site: Site, surface: Panel, name: str) -> Iterator[str]:
+def _behind(site: Site, surface: PlanarArray, name: str) -> Iterator[str]:
     plane = surface.position @ surface.facing - TOUCHING
     for who, depth in (
         ("The base station is", site.bs.position @ surface.facing),
@@ -49,7 +44,9 @@ def _behind(site: Site, surface: Panel, name: str) -> Iterator[str]:
             )
 
 
-def _too_near(site: Site, law: Law, who: str, distance: float, name: str, aperture: float) -> Iterator[str]:
+def _too_near(
+    site: Site, law: LinkModel, who: str, distance: float, name: str, aperture: float
+) -> Iterator[str]:
     far_field = 2 * aperture**2 / site.waves.wavelength
     if law.loss(distance) < 0:
         yield (

@@ -8,7 +8,7 @@ from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.draw import Draw
 from risbeam.sources.geometry import in_space
 from risbeam.sources.network import Network
-from risbeam.sources.propagation import Link
+from risbeam.sources.propagation import LinkDistribution
 
 # Pairs of a point and an element that are held at once.
 _BLOCK = 2**16
@@ -42,7 +42,9 @@ def received_power(
     return power.reshape(*places.shape[:-1], users)
 
 
-def _arriving(link: Link, sent: ComplexArray, root: RealArray | None) -> tuple[ComplexArray, RealArray]:
+def _arriving(
+    link: LinkDistribution, sent: ComplexArray, root: RealArray | None
+) -> tuple[ComplexArray, RealArray]:
     """The line of sight's field and the scattering's power, (points, streams), of (arrays, elements, streams)."""
     mean, spread = link.mean[:, :, 0], link.spread[:, :, 0]
     field = np.tensordot(mean, sent, 2)

@@ -21,6 +21,11 @@ def in_space(points: ArrayLike) -> RealArray:
     return given if given.shape[-1] == 3 else np.concatenate([given, np.zeros_like(given[..., :1])], axis=-1)
 
 
+def place(point: ArrayLike) -> str:
+    """A point as text for a message, such as "(50, 10, 5)"."""
+    return f"({', '.join(f'{value + 0.0:g}' for value in np.ravel(point))})"
+
+
 def moved(points: ArrayLike, middle: Sequence[float | None]) -> RealArray:
     """Points (count, 3), shifted together so that their mean has each coordinate of `middle` that is set."""
     shifted = in_space(points)
@@ -50,7 +55,7 @@ def facing_between(position: RealArray, targets: RealArray) -> RealArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class PlanarArray:
     """A uniform planar array around `position`, with the unit normal `facing` and elements `pitch` apart.
 
     Its rows are level. Element h·V + v is the h-th to the left of `facing` and the v-th upwards.

@@ -12,22 +12,21 @@ from risbeam.arrays import RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw
 from risbeam.channels.errors import ChannelShape, IsotropicError
-from risbeam.channels.patterns import Patterns
+from risbeam.channels.pilots import Patterns
 from risbeam.estimation import ESTIMATORS
 from risbeam.estimation.examples import Examples
 from risbeam.estimation.mixture import Mixture
 from risbeam.seeding import Streams
 from risbeam.settings import SettingError, check_settings, short_repr
 from risbeam.sources.cautions import GeometryWarning, cautions
+from risbeam.sources.network_pilots import NetworkPilots
 from risbeam.sources.network_settings import NetworkSettings
-from risbeam.sources.site import Site
-from risbeam.sources.siting import site_of
-from risbeam.sources.source import Learned, Source
-from risbeam.sources.uplink import Uplink
+from risbeam.sources.site import Site, site_of
+from risbeam.sources.source import ChannelModel, Learned
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Network(NetworkSettings, Source):
+class Network(NetworkSettings, ChannelModel):
     """A base station, surfaces and users in space, joined by Rician links. Lengths are in metres.
 
     A link of length d loses loss_db + 10·exponent·log10(d) dB, and fades as
@@ -87,11 +86,11 @@ class Network(NetworkSettings, Source):
         return Channel.from_links(*nothing, direct.conj(), error)
 
     @cached_property
-    def _uplink(self) -> Uplink:
+    def _uplink(self) -> NetworkPilots:
         noise_dbm = self.noise_dbm if self.uplink_noise_dbm is None else self.uplink_noise_dbm
         # The channel is relative to the downlink's noise, and a pattern gathers K symbols.
         variance = 10 ** ((noise_dbm - self.training_power_dbm - self.noise_dbm) / 10) / self.shape[0]
-        return Uplink(self._site, self.shape, variance, self.training_length)
+        return NetworkPilots(self._site, self.shape, variance, self.training_length)
 
     @property
     def _learns_patterns(self) -> bool:

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from risbeam.estimation import OwnEstimator
 from risbeam.settings import setting
-from risbeam.sources.cautions import place
-from risbeam.sources.placement import FARTHEST_METRES, surface_coordinate, user_coordinate
-from risbeam.sources.source import estimator_setting
+from risbeam.sources.geometry import place
+from risbeam.sources.source import FARTHEST_METRES, estimator_setting, surface_coordinate, user_coordinate
 
 DEFAULT_USERS = 4
 DEFAULT_USER_CENTER = (50.0, 0.0, 1.5)
@@ -89,7 +86,7 @@ class NetworkSettings:
         None,
         "point",
         "centre of the users' area",
-        f"Users are uniform in a level disc around it; {place(np.array(DEFAULT_USER_CENTER))} if no area is set",
+        f"Users are uniform in a level disc around it; {place(DEFAULT_USER_CENTER)} if no area is set",
     )
     user_radius: float | None = setting(
         None,

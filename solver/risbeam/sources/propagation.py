@@ -9,7 +9,7 @@ import numpy as np
 from risbeam import seeding
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.planar import Grid
-from risbeam.sources.geometry import Panel, unit
+from risbeam.sources.geometry import PlanarArray, unit
 
 SPEED_OF_LIGHT = 299_792_458.0
 # Nodes that are nearer than this many metres are in one place.
@@ -18,7 +18,7 @@ _ONE_ANTENNA = np.zeros((1, 3))
 
 
 @dataclass(frozen=True)
-class Law:
+class LinkModel:
     """A link's loss at 1 m, its exponent, the deviation of its shadowing, and its linear Rician factor κ."""
 
     loss_db: float
@@ -37,7 +37,7 @@ class Law:
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class LinkDistribution:
     """The distribution of a link between fixed places: s·(mean + spread ⊙ W), with s its shadowing.
 
     W is CN(0, 1). `mean` is complex and `spread` real; both are (..., receiving, sending) elements.
@@ -45,7 +45,7 @@ class Link:
 
     mean: ComplexArray
     spread: RealArray
-    law: Law
+    law: LinkModel
 
     @property
     def gain(self) -> RealArray:
@@ -74,10 +74,12 @@ class Link:
             value = value * 10 ** (-shade_db / 20)
         return value
 
-    def repeated(self, shape: tuple[int, ...]) -> "Link":
+    def repeated(self, shape: tuple[int, ...]) -> "LinkDistribution":
         """The same link with `shape` in front, so that a sample holds that many independent values."""
         full = (*shape, *self.mean.shape)
-        return Link(np.broadcast_to(self.mean, full), np.broadcast_to(self.spread, full), self.law)
+        return LinkDistribution(
+            np.broadcast_to(self.mean, full), np.broadcast_to(self.spread, full), self.law
+        )
 
 
 @dataclass(frozen=True)
@@ -87,22 +89,30 @@ class Waves:
     wavelength: float
     spherical: bool
 
-    def to_panels(self, law: Law, sender: Panel, receivers: list[Panel]) -> Link:
+    def to_panels(
+        self, law: LinkModel, sender: PlanarArray, receivers: list[PlanarArray]
+    ) -> LinkDistribution:
         """The link (receivers, their elements, the sender's elements)."""
         return self._link(law, [self._paths(sender, each.position, each.offsets) for each in receivers], 0.0)
 
-    def to_users(self, law: Law, senders: list[Panel], points: RealArray, noise_dbm: float) -> Link:
+    def to_users(
+        self, law: LinkModel, senders: list[PlanarArray], points: RealArray, noise_dbm: float
+    ) -> LinkDistribution:
         """The link (..., senders, 1, their elements) to antennas at `points`, (..., 3), relative to the noise."""
         return self._link(law, [self._paths(each, points, _ONE_ANTENNA) for each in senders], noise_dbm)
 
     @staticmethod
-    def _link(law: Law, paths: list[tuple[ComplexArray, RealArray]], noise_dbm: float) -> Link:
+    def _link(
+        law: LinkModel, paths: list[tuple[ComplexArray, RealArray]], noise_dbm: float
+    ) -> LinkDistribution:
         phasors, distance = (np.stack(part, axis=-3) for part in zip(*paths, strict=True))
         amplitude = 10 ** (-(law.loss(distance) + noise_dbm) / 20)
         spread = np.broadcast_to(math.sqrt(1 - law.sight_share) * amplitude, phasors.shape)
-        return Link(math.sqrt(law.sight_share) * amplitude * phasors, spread, law)
+        return LinkDistribution(math.sqrt(law.sight_share) * amplitude * phasors, spread, law)
 
-    def _paths(self, sender: Panel, centers: RealArray, offsets: RealArray) -> tuple[ComplexArray, RealArray]:
+    def _paths(
+        self, sender: PlanarArray, centers: RealArray, offsets: RealArray
+    ) -> tuple[ComplexArray, RealArray]:
         """The line of sight's phasors, (..., receiving, sending), and the distances that set the loss."""
         wavenumber, sending = 2 * np.pi / self.wavelength, sender.offsets
         between = centers - sender.position

@@ -1,4 +1,4 @@
-"""The paper's simulated network, and random draws from it."""
+"""The simulated network of Oh and Choi (arXiv 2501.01001): a few paths at random angles on each hop."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,15 +12,26 @@ from risbeam.channels import planar
 from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw, Links
 from risbeam.channels.errors import ChannelShape
-from risbeam.channels.patterns import Patterns
+from risbeam.channels.pilots import Patterns
+from risbeam.estimation import Estimator, OwnEstimator
 from risbeam.estimation.examples import Examples
-from risbeam.estimation.record import Estimator
 from risbeam.seeding import Streams
-from risbeam.settings import SettingError, check_settings, short_repr
+from risbeam.settings import SettingError, check_settings, setting, short_repr
 from risbeam.sources import geometry
-from risbeam.sources.scenario_settings import ScenarioSettings
-from risbeam.sources.source import Learned, Source
-from risbeam.sources.turns import Turns
+from risbeam.sources.scenario_pilots import ScenarioPilots
+from risbeam.sources.source import (
+    ChannelModel,
+    Learned,
+    estimator_setting,
+    surface_coordinate,
+    user_coordinate,
+)
+
+PATH_LOSS_MODES = ("paper", "physical", "none")
+ERROR_MODELS = ("kronecker", "isotropic", "dense", "perfect")
+
+Point = tuple[float, float]
+
 
 _PAPER_ELEMENTS = 64
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -29,7 +40,7 @@ _NEAREST_METRES = 1.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Scenario(ScenarioSettings, Source):
+class Scenario(ChannelModel):
     """A base station, surfaces and a disc of users; the defaults are the paper's. Lengths are in metres.
 
     Arrays are a count or (horizontal, vertical), `spacing` wavelengths apart. Give `ris_elements` for each
@@ -39,6 +50,115 @@ class Scenario(ScenarioSettings, Source):
     stronger than physics allows; "physical" divides once; "none" sets every gain to 1. In each,
     snr = 10^(power_dbm/10).
     """
+
+    # The ranges are far wider than any radio, and keep every gain inside floating point.
+    bs_antennas: int | tuple[int, int] = setting(
+        16, "array", "base station antennas", "The base station's array, N", most=4_096
+    )
+    users: int = setting(4, "count", "number of users", "Single-antenna users, K", most=1_024)
+    ris_count: int = setting(
+        2, "count", "number of surfaces", "Surfaces, L; with `ris_positions`, their number", most=1_024
+    )
+    ris_elements: int | tuple[int, int] | None = setting(
+        None, "array", "elements per surface", "Each surface's array, M; 64 if unset", most=65_536
+    )
+    total_elements: int | None = setting(
+        None,
+        "count",
+        "elements in all surfaces",
+        "In place of `ris_elements`: elements shared evenly among the surfaces",
+        high=10**9,
+        most=1_048_576,
+    )
+    ris_positions: tuple[Point, ...] | None = setting(
+        None,
+        "points",
+        "positions of the surfaces",
+        "One point for each surface; if unset, evenly from (20, 20) to (20, −20)",
+        units="m",
+    )
+    bs_position: Point = setting(
+        (0.0, 0.0), "point", "position of the base station", "Where the base station stands", units="m"
+    )
+    user_center: Point = setting(
+        (60.0, 0.0), "point", "centre of the users' area", "Users are uniform in a disc around it", units="m"
+    )
+    user_radius: float = setting(
+        20.0, "number", "radius of the users' area", "That disc's radius", units="m", low=0
+    )
+    bs_ris_paths: int = setting(
+        2, "count", "paths from base station to surface", "Paths to each surface", most=1_000
+    )
+    ris_user_paths: int = setting(
+        2, "count", "paths from surface to user", "Paths from each surface to each user", most=1_000
+    )
+    spacing: float = setting(
+        0.5,
+        "number",
+        "element spacing",
+        "Between antennas, and between elements",
+        units="wavelengths",
+        low=0.001,
+        high=10,
+    )
+    path_loss: str = setting(
+        "paper", "word", "path loss model", "How the noise divides the gains", choices=PATH_LOSS_MODES
+    )
+    path_loss_intercept_db: float = setting(
+        61.4, "number", "path loss intercept", "A hop's loss at 1 m", units="dB", low=-100, high=300
+    )
+    path_loss_exponent: float = setting(
+        2.0, "number", "path loss exponent", "Of a hop's loss with distance", low=0, high=10
+    )
+    shadowing_db: float = setting(
+        math.sqrt(5.8),
+        "number",
+        "standard deviation of shadowing",
+        "For each hop. The paper's text gives a variance of 5.8; for its table's reading, set 5.8",
+        units="dB",
+        low=0,
+        high=40,
+    )
+    bandwidth_hz: float = setting(
+        1e9, "number", "bandwidth", "The noise is −174 dBm/Hz over this band", units="Hz", low=1, high=1e15
+    )
+    noise_figure_db: float = setting(
+        5.0, "number", "noise figure", "Added to that noise", units="dB", low=-100, high=200
+    )
+    training_length: int | None = setting(
+        None,
+        "count",
+        "training length",
+        "Uplink pilots: at least M, and M if unset",
+        units="symbols",
+        estimation=True,
+    )
+    training_power_dbm: float = setting(
+        0.0,
+        "number",
+        "uplink training power",
+        "The pilots' power",
+        units="dBm",
+        low=-300,
+        high=300,
+        estimation=True,
+    )
+    error_model: str = setting(
+        "kronecker",
+        "word",
+        "error model",
+        "What `lmmse` takes the channel's covariance to be: the true one, white, the true one as full "
+        "NM×NM matrices (for small checks), or no error at all",
+        choices=ERROR_MODELS,
+        estimation=True,
+    )
+    estimator: str | OwnEstimator = estimator_setting("lmmse")
+    ris_x: float | None = surface_coordinate("x")
+    ris_y: float | None = surface_coordinate("y")
+    ris_z: float | None = surface_coordinate("z")
+    user_x: float | None = user_coordinate("x")
+    user_y: float | None = user_coordinate("y")
+    user_z: float | None = user_coordinate("z")
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -76,16 +196,20 @@ class Scenario(ScenarioSettings, Source):
     def draw(
         self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
     ) -> Draw:
-        """The realization of that number. With `training`, one from a separate series that no sweep uses."""
+        """One realization: users, channel and estimate, fixed by `seed` and `realization` alone.
+
+        training: take it from a separate series that no sweep uses, as for training a neural network.
+        learned: the result of `learn(seed)`, which spares this process the learning.
+        """
         streams = seeding.streams(seed, realization, "training " * training)
-        (draw, gain), turns = self._exact(streams), self._turns
+        (draw, gain), uplink = self._exact(streams), self._uplink
         if self.estimator == "lmmse":
-            estimate = turns.lmmse(draw.channel, gain, streams, self.error_model, self.spacing)
+            estimate = uplink.lmmse(draw.channel, gain, streams, self.error_model, self.spacing)
             draw = replace(draw, estimate=estimate)
-        return self._estimated(draw, partial(turns.receive, draw.channel, gain, streams), seed, learned)
+        return self._estimated(draw, partial(uplink.receive, draw.channel, gain, streams), seed, learned)
 
     def _exact(self, streams: Streams) -> tuple[Draw, RealArray]:
-        """A draw that is known exactly, and each link's gain γ."""
+        """A draw without its estimate, and each cascade's gain γ, (users, surfaces)."""
         positions = self._area.sample(streams("users"), (self.users,))[:, : self._coordinates]
         station, surfaces = geometry.in_space(self.bs_position)[: self._coordinates], self.surface_positions
         first_gain, gain = self._gains(surfaces - station, positions[:, None] - surfaces, streams)
@@ -104,22 +228,26 @@ class Scenario(ScenarioSettings, Source):
         return None if self.estimator == "lmmse" else super()._record  # the paper's has a closed form
 
     @property
-    def _turns(self) -> Turns:
+    def _uplink(self) -> ScenarioPilots:
         length, power = self.training_length or self.shape[3], 10 ** (self.training_power_dbm / 10)
-        return Turns(
+        return ScenarioPilots(
             self._bs_grid, self._ris_grid, self.ris_count, length, power, self.path_loss == "physical"
         )
 
     def _patterns(self, seed: int) -> Patterns:
-        return self._turns.patterns
+        return self._uplink.patterns
 
     def _examples(self, seed: int) -> Examples:
         return Examples(self._sample, seed, self.shape, alike=True, free_phase=True)
 
     def _sample(self, streams: Streams, user: int, count: int) -> ComplexArray:
-        streams, turns = cache(streams), self._turns  # each draw goes on where the last one left its streams
+        """Example cascades for an estimator to learn from; see `Examples`."""
+        streams, uplink = (
+            cache(streams),
+            self._uplink,
+        )  # each draw goes on where the last one left its streams
         draws = (self._exact(streams) for _ in range(-(-count // self.users)))
-        return np.vstack([turns.in_noise_units(draw.channel, gain) for draw, gain in draws])[:count]
+        return np.vstack([uplink.in_noise_units(draw.channel, gain) for draw, gain in draws])[:count]
 
     @property
     def _coordinates(self) -> int:
@@ -157,7 +285,10 @@ class Scenario(ScenarioSettings, Source):
             )
 
     def _gains(self, first: RealArray, second: RealArray, streams: Streams) -> tuple[RealArray, RealArray]:
-        """From the hops' vectors: γ₁ for each surface, and γ₁γ₂ over the noise for each user and surface."""
+        """The first hop's gain γ₁, (surfaces,), and the cascade's γ₁γ₂ over the noise, (users, surfaces).
+
+        first, second: the vectors in metres from the base station to each surface, and from there to each user.
+        """
         if self.path_loss == "none":
             return np.ones(self.ris_count), np.ones((self.users, self.ris_count))
         first_db = self._hop_loss_db(first, streams("bs-ris shadowing"))
@@ -172,7 +303,7 @@ class Scenario(ScenarioSettings, Source):
         return self.path_loss_intercept_db + 10 * self.path_loss_exponent * np.log10(distance) + shadowing
 
     def _fading(self, streams: Streams) -> tuple[ComplexArray, ComplexArray]:
-        """H₁[l] and h₂[k,l], each a sum over paths of unit gain."""
+        """H₁, (surfaces, antennas, elements), and h₂, (users, surfaces, elements): sums of unit paths."""
         rng, paths = streams("bs-ris paths"), (self.ris_count, self.bs_ris_paths)
         departing = planar.random_responses(rng, paths, self._bs_grid, self.spacing)
         arriving = planar.random_responses(rng, paths, self._ris_grid, self.spacing)

@@ -1,4 +1,4 @@
-"""What `Scenario` and `Network` share: the way from a true channel, through pilots, to its estimate."""
+"""What `Scenario` and `Network` share: some settings, and the way from a true channel to its estimate."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,12 +10,28 @@ from risbeam import checks
 from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw
 from risbeam.channels.errors import ChannelShape
-from risbeam.channels.patterns import Patterns
-from risbeam.channels.pilots import Pilots
-from risbeam.estimation import ESTIMATORS, OwnEstimator
+from risbeam.channels.pilots import Patterns, Pilots
+from risbeam.estimation import ESTIMATORS, Estimator, OwnEstimator
 from risbeam.estimation.examples import Examples
-from risbeam.estimation.record import Estimator
 from risbeam.settings import setting
+
+FARTHEST_METRES = 1e9
+
+
+def surface_coordinate(axis: str) -> Any:
+    """The setting `ris_x`, `ris_y` or `ris_z`."""
+    return _coordinate(axis, "surface's", "the surfaces together, so that their mean")
+
+
+def user_coordinate(axis: str) -> Any:
+    """The setting `user_x`, `user_y` or `user_z`."""
+    return _coordinate(axis, "users'", "the users' area, so that its centre")
+
+
+def _coordinate(axis: str, owner: str, moves: str) -> Any:
+    word = "height" if axis == "z" else axis
+    label, help = f"{owner} {word}", f"Moves {moves} has this {word}"
+    return setting(None, "number", label, help, units="m", low=-FARTHEST_METRES, high=FARTHEST_METRES)
 
 
 def estimator_setting(default: str) -> Any:
@@ -34,7 +50,7 @@ def estimator_setting(default: str) -> Any:
 class Learned:
     """What `source.learn(seed)` gives: the patterns, and what the estimator keeps of the model's statistics."""
 
-    source: "Source"
+    source: "ChannelModel"
     seed: int
     patterns: Patterns
     statistics: Any
@@ -43,7 +59,7 @@ class Learned:
         return f"<Learned: for a {type(self.source).__name__}, seed={self.seed}>"
 
 
-class Source(ABC):
+class ChannelModel(ABC):
     """A model to draw channels from, with an `estimator`."""
 
     estimator: str | OwnEstimator
@@ -107,7 +123,7 @@ class Source(ABC):
 
 
 @lru_cache(maxsize=8)
-def _learn_once(source: Source, seed: int) -> Learned:
+def _learn_once(source: ChannelModel, seed: int) -> Learned:
     return source.learn(seed)
 
 

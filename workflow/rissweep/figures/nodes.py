@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 
 from risbeam import Draw, Network, Scenario
 from risbeam.arrays import RealArray
-from risbeam.sources.geometry import Area, Box, Disc, Panel, in_space
+from risbeam.sources.geometry import Area, Box, Disc, PlanarArray, in_space
 from rissweep.common.errors import InputError
 from rissweep.common.paths import output_path
 from rissweep.figures.canvas import SUFFIXES, add_legend, new_figure, save_figure
@@ -36,7 +36,7 @@ class Layout:
     surfaces: RealArray
     users: RealArray
     area: Area
-    arrays: list[Panel]
+    arrays: list[PlanarArray]
     direct_link: bool
 
     @classmethod
@@ -126,13 +126,13 @@ def draw_nodes(
     panel.set(xlim=limits[0], ylim=limits[1])
 
 
-def _outline(array: Panel) -> RealArray:
+def _outline(array: PlanarArray) -> RealArray:
     """(5, 3): the corners, and the first again."""
     columns, rows = array.grid
     return array.position + array.offsets[[0, rows - 1, -1, (columns - 1) * rows, 0]]
 
 
-def _draw_array(panel: Axes, array: Panel, view: list[int], color: str) -> None:
+def _draw_array(panel: Axes, array: PlanarArray, view: list[int], color: str) -> None:
     panel.plot(*_outline(array)[:, view].T, color=color, linewidth=1.5)
     arrow = {"arrowstyle": "<|-", "color": color, "lw": 0.7, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 7}
     if np.linalg.norm(tip := _ARROW_POINTS * array.facing[view]) > _ARROW_POINTS / 4:

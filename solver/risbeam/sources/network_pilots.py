@@ -8,10 +8,9 @@ from risbeam import seeding
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import ChannelShape
-from risbeam.channels.patterns import DftPatterns, FewPatterns, Patterns
-from risbeam.channels.pilots import Pilots, stack
-from risbeam.estimation import lmmse, prior_patterns
-from risbeam.estimation.examples import Examples
+from risbeam.channels.pilots import DftPatterns, FewPatterns, Patterns, Pilots, stack
+from risbeam.estimation import mixture
+from risbeam.estimation.examples import Examples, prior_patterns
 from risbeam.estimation.mixture import Mixture
 from risbeam.seeding import Streams
 from risbeam.sources.geometry import Spots
@@ -19,7 +18,7 @@ from risbeam.sources.site import Site
 
 
 @dataclass(frozen=True, eq=False)
-class Uplink:
+class NetworkPilots:
     """noise_variance: that of one received entry, in the channel's units. chosen_length: None for `unknowns`."""
 
     site: Site
@@ -49,7 +48,7 @@ class Uplink:
         if not self.is_short:
             return DftPatterns(self.unknowns, self.length, ones_last=self.direct_link)
         if from_prior:
-            reflections = prior_patterns.reflections(self.examples(seed), self.length)
+            reflections = prior_patterns(self.examples(seed), self.length)
         else:
             shape = self.length, self.unknowns - self.direct_link
             reflections = seeding.random_phasors(seeding.generator(seed, 0, "pilot patterns"), shape).T
@@ -70,7 +69,7 @@ class Uplink:
         """The direct link's mean and covariance, for the mean of all pilots as one pattern."""
         shape = self.shape[0], 0, self.shape[2], 0
         examples = replace(self.examples(seed), sample=self._sample_direct, shape=shape)
-        return lmmse.learn(examples, DftPatterns(1, 1))
+        return mixture.learn_lmmse(examples, DftPatterns(1, 1))
 
     def direct_lmmse(
         self, truth: Channel, streams: Streams, priors: list[Mixture]

@@ -21,20 +21,23 @@ _FIRST_DAMPING, _LEAST_DAMPING = 1e-4, 1e-9
 
 @lru_cache(maxsize=16)
 def offsets(grid: Grid) -> RealArray:
-    """(2, elements): each element's place, from the array's centre."""
+    """Each element's column and row, counted from the array's centre, (2, elements)."""
     return np.indices(grid).reshape(2, -1) - (np.array(grid)[:, None] - 1) / 2
 
 
 def responses(steps: RealArray, grid: Grid) -> ComplexArray:
-    """(waves, elements), for steps (waves, 2)."""
+    """The array's steering vectors, (waves, elements), for phase steps (waves, 2) in radians."""
     return np.exp(1j * (steps @ offsets(grid)))
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
-    """gains: g, (P,). steps: θ and ω side by side, (P, 4).
+class PlaneWaves:
+    """The plane waves of one surface's two hops, with the noisy cascades to which they are fitted.
 
-    The users' paths stand in one list: owners, (Q,), gives k; user_gains is c, (Q,); user_steps is ν, (Q, 2).
+    observed: (users, antennas, elements), the least-squares estimate scaled to unit noise.
+    The first hop has P waves. gains: g, (P,). steps: θ and ω side by side, (P, 4).
+    All users' Q waves stand in one list. owners: each wave's user k, (Q,). user_gains: c, (Q,).
+    user_steps: ν, (Q, 2).
     """
 
     observed: ComplexArray
@@ -75,16 +78,16 @@ class Paths:
 
     @property
     def first_hop_residual(self) -> ComplexArray:
-        """(antennas, elements): the residual, matched to the second hop."""
+        """The residual after a filter matched to the second hop, (antennas, elements)."""
         return np.sum(self.residual * self.second_hop.conj()[:, None, :], axis=0)
 
     @property
     def second_hop_residual(self) -> ComplexArray:
-        """(users, elements): the residual, matched to the first hop."""
+        """The residual after a filter matched to the first hop, (users, elements)."""
         return np.sum(self.residual * self.first_hop.conj(), axis=1)
 
-    def refined(self) -> "Paths":
-        """After Levenberg–Marquardt steps on all gains and phase steps together."""
+    def refined(self) -> "PlaneWaves":
+        """The waves after Levenberg–Marquardt steps on all gains and phase steps together."""
         best, damping = self, _FIRST_DAMPING
         curvature, slope = best._normal_equations()
         for _ in range(_STEPS):
@@ -101,7 +104,7 @@ class Paths:
             curvature, slope = best._normal_equations()
         return best
 
-    def _moved(self, step: RealArray) -> "Paths":
+    def _moved(self, step: RealArray) -> "PlaneWaves":
         first, second = step[: 6 * len(self.gains)].reshape(6, -1), step[6 * len(self.gains) :].reshape(4, -1)
         return replace(
             self,
