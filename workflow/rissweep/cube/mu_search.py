@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from rissweep.cube.request import Status, has_result
 
+# The name of μ as a setting, as an argument of a user's method, and as an axis of every cube.
+MU = "mu"
 # The bound needs only the estimate, so the true channel has no say in the choice.
 SCORE = "sum_se_bound"
 MERIT = "merit"

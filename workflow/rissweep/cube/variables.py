@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from risbeam import Draw, Solution
 from risbeam.arrays import RealArray
@@ -54,6 +54,12 @@ class Variable:
     implied_by: settings and tables that ask for it too, by standing in the config.
     expected: from a cell's options and whether its method is built in, whether the cell has a value. Such
     cells are solved again, when the variable is asked of a store that lacks it.
+    needs: what a config must have for a cell to have a value, where `keep` is not enough.
+    averaged: "power" for a power in mW or a ratio of powers, whose mean is shown in dBm or dB; "share" for a
+    number from 0 to 1. Each has its own kind of interval.
+    served_only: whether its mean is over the draws that are served, with their share beside it.
+    if_failed: what a draw whose solve failed counts as in the mean. With NaN it is left out.
+    weighted: whether the users' weights enter it.
     """
 
     quantity: Quantity
@@ -62,13 +68,18 @@ class Variable:
     keep: str | None = None
     implied_by: tuple[str, ...] = ()
     expected: Callable[[Mapping[str, Any], bool], bool] = lambda options, built_in: True
+    needs: str = ""
+    averaged: Literal["plain", "power", "share"] = "plain"
+    served_only: bool = False
+    if_failed: float = math.nan
+    weighted: bool = False
 
 
 def _of_objective(quantity: Quantity, of: Callable[[Solved], float]) -> Variable:
     return Variable(quantity, of, keep="objective", implied_by=("objective",))
 
 
-def _of_targets(quantity: Quantity, of: Callable[[Any], Any]) -> Variable:
+def _of_targets(quantity: Quantity, of: Callable[[Any], Any], **more: Any) -> Variable:
     """A variable that only a cell with `target_se` has."""
     return Variable(
         quantity,
@@ -76,16 +87,19 @@ def _of_targets(quantity: Quantity, of: Callable[[Any], Any]) -> Variable:
         keep="targets",
         implied_by=("target_se",),
         expected=lambda options, built_in: options["target_se"] is not None,
+        needs="a target_se in [solver]",
+        **more,
     )
 
 
 VARIABLES: dict[str, Variable] = {
     "sum_se": Variable(
-        Quantity("sum spectral efficiency", _SE, always_finite=True), lambda cell: cell.sum_se
+        Quantity("sum spectral efficiency", _SE, always_finite=True), lambda cell: cell.sum_se, weighted=True
     ),
     "sum_se_bound": Variable(
         Quantity("lower bound on the sum spectral efficiency", _SE, always_finite=True),
         lambda cell: cell.design.sum_se_bound,
+        weighted=True,
     ),
     "min_user_se": Variable(
         Quantity("spectral efficiency of the weakest user", _SE, always_finite=True),
@@ -144,13 +158,20 @@ VARIABLES: dict[str, Variable] = {
     "transmit_power": _of_targets(
         Quantity("transmit power", "mW"),
         lambda cell: 10 ** (cell.power_dbm / 10) * share_of_budget(cell.design),
+        averaged="power",
+        served_only=True,
     ),
     "feasible": _of_targets(
-        Quantity("share of draws whose targets are met"), lambda cell: cell.design.feasible
+        Quantity("share of draws whose targets are met"),
+        lambda cell: cell.design.feasible,
+        averaged="share",
+        if_failed=0,
     ),
     "outage": _of_targets(
         Quantity("share of users below their target"),
         lambda cell: 1 - meets(cell.user_se, cell.targets).mean(),
+        averaged="share",
+        if_failed=1,
     ),
 }
 
@@ -164,6 +185,17 @@ RESERVED = frozenset(
     | {"method", "realization", "status", "best_mu", "searched_mu"}
     | {"mean", "ci95", "count", "pending", "failed", "skipped", "variable", "units", "against"}
 )
+
+
+def measure_of(objective: str) -> str:
+    """The variable by which an objective is judged. A user's, such as "mine:secrecy", has its function's name."""
+    return MEASURES.get(objective) or objective.rpartition(":")[2]
+
+
+def record_of(name: str, objectives: Iterable[str] = ()) -> Variable:
+    """The record of any variable. A user's has a plain mean: over the draws served, if it is an objective."""
+    is_objective = name in map(measure_of, objectives)
+    return VARIABLES.get(name) or Variable(own_quantity(name), lambda _: math.nan, served_only=is_objective)
 
 
 def own_quantity(name: str) -> Quantity:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_memory
 from rissweep.common.errors import InputError
-from rissweep.common.paths import expand_path
+from rissweep.common.paths import local_output
 from rissweep.config import Config, load_config
 from rissweep.config.recall import remember
 from rissweep.cube.request import Status
@@ -129,7 +129,7 @@ def run_grid(
 
 def store_path(config: Config, output: str | Path | None, orders: Orders) -> Path:
     if output is not None:
-        return expand_path(output)
+        return local_output(output)
     number, parts = orders.part
     return Path("outputs", f"{config.name}{f'.part{number}of{parts}' * (parts > 1)}.zarr")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rissweep.common.errors import InputError
-from rissweep.common.paths import expand_path
+from rissweep.common.paths import expand_path, local_output
 
 # Inside an array's folder, where Zarr does not look for members of the group.
 LOCK = "status/writer.lock"
@@ -25,6 +25,11 @@ _STALE_WAITS = (0, 0.01, 0.1, 0.5)
 def absolute(path: str | Path) -> Path:
     """A path that stays right when the working directory changes."""
     return Path(os.path.realpath(expand_path(path)))
+
+
+def to_write(path: str | Path) -> Path:
+    """The absolute path of a store that is to be written. A URL is refused."""
+    return absolute(local_output(path))
 
 
 @contextmanager

@@ -1,12 +1,10 @@
 """The layout that a request asks for: of a new store, or of an old one grown to hold both."""
 
-import platform
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from rissweep.common.machine import software_versions
 from rissweep.cube.request import Quantity, Request
 from rissweep.store import agreement
 from rissweep.store.agreement import PARAMETER, readers, values_of
@@ -41,7 +39,7 @@ def layout_of(store: Path, request: Request) -> Layout:
         settings=as_stored(dict(request.settings)),
         defaults=as_stored(dict(request.defaults)),
         config=as_stored(dict(request.config)),
-        versions=[_versions()],
+        versions=[software_versions()],
         variables={},
     )
     return with_variables(store, layout.cut_anew(), dict(request.variables))
@@ -190,15 +188,3 @@ def _repeats_more(stored: Layout, old: Layout) -> bool:
         for method in old.methods
         for place in old.unread(method)
     )
-
-
-@cache
-def _versions() -> dict[str, str]:
-    """The versions of all that can change a cell's numbers."""
-    versions = {"python": platform.python_version()}
-    for package in ("rissweep", "numpy", "scipy", "numba"):
-        try:
-            versions[package] = version(package)
-        except PackageNotFoundError:
-            versions[package] = "unknown"
-    return versions

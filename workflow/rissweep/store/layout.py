@@ -12,6 +12,8 @@ from rissweep.store.cut import Cut
 
 FORMAT = 2
 STATUS = Quantity("state of the cell", dtype="int8")
+# Before a processor's name, as the key of a note.
+PROCESSOR = "solved on "
 CHUNK_CELLS = 25_000
 WIDE_CHUNK_BYTES = 3_200_000
 
@@ -87,6 +89,11 @@ class Layout:
     def chunking(self) -> tuple[Any, ...]:
         """All that decides which files hold a cell. Chunks that were read under another are of no use."""
         return self.generations, self.narrow, self.optional
+
+    @property
+    def processors(self) -> list[str]:
+        """The kinds of processor that have solved cells, since stores began to record them."""
+        return sorted(key.removeprefix(PROCESSOR) for key in self.notes if key.startswith(PROCESSOR))
 
     @property
     def methods_with_mu(self) -> list[str]:

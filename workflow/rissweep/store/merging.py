@@ -21,7 +21,7 @@ from rissweep.store.union import union_of
 
 
 def merge_stores(paths: Iterable[str | Path], path: str | Path) -> None:
-    stores, output = list(dict.fromkeys(map(files.absolute, paths))), files.absolute(path)
+    stores, output = list(dict.fromkeys(map(files.absolute, paths))), files.to_write(path)
     lock.require_locks(output)
     _require_free(output, stores)
     layouts = {store: _read(store) for store in stores}

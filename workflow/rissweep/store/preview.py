@@ -59,4 +59,4 @@ class Preview:
 
 def peek(path: str | Path, request: Request) -> Preview:
     """What `Writer.open` would find for this request, or the refusal that it would get."""
-    return Preview(files.absolute(path), request)
+    return Preview(files.to_write(path), request)

@@ -19,7 +19,7 @@ from rissweep.store.blocks import Arrays, mask_of
 from rissweep.store.buffer import Buffer
 from rissweep.store.failures import log_line
 from rissweep.store.growth import Growth, grow, layout_of, with_variables
-from rissweep.store.layout import Layout
+from rissweep.store.layout import PROCESSOR, Layout
 from rissweep.store.metadata import read_layout
 from rissweep.store.queries import has_results
 from rissweep.store.rows import as_columns, own_lengths, require_finite, with_copies
@@ -54,7 +54,7 @@ class Writer:
     @classmethod
     def open(cls, path: str | Path, request: Request) -> Self:
         """Create the store, or repair it and grow it to hold `request`. A refusal changes nothing."""
-        store = files.absolute(path)
+        store = files.to_write(path)
         lock.require_locks(store)
         asked = layout_of(store, request)
         with files.explained(store, "write"), ExitStack() as held:
@@ -159,6 +159,11 @@ class Writer:
     def keep_notes(self, notes: Mapping[str, str]) -> None:
         """In one commit, and in none if the store has them already."""
         self._change(replace(self._layout, notes=self._layout.notes | dict(notes)))
+
+    def note_processor(self, name: str) -> None:
+        """Record that a processor of this kind has solved cells of the store."""
+        if PROCESSOR + name not in self._layout.notes:
+            self.keep_notes({PROCESSOR + name: ""})
 
     def _fill(self, name: str, cells: list[Indices], rows: Indices, columns: Arrays) -> None:
         mask = mask_of(name)
