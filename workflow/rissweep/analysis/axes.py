@@ -1,24 +1,20 @@
 """The order of an axis's values, and which axis a figure or a table runs along."""
 
-import re
-from math import prod
-
 import numpy as np
 import xarray as xr
 
 from rissweep.analysis.cube import is_numeric
-
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|\binf\b")
-_ARRAY = re.compile(r"\d+(x\d+)?")
-_POINTS = re.compile(r"[\s()\[\],;]*")
+from rissweep.cube.axis_values import array_sides, number_rows, numbers_in, sort_key
 
 
 def in_numeric_order(data: xr.Dataset) -> xr.Dataset:
     """Sort each axis of numbers, or of numbers written as text, such as "(10, 0)" and "8x8"."""
-    keys = {axis: _numbers_in(data[axis].values) for axis in data.indexes if axis != "method"}
-    return data.isel(
-        {axis: sorted(range(len(key)), key=key.__getitem__) for axis, key in keys.items() if key}
-    )
+    order = {}
+    for axis in data.indexes:
+        if _holds_numbers(data[axis]):
+            keys = list(map(sort_key, data[axis].values.tolist()))
+            order[axis] = sorted(range(len(keys)), key=keys.__getitem__)
+    return data.isel(order)
 
 
 def as_numbers(axis: xr.DataArray) -> xr.DataArray | None:
@@ -28,11 +24,12 @@ def as_numbers(axis: xr.DataArray) -> xr.DataArray | None:
     """
     if is_numeric(axis.values):
         return axis
-    rows = _numbers_in(axis.values) if axis.name != "method" else None
-    if not rows or len(rows) < 2:
+    if axis.size < 2 or not _holds_numbers(axis):
         return None
-    if all(_ARRAY.fullmatch(text) for text in axis.values):
-        counts = [int(row[0]) for row in rows]
+    texts = axis.values.tolist()
+    rows = list(map(numbers_in, texts))
+    if all(map(array_sides, texts)):
+        counts = [count for (count,) in rows]
         return axis.copy(data=counts) if len(set(counts)) == len(counts) else None
     if len(set(map(len, rows))) > 1:
         return None
@@ -41,11 +38,10 @@ def as_numbers(axis: xr.DataArray) -> xr.DataArray | None:
     if not varying.size or (table[:, varying] != table[:, varying[:1]]).any():
         return None
     numbers = axis.copy(data=table[:, varying[0]])
-    width = len(_NUMBER.findall(axis.values[0].partition(")")[0]))
-    coordinates = {"xyz"[index % width] for index in varying} if width in (2, 3) else set()
-    if len(coordinates) == 1 and re.search("position|center", str(axis.name)) and "label" not in axis.attrs:
-        name = axis.attrs.get("long_name", axis.name)
-        numbers.attrs = {"long_name": f"{name}, {coordinates.pop()}", "units": "m"}
+    width = len((number_rows(texts[0]) or rows)[0])
+    columns = set((varying % width).tolist())
+    if len(columns) == 1 and width in (2, 3) and axis.attrs.get("units") == "m":
+        numbers.attrs["long_name"] = f"{axis.attrs.get('long_name', axis.name)}, {'xyz'[columns.pop()]}"
     return numbers
 
 
@@ -82,14 +78,9 @@ def default_x(summary: xr.Dataset, *taken: str | None) -> str:
     return max(swept, key=fitness, default="method")
 
 
-def _numbers_in(values: np.ndarray) -> list[tuple[float, ...]] | None:
-    """What each value sorts by, if all are numbers, arrays or points."""
-    texts = values.tolist()
-    if is_numeric(values):
-        return [(value,) for value in texts]
-    if not all(isinstance(text, str) for text in texts):
-        return None
-    rows = [tuple(map(float, _NUMBER.findall(text))) for text in texts]
-    if all(_ARRAY.fullmatch(text) for text in texts):
-        return [(prod(row), *row) for row in rows]
-    return rows if all(rows) and all(_POINTS.fullmatch(_NUMBER.sub("", text)) for text in texts) else None
+def _holds_numbers(axis: xr.DataArray) -> bool:
+    """Whether all its values are numbers, arrays or positions."""
+    if is_numeric(axis.values):
+        return True
+    texts = axis.values.tolist()
+    return axis.name != "method" and all(isinstance(text, str) and numbers_in(text) for text in texts)

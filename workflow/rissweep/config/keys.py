@@ -8,8 +8,8 @@ from typing import Any
 from risbeam.options import Options
 from risbeam.settings import Setting, declared
 from rissweep.config import ranges, values
-from rissweep.config.labels import AxisValue, labels
 from rissweep.config.sources import SOURCES
+from rissweep.cube.axis_values import AxisValue, axis_of
 
 # These are dimensions of every cube, swept or not.
 ALWAYS_AXES = ("ris_count", "power_dbm", "mu")
@@ -75,11 +75,11 @@ class Key:
             raise values.refuse(
                 given, f'is ambiguous on an axis. Write "{side}x{side}" for one array, or {side}.'
             )
-        return labels(kind, [self.read(item) for item in ranges.expand(given)])
+        return axis_of(kind, [self.read(item) for item in ranges.expand(given)])
 
     def label(self, value: Any) -> AxisValue | None:
         """A fixed value in the one spelling that an axis gives it, but with all its digits."""
-        return value if value is None or self.is_scalar else labels(self.setting.kind, [value])[0]
+        return value if value is None or self.is_scalar else axis_of(self.setting.kind, [value])[0]
 
     def _number(self, given: Any) -> float:
         if self.setting.infinite and values.fold(given) in ("inf", "+inf", "infinity", "∞"):

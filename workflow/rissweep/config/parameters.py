@@ -9,7 +9,7 @@ import numpy as np
 
 from rissweep.config import ranges, values
 from rissweep.config.keys import is_setting
-from rissweep.config.labels import AxisValue, labels
+from rissweep.cube.axis_values import AxisValue, axis_of
 from rissweep.cube.variables import RESERVED, is_plain_name
 from rissweep.user_code.roles import ARGUMENTS
 
@@ -73,4 +73,4 @@ def read_axis(given: Any) -> tuple[AxisValue, ...]:
     ]
     if all(isinstance(part, numbers.Integral) for part in typed) and all(map(float.is_integer, found)):
         return tuple(sorted(set(map(int, items))))
-    return labels("number", found)
+    return axis_of("number", found)

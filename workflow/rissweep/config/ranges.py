@@ -6,6 +6,7 @@ from typing import Any
 
 from risbeam.spelling import use_one_of
 from rissweep.config import limits, values
+from rissweep.cube.axis_values import significant
 
 _KEYS = ("start", "stop", "step", "num")
 _FORM = "Write { start = 0, stop = 40, step = 10 } or { start = 0, stop = 40, num = 5 }."
@@ -42,7 +43,7 @@ def _range(given: Mapping[Any, Any]) -> list[float]:
         # The slack lets a step of 0.3333333333334 reach 1.
         length = int(span / step + Fraction(1, 10**9)) + 1
     _check_length(given, length)
-    return [values.significant(float(start + index * step)) for index in range(length)]
+    return [significant(float(start + index * step)) for index in range(length)]
 
 
 def _parts(given: Mapping[Any, Any]) -> dict[str, Fraction]:

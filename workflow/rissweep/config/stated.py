@@ -6,10 +6,10 @@ from typing import Any
 
 from rissweep.config import parameters, values
 from rissweep.config.keys import ALWAYS_AXES, is_setting, keys_of
-from rissweep.config.labels import AxisValue
 from rissweep.config.schema import remedy
 from rissweep.config.sources import SOURCES, heading, source_of
 from rissweep.config.table import Table, spelled
+from rissweep.cube.axis_values import AxisValue
 
 
 @dataclass

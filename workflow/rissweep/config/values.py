@@ -17,6 +17,7 @@ import numpy as np
 from risbeam.spelling import use_one_of
 from rissweep.common.errors import printable
 from rissweep.config import limits
+from rissweep.cube.axis_values import significant
 
 _SHOWN_CHARACTERS = 80
 _FLAGS = {
@@ -66,11 +67,6 @@ def as_list(value: Any) -> list[Any]:
     if len(value[: limits.AXIS_VALUES + 1]) > limits.AXIS_VALUES:
         raise ValueError(f"has more than the limit of {limits.AXIS_VALUES:,} values. Use fewer.")
     return list(value)
-
-
-def significant(value: float) -> float:
-    """Round to 12 digits, so that 0.1 + 0.2 is 0.3. Adding zero turns -0.0 into 0.0."""
-    return float(f"{value:.12g}") + 0.0
 
 
 def number(value: Any) -> float:
