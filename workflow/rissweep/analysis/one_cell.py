@@ -26,7 +26,7 @@ def middle_point(config: Config, method: str | None = None) -> dict[str, Any]:
 
 def network_at(config: Config, point: dict[str, Any]) -> Network | Scenario:
     """What draws the true channels there. It estimates nothing, which can take long."""
-    if config.source not in ("network", "scenario"):
+    if not config.channel_source.has_positions:
         raise InputError(f"the channels of {config.name} have no positions. Use a config with [network].")
     return replace(config.scenario_at(point), estimator="perfect")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from risbeam import Channel, Network, Scenario, train_pinet
+from risbeam import Channel, train_pinet
 from risbeam.seeding import generator, random_phasors
 from rissweep.cell.learning import Taught, draw_arguments
 from rissweep.plan.batch import Training
@@ -25,8 +25,8 @@ def train(
 def training_channel(training: Training, place: int, taught: Taught = None) -> Channel:
     """An estimate without its error model, which PINet ignores and which may be large."""
     source, seed, number = training.source, training.seed, training.realizations[place]
-    if isinstance(source, Scenario | Network):
-        return source.draw(seed, number, training=True, **draw_arguments(taught)).estimate._with_error(None)
+    if training.has_own_series:
+        return source.draw(seed, number, **{"training": True} | draw_arguments(taught)).estimate._with_error(None)
     return _surrogate(source.draw(seed, number).estimate, seed, place)
 
 

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from risbeam import Network
 from risbeam.sources.cautions import GeometryWarning
 from rissweep.channel_files import Cut, Description, describe
 from rissweep.channel_files.cut import CUT_AXES
@@ -34,8 +33,7 @@ def describe_channels(config: Config) -> Description:
 def give_notices(grid: Grid) -> None:
     for warning in [*describe_channels(grid.config).warnings, *_idle_axes(grid), *_surprises(grid)]:
         warnings.warn(warning, UserWarning, stacklevel=1)
-    if grid.config.source == "network":
-        _warn_of_geometry(grid.config)
+    _warn_of_geometry(grid.config)
 
 
 def _idle_axes(grid: Grid) -> Iterator[str]:
@@ -66,8 +64,10 @@ def _surprises(grid: Grid) -> Iterator[str]:
 
 
 def _warn_of_geometry(config: Config) -> None:
-    points = islice(points_of(config, Network, lambda each: not each.estimation), _POINTS_SEEN)
-    cautions = list(dict.fromkeys(text for point in points for text in config.scenario_at(point).cautions))
+    source = config.channel_source
+    points = islice(points_of(config, source.settings_class, lambda each: not each.estimation), _POINTS_SEEN)
+    found = (text for point in points for text in source.cautions(config.scenario_at(point)))
+    cautions = list(dict.fromkeys(found))
     if len(cautions) > _MOST_SAID:
         cautions[_MOST_SAID:] = [f"The sweep's geometry has {len(cautions) - _MOST_SAID} more such fault(s)."]
     for caution in cautions:

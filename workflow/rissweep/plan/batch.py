@@ -3,21 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from risbeam import Network, Scenario
+from risbeam import Draw, Network, Scenario
 from risbeam.options import Options
 from rissweep.cube.variables import VARIABLES
-from rissweep.plan.sources import Source
 from rissweep.user_code.calls import Call
 from rissweep.user_code.functions import OwnFunction
 
 # A cell within one scenario. `setup` numbers the combinations of method, power and solver options.
 CELL = np.dtype([("realization", np.int64), ("setup", np.int64), ("mu", np.int64)])
+
+
+class Sampler(Protocol):
+    """What draws a task's channels: a Scenario, a Network, some of a file's draws, or a user's generator."""
+
+    def draw(self, seed: int, realization: int) -> Draw: ...
+
+
+@dataclass(frozen=True)
+class WithPerfectCsi:
+    """A sampler whose estimates are replaced by the true channels."""
+
+    sampler: Sampler
+
+    def draw(self, seed: int, realization: int) -> Draw:
+        draw = self.sampler.draw(seed, realization)
+        return replace(draw, estimate=draw.channel._with_error(None))
 
 
 @dataclass(frozen=True)
@@ -54,7 +70,7 @@ class Batch:
     times_draws: whether a draw runs the user's code, so that `cell_timeout` covers it too.
     """
 
-    sources: Mapping[str, Source]
+    sources: Mapping[str, Sampler]
     seed: int
     weights: tuple[float, ...] | None
     cells: np.ndarray
@@ -87,13 +103,17 @@ class Learning:
 
 @dataclass(frozen=True)
 class Training:
-    """PINet's training for one scenario and power, on the draws `realizations` of `source`."""
+    """PINet's training for one scenario and power, on the draws `realizations` of `source`.
 
-    source: Source
+    has_own_series: whether the source has a series of draws for training, which no sweep uses.
+    """
+
+    source: Sampler
     seed: int
     weights: tuple[float, ...] | None
     snr: float
     realizations: tuple[int, ...]
+    has_own_series: bool
     functions: tuple[OwnFunction, ...] = ()
     draw_timeout: float | None = None
     learning: str | None = None

@@ -1,9 +1,8 @@
-"""What draws a cell's channels: a Scenario, a Network, a file's draws, or one of these."""
+"""Channels from a user's own function, the config's `draw`, and the checks on what it returns."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,24 +13,12 @@ from rissweep.user_code.calls import Call, Unusable
 _SIZES = ("users", "ris_count", "bs_antennas", "ris_elements")
 
 
-class Source(Protocol):
-    def draw(self, seed: int, realization: int) -> Draw: ...
-
-
 @dataclass(frozen=True)
-class Known:
-    """A source whose true channels the methods see."""
+class OwnGenerator:
+    """Draws each realization by calling the user's function with a random stream of that realization's own.
 
-    source: Source
-
-    def draw(self, seed: int, realization: int) -> Draw:
-        draw = self.source.draw(seed, realization)
-        return replace(draw, estimate=draw.channel._with_error(None))
-
-
-@dataclass(frozen=True)
-class Generator:
-    """A user's function. `shape` has the sizes that the sweep states, and None or 0 for the others."""
+    shape: the (users, surfaces, antennas, elements) that the sweep states, with None or 0 for the others.
+    """
 
     call: Call
     shape: tuple[int | None, ...] = (None,) * 4
