@@ -26,7 +26,9 @@ def training_channel(training: Training, place: int, taught: Taught = None) -> C
     """An estimate without its error model, which PINet ignores and which may be large."""
     source, seed, number = training.source, training.seed, training.realizations[place]
     if training.has_own_series:
-        return source.draw(seed, number, **{"training": True} | draw_arguments(taught)).estimate._with_error(None)
+        return source.draw(seed, number, **{"training": True} | draw_arguments(taught)).estimate._with_error(
+            None
+        )
     return _surrogate(source.draw(seed, number).estimate, seed, place)
 
 

@@ -54,10 +54,9 @@ def _check_options(config: Config, point: dict[str, Any]) -> None:
 
 
 def _check_source(config: Config, point: dict[str, Any]) -> None:
-    source = config.scenario_at(point)
-    if config.source == "draw":
+    if (sizes := config.channel_source.sizes(config.scenario_at(point))) is None:
         return
-    users = (config.channel_set.cut(source) if config.channel_set else source).shape[0]
+    users = sizes.users
     weights = config.weights_at(point)
     if weights is not None and len(weights) != users:
         raise ValueError(

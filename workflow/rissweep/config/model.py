@@ -13,7 +13,7 @@ from rissweep.config.entries import Entry
 from rissweep.config.in_memory import Functions
 from rissweep.config.keys import Key, keys_of
 from rissweep.config.schema import ClusterSpec
-from rissweep.config.sources import SOURCES
+from rissweep.config.sources import SOURCES, ChannelSource, open_source
 from rissweep.cube.variables import VARIABLES
 from rissweep.user_code.calls import Call
 
@@ -61,6 +61,11 @@ class Config:
     @property
     def cells(self) -> int:
         return self.realizations * math.prod(len(axis) for axis in self.axes.values())
+
+    @property
+    def channel_source(self) -> ChannelSource:
+        """What answers all questions about the channels: how to draw them, their sizes, what they hold."""
+        return open_source(self.source, self.channels, self.channel_set, self.draw)
 
     @property
     def keys(self) -> dict[str, Key]:

@@ -47,10 +47,7 @@ def _missing_parameters(recipe: Recipe) -> Iterator[str]:
 
 def _missing_pilots(recipe: Recipe) -> Iterator[str]:
     for part in recipe.parts_in(METHOD):
-        if "pilots" in part.function.signature.required and recipe.config.source not in (
-            "scenario",
-            "network",
-        ):
+        if "pilots" in part.function.signature.required and not recipe.source.has_pilots:
             yield f"{part.title} takes pilots, which only [scenario] and [network] have. Remove the parameter."
 
 
