@@ -12,12 +12,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from risbeam import Channel, Solution
 from risbeam.arrays import ComplexArray, RealArray
-from rissweep.cell.designs import Instance, Search
-from rissweep.cell.training import train
+from rissweep.analysis.one_cell import solve_cell
 from rissweep.common.errors import InputError
 from rissweep.common.paths import expand_path
 from rissweep.config import Config
@@ -27,12 +25,10 @@ from rissweep.config.keys import Key
 from rissweep.config.methods import method_name
 from rissweep.config.recall import recall
 from rissweep.cube.mu_search import line_search, scores
-from rissweep.plan.batch import Setup
 from rissweep.plan.notes import DEFINITION, FOLDER
 from rissweep.plan.recipe import Recipe
 from rissweep.store import open_results, read_config, read_notes, read_trained
 from rissweep.store.agreement import PARAMETER
-from rissweep.user_code.functions import loaded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,14 +67,11 @@ def replay(store: str | Path, **cell: Any) -> Replay:
     results, config = open_results(store), recall(expand_path(store), read_config(store))
     point = _locate(results, cell, config.keys)
     recipe = Recipe(_for_entry(store, config, point, json.loads(results.attrs["settings"])))
-    realization, setup = point["realization"], recipe.setup_at(point)
-    with threadpool_limits(1), loaded(recipe.functions):
-        draw = recipe.source_at(point, [realization]).draw(config.seed, realization)
-        instance = Instance.of(draw, config.seed, realization, config.weights_at(point))
-        search = Search(instance, setup, _trained(store, recipe, point, setup))
-        solved = search.solve(point["mu"])
-        metrics = solved.extras | {name: search.metric(name, solved) for name in setup.metrics}
-    sum_se = solved.sum_se
+    training = recipe.setup_at(point).training
+    kept = None if training is None else read_trained(store, training)
+    trained = None if kept is None else kept.tolist()
+    solved = solve_cell(recipe, point, point["realization"], [point["mu"]], trained, with_metrics=True)
+    draw, sum_se = solved.draw, solved.sum_se
     stored = float(results["sum_se"].sel(point))
     if math.isfinite(stored) and not math.isclose(stored, sum_se, rel_tol=1e-6):
         message = (
@@ -91,11 +84,11 @@ def replay(store: str | Path, **cell: Any) -> Replay:
         draw.channel,
         draw.estimate,
         draw.initial_reflection,
-        setup.snr,
+        solved.snr,
         solved.design,
         solved.user_se,
         sum_se,
-        metrics,
+        solved.extras,
     )
 
 
@@ -165,10 +158,3 @@ def _canonical(name: str, value: Any, keys: dict[str, Key]) -> Any:
         if name in keys:
             return keys[name].label(keys[name].read(value))
     return value
-
-
-def _trained(store: str | Path, recipe: Recipe, point: dict[str, Any], setup: Setup) -> list[float] | None:
-    if setup.training is None:
-        return None
-    kept = read_trained(store, setup.training)
-    return train(recipe.training_at(point)) if kept is None else kept.tolist()

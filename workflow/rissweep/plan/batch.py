@@ -44,6 +44,7 @@ class Setup:
     view: names its source; entries that estimate the channel alike share one.
     training, learning: name the upstream results that its method and its estimator need.
     power_dbm: the budget, of which `snr` is the ratio to the noise.
+    has_mu, uses_surfaces: whether its method has a μ, and whether it reflects anything.
     """
 
     method: str
@@ -56,6 +57,8 @@ class Setup:
     training: str | None = None
     learning: str | None = None
     power_dbm: float = 0.0
+    has_mu: bool = False
+    uses_surfaces: bool = True
 
     @cached_property
     def checked(self) -> Options:
@@ -68,6 +71,7 @@ class Batch:
 
     sources: by view. variables, metrics: the names to find. taken: those that an extra value cannot have.
     times_draws: whether a draw runs the user's code, so that `cell_timeout` covers it too.
+    stored: by row of `cells`, the variables of a cell whose kept design is to be scored in place of a solve.
     """
 
     sources: Mapping[str, Sampler]
@@ -82,6 +86,7 @@ class Batch:
     functions: tuple[OwnFunction, ...] = ()
     cell_timeout: float | None = None
     times_draws: bool = False
+    stored: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
     def scores(self) -> list[str]:

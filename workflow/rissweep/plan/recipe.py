@@ -63,7 +63,7 @@ class Recipe:
         config, entry = self.config, self.config.entries[point["method"]]
         snr, own, shared = config.snr_at(point), function_of(entry.method), {**config.fixed, **point}
         changed = {name: value for name, value in entry.fixed.items() if value != shared.get(name)}
-        trains = self.records[entry.label].needs_training
+        record = self.records[entry.label]
         return Setup(
             entry.method,
             snr,
@@ -72,9 +72,11 @@ class Recipe:
             mu=entry.fixed.get("mu"),
             metrics={name: self._call(METRIC, function, point) for name, function in config.metrics.items()},
             view=repr({name: value for name, value in changed.items() if name in self.shaping}),
-            training=f"{self._source_name(point)} at snr {snr!r}" if trains else None,
+            training=f"{self._source_name(point)} at snr {snr!r}" if record.needs_training else None,
             learning=self._learning_name(point),
             power_dbm=float(point["power_dbm"]),
+            has_mu=record.uses_mu,
+            uses_surfaces=record.uses_surfaces,
         )
 
     def learning_at(self, point: Point) -> Learning:

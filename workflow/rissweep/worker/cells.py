@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from rissweep.cell.designs import Instance, Search
-from rissweep.cell.learning import Taught, draw_arguments
+from rissweep.cell.solving import CellSolver, Realization
+from rissweep.cell.upstream import Taught, draw_arguments
 from rissweep.cube.request import Status
 from rissweep.cube.variables import VARIABLES
 from rissweep.plan.batch import Batch
 from rissweep.user_code.calls import Unusable, reason_for
 from rissweep.worker.table import DRAWING, RUNNING, SharedTable
 
-# An instance with its variables, or the reason why there is none.
-Drawn = tuple[Instance, dict[str, Any]] | str
+# A realization with the variables of its draw, or the reason why there is none.
+Drawn = tuple[Realization, dict[str, Any]] | str
 
 
 def fill_table(
@@ -35,7 +35,7 @@ def fill_table(
     for realization, sharing in groupby(pending, realizations.__getitem__):
         views: dict[str, Drawn] = {}
         for number, group in groupby(sharing, setups.__getitem__):
-            rows, setup, search = list(group), batch.setups[number], None
+            rows, setup, solver = list(group), batch.setups[number], None
             if setup.view not in views:
                 status[rows[0]] = DRAWING
                 views[setup.view] = _draw(batch, setup.view, realization, trained.get(setup.learning or ""))
@@ -45,10 +45,10 @@ def fill_table(
                 try:
                     if isinstance(drawn, str):
                         raise Unusable(drawn)
-                    search = search or Search(
+                    solver = solver or CellSolver(
                         drawn[0], setup, trained.get(setup.training or ""), len(rows), batch.taken
                     )
-                    status[row] = scorer.fill(row, search, batch.mus[mus[row]], drawn[1])
+                    status[row] = scorer.fill(row, solver, batch.mus[mus[row]], drawn[1])
                 except BaseException as error:  # sys.exit() in a user's function is a failure like any other
                     note(row, reason_for(error))
                     status[row] = Status.FAILED
@@ -60,25 +60,28 @@ def _draw(batch: Batch, view: str, realization: int, taught: Taught) -> Drawn:
     try:
         draw = batch.sources[view].draw(batch.seed, realization, **draw_arguments(taught))
         values = {name: VARIABLES[name].of(draw) for name in batch.variables if VARIABLES[name].per_draw}
-        return Instance.of(draw, batch.seed, realization, batch.weights), values
+        return Realization.of(draw, batch.seed, realization, batch.weights), values
     except BaseException as error:
         return f"its channel could not be drawn: {reason_for(error)}"
 
 
 class _Scorer:
+    """Finds a cell's variables and metrics, and writes them into its row of the table."""
+
     def __init__(self, table: SharedTable, batch: Batch) -> None:
         self._table, self._row_scores = table, table.rows["scores"]
         self._scores, self._metrics, self._solves = batch.scores, batch.metrics, batch.solves
+        self._stored = batch.stored
         self._of_cell = {name: VARIABLES[name].of for name in batch.variables if not VARIABLES[name].per_draw}
 
-    def fill(self, row: int, search: Search, mu: float, of_draw: Mapping[str, Any]) -> Status:
+    def fill(self, row: int, solver: CellSolver, mu: float, of_draw: Mapping[str, Any]) -> Status:
         values, status = dict(of_draw), Status.CONVERGED
         if self._solves:
-            cell = search.solve(mu)
+            cell = solver.restore(mu, self._stored[row]) if row in self._stored else solver.solve(mu)
             values |= {name: of(cell) for name, of in self._of_cell.items()}
             values |= cell.extras
             for name in self._metrics:
-                values[name] = search.metric(name, cell)
+                values[name] = solver.metric(name, cell)
             status = Status.CONVERGED if cell.design.converged else Status.ITERATION_LIMIT
         self._row_scores[row] = [values.pop(name) for name in self._scores]
         if values:

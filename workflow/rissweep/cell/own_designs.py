@@ -1,4 +1,8 @@
-"""The checks on what a user's method or metric returns."""
+"""The checks on what a user's method or metric returns.
+
+A user's design is never taken on trust: it must be one that the base station and the surface can give, and its
+rates are computed here. A design that fails a check raises `Unusable`, whose text the store keeps as the reason.
+"""
 
 from __future__ import annotations
 
@@ -10,18 +14,24 @@ from typing import Any
 import numpy as np
 
 from risbeam import Channel, Solution
+from risbeam.options import Options
 from risbeam.rates import spectral_efficiency
 from risbeam.scoring import scores_of
-from rissweep.cell.on_surface import TOLERANCE, on_surface
+from risbeam.surfaces import Surface
 from rissweep.cube.variables import is_plain_name
 from rissweep.plan.batch import Setup
 from rissweep.user_code.calls import Unusable
 
 _MOST_EXTRAS = 64
+# Loose enough for a design that was computed in single precision.
+TOLERANCE = 1e-5
 
 
 def as_solution(returned: Any, taken: Collection[str]) -> tuple[Solution, dict[str, float]]:
-    """The design and its extra values. Unless these say otherwise, it converged after -1 iterations."""
+    """What a method returned, as a design and its extra values, none of which may have a name in `taken`.
+
+    A bare (precoder, reflection) counts as converged, after an unknown number of iterations, which is -1.
+    """
     parts = list(returned) if isinstance(returned, tuple | list) else [returned]
     extras = dict(parts.pop()) if len(parts) > 1 and isinstance(parts[-1], Mapping) else {}
     if len(parts) == 1 and isinstance(parts[0], Solution):
@@ -43,7 +53,7 @@ def as_solution(returned: Any, taken: Collection[str]) -> tuple[Solution, dict[s
 
 
 def as_number(title: str, value: Any) -> float:
-    """A NaN is refused too: a mean would silently leave it out."""
+    """`value`, if it is one finite real number. A NaN is refused, since a mean would silently leave it out."""
     array = np.asarray(value)
     if array.shape or array.dtype.kind not in "biuf":
         found = f"an array of shape {array.shape}" if array.shape else f"a {type(value).__name__}"
@@ -56,15 +66,23 @@ def as_number(title: str, value: Any) -> float:
 def checked_design(
     design: Solution, mu: float | None, estimate: Channel, weights: np.ndarray, setup: Setup
 ) -> tuple[Solution, np.ndarray]:
-    """The design, if the base station and the surface can give it, with its scores; and its users' bounds."""
+    """The design with its scores on the estimate, and each user's bound, (users,) in bit/s/Hz.
+
+    A least-power design that needs more than the budget is no fault of its method: the draw cannot be served.
+    Like a built-in one, it is then scored at the full budget, and is not feasible.
+    """
     users, surfaces, antennas, elements = estimate.shape
     precoder = _finite("precoder", design.precoder, (antennas, users))
     reflection = _finite("reflection", design.reflection, (surfaces, elements))
-    if np.vdot(precoder, precoder).real > 1 + TOLERANCE:
-        raise Unusable("its precoder exceeds the power limit: the Frobenius norm must be at most 1")
-    reflection = on_surface(reflection, setup.checked, setup.own.signature.accepted if setup.own else ())
+    share = np.vdot(precoder, precoder).real
+    if is_over_budget := share > 1 + TOLERANCE:
+        if setup.checked.objective != "min-power":
+            raise Unusable("its precoder exceeds the power limit: the Frobenius norm must be at most 1")
+        precoder /= math.sqrt(share)
+    reflection = _on_surface(reflection, setup.checked, setup.own.signature.accepted if setup.own else ())
     bounds = spectral_efficiency(estimate, precoder, reflection, setup.snr, with_error=True)
     scores = scores_of(precoder, bounds, setup.snr, weights, setup.checked.targets(users))
+    scores |= {"feasible": False} if is_over_budget else {}
     return replace(design, precoder=precoder, reflection=reflection, mu=mu, **scores), bounds
 
 
@@ -75,3 +93,35 @@ def _finite(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
     if np.count_nonzero(np.isfinite(array)) < array.size:  # quicker than all() on small arrays
         raise Unusable(f"its {name} holds NaN or infinity")
     return array.reshape(shape)
+
+
+def _on_surface(reflection: np.ndarray, options: Options, named: Collection[str]) -> np.ndarray:
+    """What the elements reflect. A method whose parameters, `named`, lack the surface may take it to be ideal."""
+    if options.is_ideal:
+        _require_ideal(reflection, options.phase_bits)
+        return reflection
+    surface, setting = Surface.of(options), "surface_states" if options.surface_states else "surface"
+    if np.abs(surface.nearest(reflection) - reflection).max() <= TOLERANCE:
+        return reflection
+    if (setting in named and not options.assume_ideal) or not _has_unit_modulus(reflection):
+        raise Unusable(
+            f"its reflection is not one that {setting} = {getattr(options, setting)!r} can give. "
+            "An element's amplitude goes by the phase of conj(reflection)"
+        )
+    _require_ideal(reflection, options.phase_bits)
+    return surface.at(reflection)
+
+
+def _has_unit_modulus(reflection: np.ndarray) -> bool:
+    return bool(np.abs(np.abs(reflection) - 1).max() <= TOLERANCE)
+
+
+def _require_ideal(reflection: np.ndarray, phase_bits: int) -> None:
+    if not _has_unit_modulus(reflection):
+        raise Unusable("its reflection does not have unit modulus")
+    if phase_bits:
+        steps = np.angle(reflection) * 2**phase_bits / (2 * np.pi)
+        if np.abs(steps - steps.round()).max() > TOLERANCE * 2**phase_bits:
+            raise Unusable(
+                f"its phases are not multiples of 2π/{2**phase_bits}, as phase_bits = {phase_bits} asks"
+            )

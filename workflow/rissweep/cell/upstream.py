@@ -1,19 +1,42 @@
-"""PINet's training, on channels that no cell of the sweep is scored on."""
+"""The work that many cells share, and that is done once before them: an estimator's learning and PINet's training."""
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 from risbeam import Channel, train_pinet
 from risbeam.seeding import generator, random_phasors
-from rissweep.cell.learning import Taught, draw_arguments
-from rissweep.plan.batch import Training
+from rissweep.plan.batch import Learning, Training
+from rissweep.user_code.calls import Unusable
+
+# What `learn` gave, the reason why it failed, or None where the source is to learn for itself.
+Taught = bytes | str | None
+
+_unpacked = lru_cache(maxsize=4)(pickle.loads)
+
+
+def learn(learning: Learning) -> bytes:
+    """An estimator's statistics of the channel model. They travel as bytes, so that Dask holds no class of ours."""
+    return pickle.dumps(learning.source.learn(learning.seed))
+
+
+def draw_arguments(taught: Taught) -> dict[str, Any]:
+    """The keyword arguments that give a source's `draw` what its estimator has learned."""
+    if isinstance(taught, str):
+        raise Unusable(f"its estimator could not learn: {taught}")
+    return {} if taught is None else {"learned": _unpacked(taught)}
 
 
 def train(
     training: Training, taught: Taught = None, drawing: Callable[[int], None] = lambda place: None
 ) -> list[float]:
-    """`drawing` is told the place of each channel that is about to be drawn, and -1 after the last."""
+    """PINet's step sizes, trained on channels that no cell of the sweep is scored on.
+
+    drawing: is told the place of each channel that is about to be drawn, and -1 after the last.
+    """
     channels = []
     for place in range(len(training.realizations)):
         drawing(place)
@@ -23,7 +46,7 @@ def train(
 
 
 def training_channel(training: Training, place: int, taught: Taught = None) -> Channel:
-    """An estimate without its error model, which PINet ignores and which may be large."""
+    """The training channel at `place`: an estimate without its error model, which PINet ignores and which may be large."""
     source, seed, number = training.source, training.seed, training.realizations[place]
     if training.has_own_series:
         return source.draw(seed, number, **{"training": True} | draw_arguments(taught)).estimate._with_error(
