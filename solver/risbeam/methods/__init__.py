@@ -23,6 +23,13 @@ _FLAT_SEARCH = Revision(
     "under Kronecker errors, its starts on a large surface climb on the mean spectrum",
     lambda shape: shape[3] >= memory.FLAT_FROM_ELEMENTS,
 )
+_PILOTS_WITHOUT_SURFACE = Revision(
+    "it estimates the direct link from pilots that meet no surface",
+    applies=lambda settings: (
+        any(settings.get("direct_link", ()))
+        and not set(settings["estimator"]) <= {"perfect", "ls", "shared-link", "sparse"}
+    ),
+)
 
 METHODS: dict[str, Method] = {
     "gpi-pris": Method(
@@ -129,7 +136,9 @@ METHODS: dict[str, Method] = {
         _PRECODER_ALONE,
         objectives=OBJECTIVES,
         knows_surface=True,
+        uses_surfaces=False,
         forms="none",
+        revisions=(_PILOTS_WITHOUT_SURFACE,),
     ),
 }
 

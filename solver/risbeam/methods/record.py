@@ -1,9 +1,9 @@
 """All that the rest of the project knows about a method."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from risbeam.channels.errors import ChannelShape
 from risbeam.options import Limits
@@ -25,10 +25,15 @@ class Look:
 
 @dataclass(frozen=True)
 class Revision:
-    """A change to a method's results: what changed, and for which shapes of channel."""
+    """A change to a method's results. A sweep that resumes an older store tells of it, where it matters.
+
+    affects: whether it changes the results for a channel of this shape.
+    applies: whether it does under these settings, each of which comes with all the values that it takes.
+    """
 
     change: str
     affects: Callable[[ChannelShape], bool] = lambda shape: True
+    applies: Callable[[Mapping[str, Collection[Any]]], bool] = lambda settings: True
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Method:
     workspace: the complex numbers that it holds beside those that every method does.
     forms: the quadratic forms in the phases that it builds: "none", "plain", or "shaped" by the error's basis.
     objectives: those that it can design for. knows_surface: if not, it designs for an ideal one.
+    uses_surfaces: if not, a sweep gives it an estimate from pilots that meet no surface.
     revisions: since the first release, so that a store can tell that its results are older.
     """
 
@@ -52,6 +58,7 @@ class Method:
     needs_training: bool = False
     objectives: Collection[str] = ("sum-rate",)
     knows_surface: bool = False
+    uses_surfaces: bool = True
     revisions: tuple[Revision, ...] = ()
     forms: Literal["none", "plain", "shaped"] = "shaped"
 

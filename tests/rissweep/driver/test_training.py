@@ -5,7 +5,7 @@ import pytest
 
 import risbeam as rb
 import rissweep
-from rissweep.cell.training import training_channel
+from rissweep.cell.upstream import training_channel
 from rissweep.config import load_config
 from rissweep.plan.batch import CELL
 from rissweep.plan.grid import Grid

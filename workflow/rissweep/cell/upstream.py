@@ -46,7 +46,7 @@ def train(
 
 
 def training_channel(training: Training, place: int, taught: Taught = None) -> Channel:
-    """The training channel at `place`: an estimate without its error model, which PINet ignores and which may be large."""
+    """The training channel at `place`: an estimate without its error model, which PINet has no use for."""
     source, seed, number = training.source, training.seed, training.realizations[place]
     if training.has_own_series:
         return source.draw(seed, number, **{"training": True} | draw_arguments(taught)).estimate._with_error(

@@ -117,7 +117,8 @@ class Provenance:
         stored = int(self._stored.get(key, 1))
         if stored != record.version and self._is_kept(label):
             shapes = {shape for _, shape in sizes_of(self._grid.config)}
-            later = record.revisions[stored - 1 :]
+            settings = {name: self._grid.config.labels_of(name, label) for name in self._grid.config.keys}
+            later = [each for each in record.revisions[stored - 1 :] if each.applies(settings)]
             changes = [each.change for each in later if not shapes or any(map(each.affects, shapes))]
             if changes or stored > record.version:
                 warnings.warn(

@@ -19,8 +19,7 @@ from risbeam import notice
 from risbeam.kernels.compiler import cache
 from risbeam.solving import Variant
 from risbeam.sources.cautions import GeometryWarning
-from rissweep.cell.learning import Taught, learn
-from rissweep.cell.training import train
+from rissweep.cell.upstream import Taught, learn, train
 from rissweep.plan.batch import Batch, Learning, Training
 from rissweep.user_code.calls import reason_for
 from rissweep.user_code.functions import OwnFunction, loaded

@@ -10,7 +10,7 @@ import numpy as np
 
 from risbeam.methods import METHODS
 from risbeam.solving import Variant
-from rissweep.cell.learning import Taught
+from rissweep.cell.upstream import Taught
 from rissweep.common.errors import InputError
 from rissweep.cube.request import Status
 from rissweep.plan.batch import Batch, Learning, Training, Upstream
