@@ -5,10 +5,11 @@ import pytest
 from scipy.optimize import brentq
 
 import risbeam as rb
+from risbeam.kernels import mimo as compiled
 from risbeam.reference import mimo as reference
 
 
-@pytest.fixture(params=[reference], ids=["reference"])
+@pytest.fixture(params=[reference, compiled], ids=["reference", "compiled"])
 def make(request):
     return request.param.MimoPrecoder
 
@@ -133,3 +134,28 @@ def test_a_stream_that_is_off_comes_back(make):
     best, precoder, *_ = solver.solve(channel, 0, cycles=30)
     precoder[:, :, 1] = 0
     assert solver.solve(channel, 0, precoder, cycles=30)[0] == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "streams"),
+    [((1, 4, 4, 16), 4), ((3, 3, 3, 7), 2), ((2, 5, 1, 3), 1), ((2, 2, 5, 3), 3), ((3, 1, 2, 9), 2)],
+)
+@pytest.mark.parametrize("snr_db", [-30, 10, 40])
+def test_the_compiled_precoder_takes_the_steps_of_the_reference(shape, streams, snr_db):
+    amplitude, weights = 10 ** (snr_db / 20), np.linspace(1, 2, shape[1])
+    channel, error, start = amplitude * gaussian(13, *shape), weights[::-1] * amplitude**2 / 1000, None
+    solvers = [each.MimoPrecoder(shape, streams, weights) for each in (compiled, reference)]
+    for cycles in (0, 1, 2):
+        found, expected = (each.solve(channel, error, start, cycles) for each in solvers)
+        assert found[0] == pytest.approx(expected[0], rel=1e-9)
+        # A precoder is only fixed up to a unitary matrix on each user's streams, and near the maximum
+        # only to the root of the value's precision.
+        sent = [np.einsum("snkd,smkd->sknm", each[1], each[1].conj()) for each in (found, expected)]
+        for ours, theirs in [sent, (found[2], expected[2]), (found[3], expected[3])]:
+            assert np.linalg.norm(ours - theirs) <= 3e-5 * np.linalg.norm(theirs)
+        start, channel = expected[1], channel + 0.1 * amplitude * gaussian(14 + cycles, *shape)
+
+
+def test_the_compiled_precoder_refuses_sizes_that_its_arrays_cannot_hold():
+    with pytest.raises(ValueError, match="needs 2 weights, and 1 to 3 streams"):
+        compiled.MimoPrecoder((1, 2, 3, 4), 4, [1, 1])
