@@ -3,6 +3,7 @@
 from risbeam.channels.channel import Channel
 from risbeam.channels.draw import Draw
 from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
+from risbeam.channels.mimo import MimoChannel
 from risbeam.channels.pilots import Pilots
 from risbeam.rates import leakage, user_se, user_se_bound
 from risbeam.solution import Solution
@@ -18,6 +19,7 @@ __all__ = [
     "Draw",
     "IsotropicError",
     "KroneckerError",
+    "MimoChannel",
     "Network",
     "Pilots",
     "Scenario",

@@ -102,7 +102,7 @@ class Options:
         False,
         "flag",
         "designed for an ideal surface",
-        "Workspace for an ideal surface; score on the real one",
+        "Design for an ideal surface; score on the real one",
     )
     trained: tuple[float, ...] | None = None
 

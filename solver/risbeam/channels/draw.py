@@ -2,27 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
+from risbeam.channels.links import Links
 from risbeam.channels.pilots import Pilots
-
-
-class Links(NamedTuple):
-    """The arguments of `Channel.from_links`, in the downlink's form.
-
-    bs_ris: (surfaces, elements, antennas). ris_user: (users, surfaces, elements).
-    direct: (users, antennas), or None. The last two are relative to the noise.
-    """
-
-    bs_ris: ComplexArray
-    ris_user: ComplexArray
-    direct: ComplexArray | None = None
-
-    def __repr__(self) -> str:
-        shapes = (f"{name}={link if link is None else link.shape}" for name, link in self._asdict().items())
-        return f"Links({', '.join(shapes)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

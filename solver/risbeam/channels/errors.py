@@ -2,14 +2,17 @@
 
 Each gives the error's power at user k in two forms, Σ_i f_iᴴ Ξ_k f_i = Σ_l φ[l]ᴴ Θ_kl φ[l]:
 `_leakage` is Ξ (users, antennas, antennas) and `_phase_leakage` is Θ (users, surfaces, elements, elements).
+`_leakage_gradient` is the gradient in φ of Σ_k tr(W_k Ξ_k), (surfaces, elements), for Hermitian `slopes` W.
+`_through` is the model by way of some surfaces, each of which reaches only some users.
 `_mean_variance` is tr(Rᵉ)/(NM), (users, surfaces).
 
 Each may also have a `direct_variance`, (users,): that of one entry of the direct link's error, which is white and
 independent of E. It adds direct_variance[k]·I to Ξ_k whatever the reflection, and is no part of Θ.
 """
 
+import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
@@ -26,6 +29,8 @@ class _DirectError:
     """What the models share: the error of the direct link."""
 
     direct_variance: RealArray | None
+    # The fields that begin with the axes (users, surfaces); the first is a power.
+    _per_link: tuple[str, ...]
 
     def __repr__(self) -> str:
         variance = self._mean_variance()
@@ -35,6 +40,13 @@ class _DirectError:
 
     def _mean_variance(self) -> RealArray:
         raise NotImplementedError
+
+    def _through(self, surfaces: np.ndarray, reaches: np.ndarray) -> Self:
+        other = copy.copy(self)
+        fields = {name: getattr(self, name).take(surfaces, axis=1) for name in self._per_link}
+        fields[self._per_link[0]][~reaches] = 0
+        vars(other).update(fields)
+        return other
 
     def _check_direct(self, users: int) -> None:
         if self.direct_variance is not None:
@@ -63,6 +75,7 @@ class IsotropicError(_DirectError):
 
     variance: RealArray
     direct_variance: RealArray | None = None
+    _per_link = ("variance",)
 
     def __post_init__(self) -> None:
         variance = checks.nonnegative_array("variance", self.variance, ("users", "surfaces"))
@@ -78,6 +91,9 @@ class IsotropicError(_DirectError):
     def _reflected_leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
         power = self.variance @ np.sum(np.abs(reflection) ** 2, axis=1)
         return power[:, None, None] * np.eye(antennas, dtype=complex)
+
+    def _leakage_gradient(self, reflection: ComplexArray, slopes: ComplexArray) -> ComplexArray:
+        return 2 * (np.einsum("knn->k", slopes).real @ self.variance)[:, None] * reflection
 
     def _phase_leakage(self, precoder: ComplexArray, elements: int) -> ComplexArray:
         return self.variance[..., None, None] * np.vdot(precoder, precoder) * np.eye(elements)
@@ -122,6 +138,10 @@ class KroneckerError(_DirectError):
                 )
             return self._mirrored.matrix
 
+    @property
+    def _per_link(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("gain", "spectrum") if self.spectrum.ndim == 4 else ("gain",)
+
     def _require_fit(self, shape: ChannelShape) -> None:
         checks.require_shape("error.gain", self.gain.shape, shape[:2])
         checks.require_shape("error.spectrum", self.spectrum.shape, shape[-self.spectrum.ndim :])
@@ -134,6 +154,14 @@ class KroneckerError(_DirectError):
         ris_power = np.abs(basis.coordinates(reflection) if basis else reflection @ self.ris_basis) ** 2
         diagonal = np.sum(self.gain[..., None] * (self.spectrum @ ris_power[..., None])[..., 0], axis=1)
         return (self.bs_basis * diagonal[:, None, :]) @ self.bs_basis.conj().T
+
+    def _leakage_gradient(self, reflection: ComplexArray, slopes: ComplexArray) -> ComplexArray:
+        along_basis = np.sum(self.bs_basis.conj() * (slopes @ self.bs_basis), axis=1).real
+        by_link = (along_basis[:, None, None, :] @ self.spectrum)[:, :, 0]
+        scale, basis = 2 * np.sum(self.gain[..., None] * by_link, axis=0), self._mirrored
+        if basis:
+            return basis.vectors(scale * basis.coordinates(reflection))
+        return ((scale * (reflection @ self.ris_basis)).conj() @ self.ris_basis.T).conj()
 
     def _phase_leakage(self, precoder: ComplexArray, elements: int) -> ComplexArray:
         diagonal = np.sum(np.abs(self.bs_basis.conj().T @ precoder) ** 2, axis=1) @ self.spectrum
@@ -156,6 +184,7 @@ class DenseError(_DirectError):
 
     covariance: ComplexArray
     direct_variance: RealArray | None = None
+    _per_link = ("covariance",)
 
     def __post_init__(self) -> None:
         covariance = checks.complex_array("covariance", self.covariance, ("users", "surfaces", "NM", "NM"))
@@ -176,6 +205,10 @@ class DenseError(_DirectError):
     def _reflected_leakage(self, reflection: ComplexArray, antennas: int) -> ComplexArray:
         blocks = self._blocks(antennas, reflection.shape[1])
         return np.einsum("klmnpq,lmp->knq", blocks, reflection[:, :, None] * reflection[:, None, :].conj())
+
+    def _leakage_gradient(self, reflection: ComplexArray, slopes: ComplexArray) -> ComplexArray:
+        blocks = self._blocks(slopes.shape[1], reflection.shape[1])
+        return 2 * np.einsum("lmp,lm->lp", np.einsum("klmnpq,kqn->lmp", blocks, slopes), reflection)
 
     def _phase_leakage(self, precoder: ComplexArray, elements: int) -> ComplexArray:
         blocks = self._blocks(len(precoder), elements)
