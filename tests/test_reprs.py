@@ -28,6 +28,7 @@ def objects():
     return [
         *(network, scenario, draw, draw.links, draw.channel, draw.estimate.error, design, *seen),
         rb.IsotropicError(np.ones((40, 20))),
+        rb.MimoChannel(np.ones((8, 2, 2, 1, 4, 16))),
         rb.DenseError(np.broadcast_to(np.eye(16), (4, 2, 16, 16))),
         Replay(cell, draw.channel, draw.estimate, draw.initial_reflection, 100.0, design, np.ones(4), 4.0),
         Estimate(100, 50, 10_000, {"gpi-pris": 1.5}, 3, {}),
