@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rissweep.cluster.dashboard import dashboard_link, require_bokeh
 from rissweep.cluster.local import local_client
 from rissweep.cluster.resources import usable_cores, usable_memory
+from rissweep.cluster.waiting import deferred_interrupts, raise_if_interrupted
 from rissweep.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,10 +35,17 @@ def connect(
     Any of the first three arguments takes precedence over `spec`, a config's [cluster]. With none at
     all, there is one local worker for each usable core. `dashboard` asks for Dask's, and is given its link.
     """
-    with _choose(workers, scheduler, scheduler_file, spec, dashboard is not None) as client:
+    stack = ExitStack()
+    try:
+        with deferred_interrupts():
+            client = stack.enter_context(_choose(workers, scheduler, scheduler_file, spec, bool(dashboard)))
+        raise_if_interrupted()
         if dashboard:
             dashboard(dashboard_link(client))
         yield client
+    finally:
+        with deferred_interrupts():
+            stack.close()
 
 
 def _choose(

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from rissweep.cluster.dask_settings import LOOPBACK
+from rissweep.cluster.waiting import NoAnswer, call_within
 from rissweep.common.errors import InputError
+from rissweep.worker.hosts import silence_limit
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -25,7 +27,13 @@ def require_bokeh() -> None:
 
 def dashboard_link(client: Client) -> str:
     if client.cluster is None:
-        if "dashboard" not in client.scheduler_info().get("services", {}):
+        try:
+            services = call_within(silence_limit(), client.scheduler_info).get("services", {})
+        except NoAnswer:
+            raise InputError(
+                "--dashboard: the Dask scheduler has stopped answering. Start it again."
+            ) from None
+        if "dashboard" not in services:
             raise InputError("--dashboard: that scheduler serves none. Start it with a --dashboard-address.")
         return client.dashboard_link
     # Dask names the host at which workers reach the scheduler, but a sweep's own dashboard is on loopback.

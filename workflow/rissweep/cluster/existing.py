@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from distributed import Client
 
 from rissweep.cluster.dask_settings import quiet_logs, short_message_logs
+from rissweep.cluster.waiting import NoAnswer, call_within, closed_promptly
 from rissweep.common.errors import InputError
 from rissweep.common.paths import expand_path
 
@@ -23,19 +25,21 @@ class _Client(Client):
 
 @contextmanager
 def join(address: str) -> Iterator[Client]:
-    with quiet_logs(), short_message_logs(), _client(address) as client:
+    with quiet_logs(), short_message_logs(), closed_promptly(_client(address), Client.close) as client:
         yield client
 
 
 def _client(address: str) -> Client:
     try:
-        return _Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        connect = partial(_Client, address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        # Dask's limit comes first where it works, since its error gives the cause.
+        return call_within(2 * _CONNECT_SECONDS, connect, discard=Client.close)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"cannot use the scheduler address {address!r}: {error}. Write it as tcp://HOST:PORT, or as "
             "tls://HOST:PORT with the certificates in Dask's configuration."
         ) from None
-    except (OSError, AssertionError) as error:
+    except (OSError, AssertionError, NoAnswer) as error:
         cause = str(error.__cause__ or error).rpartition(">: ")[2] or "timed out"
         raise InputError(
             f"no Dask scheduler answers at {address} ({cause}). Start one with "

@@ -10,10 +10,11 @@ from weakref import WeakKeyDictionary
 
 from distributed import Client
 
-from rissweep.cluster.dask_settings import scheduler_settings, short_message_logs
+from rissweep.cluster.dask_settings import quiet_logs, scheduler_settings, short_message_logs
 from rissweep.cluster.job_script import jobqueue_arguments
 from rissweep.cluster.jobqueue_internals import commands_of
 from rissweep.cluster.keeper import Keeper
+from rissweep.cluster.waiting import closed_promptly
 from rissweep.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,7 +48,13 @@ def queue_client(spec: ClusterSpec, dashboard: bool) -> Iterator[Client]:
             cluster = kind(**arguments)
     except (ValueError, TypeError, OSError, RuntimeError) as error:
         raise InputError(f"[cluster]: {str(error).splitlines()[0]}") from None
-    with short_message_logs(), cluster, Client(cluster, set_as_default=False) as client:
+    cluster.shutdown_on_close = False  # or Dask would wait for a frozen worker again as Python exits
+    with (
+        quiet_logs(),
+        short_message_logs(),
+        closed_promptly(cluster, kind.close),
+        closed_promptly(Client(cluster, set_as_default=False), Client.close) as client,
+    ):
         _keepers[client] = Keeper(cluster, spec)
         try:
             yield client

@@ -1,4 +1,7 @@
-"""A Dask client, as the driver uses it: send tasks, take their answers, and know who is there."""
+"""A Dask client as the driver uses it: send tasks, collect their answers, and steer round silent workers.
+
+No method waits for the scheduler or a worker without a limit.
+"""
 
 from __future__ import annotations
 
@@ -9,26 +12,56 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import CancelledError, wait
+from concurrent import futures
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
+from rissweep import __version__
+from rissweep.cluster.census import Census, raise_scheduler_lost
 from rissweep.cluster.jobs import keeper_of
-from rissweep.cluster.workers import check_workers, raise_problem, task_function, threads_that_fit
+from rissweep.cluster.resources import usable_memory
+from rissweep.cluster.waiting import NoAnswer, call_within
 from rissweep.common.errors import InputError
 from rissweep.plan.batch import Batch, Upstream
 from rissweep.plan.memory import Need
-from rissweep.worker.dask_internals import can_grow, event_loop, is_no_worker_error
+from rissweep.worker.dask_internals import can_grow, event_loop, fetch_result, is_no_worker_error
+from rissweep.worker.hosts import silence_limit
 
 _LOOK_SECONDS = 1.0
 # An adaptive cluster asks for a worker for every five seconds of work that it can see.
 _TASKS_THAT_DOUBLE_A_CLUSTER = 10
-_LOST = "Every result so far is saved: run the same command again to go on."
+_FAILED_FETCHES_TO_WARN_OF = 3
+
+
+@dataclass(frozen=True)
+class _SentTask:
+    """A task whose answer has not been passed on yet.
+
+    then: is called with the answer. needs: the keys of the tasks whose results it takes.
+    allowed: the addresses of the workers that may run it; empty for any. collector: awaits the answer.
+    """
+
+    future: Future
+    then: Callable[[Any], None]
+    needs: frozenset[str]
+    allowed: frozenset[str]
+    collector: futures.Future[None]
+
+
+class _Unfetched:
+    """In place of the answer of a task that finished on a worker which did not hand it over."""
 
 
 class Pool:
-    """`workers`, `waiting_jobs` and `waiting_reason` are as of the last `look`."""
+    """The workers of a Dask client, for the `with` block of one sweep. `need` is the memory of its largest solve.
+
+    workers: how many solver processes can take work. waiting_jobs, waiting_reason: how many batch jobs have not
+    started, and why. All three are as of the last `look`.
+    """
 
     def __init__(self, client: Client, need: Need) -> None:
         if not isinstance(client, Client):
@@ -39,20 +72,41 @@ class Pool:
         if client.asynchronous or client.status != "running":
             raise InputError("client is closed or asynchronous. Pass an open, ordinary distributed.Client.")
         self._client, self._need, self._loop = client, need, event_loop(client)
-        self._keeper = keeper_of(client)
-        self._function = task_function()
+        self._keeper, self._census, self._silence = keeper_of(client), Census(client), silence_limit()
+        self._function = _task_function()
         self._name = uuid.uuid4().hex
-        self._sent = 0
-        self._answers: queue.SimpleQueue[tuple[Callable[[Any], None], Any]] = queue.SimpleQueue()
-        self._collectors: dict[Future, Any] = {}
-        self._addresses: set[str] = set()
+        self._count = self._failed_fetches = 0
+        self._sent: dict[str, _SentTask] = {}
+        self._answers: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._most_at_once: int | None = None
         self._next_look = 0.0
         self.workers = self.waiting_jobs = 0
         self.waiting_reason = ""
-        check_workers(client)
-        if self._keeper:
-            need.require(self._keeper.memory_of_a_solver)
-        self._most_at_once = threads_that_fit(client, need)
+
+    def __enter__(self) -> Pool:
+        """Refuse a cluster that cannot run this sweep, before any store is made."""
+        try:
+            if self._keeper:
+                self._need.require(self._keeper.memory_of_a_solver)
+            self._census.start()
+            self._check_installations()
+            self._count_workers()
+        except BaseException:
+            self._census.close()
+            raise
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        """Withdraw every task, so that a cluster which outlives the sweep is free again."""
+        self._census.close()
+        for task in self._sent.values():
+            task.future.release()
+        # Dask logs a traceback for a fetch that is cut off, so those under way get a moment.
+        for collector in futures.wait([task.collector for task in self._sent.values()], timeout=1).not_done:
+            collector.cancel()
+        self._sent.clear()
+        if kind is None:
+            self._census.warn_of_lost()
 
     @property
     def capacity(self) -> int:
@@ -64,71 +118,174 @@ class Pool:
             return self._most_at_once
         return max((_TASKS_THAT_DOUBLE_A_CLUSTER if can_grow(self._client) else 2) * self.workers, 1)
 
+    @property
+    def overdue(self) -> str:
+        """The scheduler or the workers whose answer is late, in a few words; or ""."""
+        return self._census.overdue
+
     def submit(
         self, job: Batch | Upstream, seconds: float, trained: Mapping[str, Any], then: Callable[[Any], None]
     ) -> Future:
-        """`trained` may hold futures. `deliver` calls `then` with the answer, or with a KilledWorker."""
-        self._sent += 1
+        """Send a task that may run for `seconds`. `trained` holds the upstream results, or their futures.
+
+        `deliver` calls `then` with the task's answer; with a KilledWorker if it took its workers down; or with
+        None if it must be sent again, as when its worker closed or fell silent.
+        """
+        self._count += 1
+        key = f"{'train' if isinstance(job, Upstream) else 'solve'}-{self._name}{self._count:x}"
+        allowed = self._census.answering if self._census.silent else frozenset()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # one draw of a file may be that large
-            future = self._client.submit(
-                self._function,
-                pickle.dumps((job, seconds)),
-                dict(trained),
-                key=f"{'train' if isinstance(job, Upstream) else 'solve'}-{self._name}{self._sent:x}",
-                priority=-self._sent,
-            )
-        # On the client's own loop: fetching from a worker that has just died must not hold up the driver.
-        self._collectors[future] = asyncio.run_coroutine_threadsafe(self._collect(future, then), self._loop)
+            try:
+                future = self._client.submit(
+                    self._function,
+                    pickle.dumps((job, seconds)),
+                    dict(trained),
+                    key=key,
+                    priority=-self._count,
+                    workers=list(allowed) or None,
+                )
+            except Exception:
+                if self._client.status != "running":
+                    raise_scheduler_lost()
+                raise
+        needs = frozenset(str(each.key) for each in trained.values() if isinstance(each, Future))
+        collector = asyncio.run_coroutine_threadsafe(self._collect(key, future), self._loop)
+        self._sent[key] = _SentTask(future, then, needs, allowed, collector)
         return future
 
     def deliver(self, seconds: float) -> None:
         """Pass on the answers that have come, waiting this long for the first."""
-        try:
+        with suppress(queue.Empty):
             while True:
-                then, (future, answer) = self._answers.get(timeout=seconds)
+                key, answer = self._answers.get(timeout=seconds)
                 seconds = 0
-                del self._collectors[future]
-                if isinstance(answer, CancelledError | asyncio.CancelledError | OSError):
-                    raise InputError(f"the connection to the Dask scheduler was lost. {_LOST}")
-                if is_no_worker_error(answer):  # as if its worker had closed, it is sent again
-                    answer = None
-                if isinstance(answer, BaseException) and not isinstance(answer, KilledWorker):
-                    raise answer
-                raise_problem(answer)
-                if self._keeper and answer is not None and not isinstance(answer, KilledWorker):
-                    self._keeper.note_result()
-                then(answer)
-        except queue.Empty:
-            return
+                if task := self._sent.pop(key, None):  # or else it was withdrawn
+                    task.then(self._checked(answer))
 
     def look(self) -> None:
-        """Count the workers and the jobs that wait, and check new workers; at most once a second."""
-        if time.monotonic() < self._next_look:
-            return
-        try:
-            if self._client.status != "running":
-                raise OSError(self._client.status)
-            threads = self._client.nthreads()
-            if not set(threads) <= self._addresses:
-                self._most_at_once = threads_that_fit(self._client, self._need)
-        except OSError:
-            raise InputError(f"the connection to the Dask scheduler was lost. {_LOST}") from None
-        self._addresses, self.workers = set(threads), self._most_at_once or sum(threads.values())
-        if self._keeper:
+        """Count the workers and the jobs that wait, and take tasks away from silent workers."""
+        while self._census.update():
+            self._count_workers()
+            self._withdraw_stuck()
+        if self._keeper and time.monotonic() >= self._next_look:
             self.waiting_jobs, self.waiting_reason = self._keeper.tend()
-        self._next_look = time.monotonic() + _LOOK_SECONDS
+            self._next_look = time.monotonic() + _LOOK_SECONDS
 
-    def cancel(self) -> None:
-        """Withdraw every task, so that a cluster which outlives the sweep is free again."""
-        for future in self._collectors:
-            future.release()
-        wait(self._collectors.values(), timeout=1)  # Dask logs a traceback for a fetch that is cut off
-        self._collectors.clear()
+    def _check_installations(self) -> None:
+        """Refuse workers without this version of the package. One that is slow is checked by its first task."""
+        with suppress(NoAnswer, OSError):
+            ask = partial(self._client.run, self._function, on_error="ignore")
+            for answer in call_within(self._silence / 6, ask).values():
+                _raise_problem(answer)
 
-    async def _collect(self, future: Future, then: Callable[[Any], None]) -> None:
+    def _count_workers(self) -> None:
+        workers = self._census.workers
+        self._most_at_once = _threads_that_fit(workers, self._need)
+        self.workers = self._most_at_once or sum(workers[each]["nthreads"] for each in self._census.answering)
+
+    def _withdraw_stuck(self) -> None:
+        """Take back the tasks that wait for a silent worker, directly or through a result that they need.
+
+        The worker itself is left alone: it may come back, and the cluster may serve other people too.
+        """
+        if not (answering := self._census.answering):
+            return
+        stuck = set(self._census.stuck_keys)
+        for key, task in list(self._sent.items()):  # in the order of sending, so after those that it needs
+            if key in stuck or task.needs & stuck or (task.allowed and not task.allowed & answering):
+                stuck.add(key)
+                del self._sent[key]
+                task.collector.cancel()
+                task.future.release()
+                task.then(None)
+
+    async def _collect(self, key: str, future: Future) -> None:
+        """Wait on the client's own event loop for a task to end, and queue its answer for `deliver`."""
         try:
-            answer = await self._client.gather(future, asynchronous=True)
+            answer = await future.exception(asynchronous=True)
+            if future.cancelled():
+                answer = futures.CancelledError()
+            elif answer is None:
+                fetching = fetch_result(self._client, future, missing=_Unfetched)
+                answer = await asyncio.wait_for(fetching, 4 * self._silence)
+        except TimeoutError:
+            answer = _Unfetched
         except (Exception, asyncio.CancelledError) as error:
             answer = error
-        self._answers.put((then, (future, answer)))
+        self._answers.put((key, answer))
+
+    def _checked(self, answer: Any) -> Any:
+        """What `then` gets for an answer. One that ends the sweep is raised."""
+        if isinstance(answer, futures.CancelledError | asyncio.CancelledError | OSError):
+            raise_scheduler_lost()
+        if answer is _Unfetched:
+            self._failed_fetches += 1
+            if self._failed_fetches == _FAILED_FETCHES_TO_WARN_OF * max(self.workers, 1):
+                message = (
+                    "the scheduler cannot fetch the workers' results. Check that it can reach their ports."
+                )
+                warnings.warn(message, RuntimeWarning, stacklevel=1)
+            return None
+        if answer is None or is_no_worker_error(answer):
+            return None
+        if isinstance(answer, KilledWorker):
+            return answer
+        if isinstance(answer, BaseException):
+            raise answer
+        _raise_problem(answer)
+        self._failed_fetches = 0
+        if self._keeper:
+            self._keeper.note_result()
+        return answer
+
+
+def _task_function() -> Callable[..., Any]:
+    """The function that every task runs.
+
+    It is nested so that it is pickled by value: a worker without this package, however late it joins,
+    can then still say so, and the scheduler needs nothing but Dask.
+    """
+    version = __version__
+
+    def rissweep_task(payload: bytes | None = None, trained: Any = None) -> Any:
+        import socket
+        import sys
+
+        where = f"a worker on {socket.gethostname()} ({sys.executable})"
+        remedy = f"Install rissweep {version} in the workers' environment, and start them again."
+        try:
+            import rissweep
+
+            if rissweep.__version__ != version:
+                return {"problem": f"{where} has rissweep {rissweep.__version__}, not {version}. {remedy}"}
+            from rissweep.worker.entry import run_task
+            from rissweep.worker.hosts import IS_POSIX
+        except ImportError as error:
+            return {"problem": f"{where} cannot import rissweep ({error}). {remedy}"}
+        if not IS_POSIX:
+            return {"problem": f"{where} cannot solve cells: workers need Linux or macOS, or WSL on Windows."}
+        return None if payload is None else run_task(payload, trained)
+
+    return rissweep_task
+
+
+def _raise_problem(answer: Any) -> None:
+    """Raise what a task found wrong with its worker, if anything."""
+    if isinstance(answer, dict) and "problem" in answer:
+        raise InputError(answer["problem"])
+
+
+def _threads_that_fit(workers: Mapping[str, Mapping[str, Any]], need: Need) -> int | None:
+    """Refuse workers whose memory is too little for their threads. None means that all may be used.
+
+    A lone worker inside this process is refused only if no solve fits: the driver can give it fewer at once.
+    """
+    for address, worker in workers.items():
+        memory, threads = worker["memory_limit"], worker["nthreads"]
+        if len(workers) == 1 and address.startswith("inproc://"):
+            memory = memory or usable_memory()
+            need.require(memory)
+            return memory // need.size if memory // need.size < threads else None
+        need.require(memory // threads if memory else None, "give each worker more memory or fewer threads")
+    return None

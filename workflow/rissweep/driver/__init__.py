@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_memory
+from rissweep.cluster.waiting import deferred_interrupts
 from rissweep.common.errors import InputError
 from rissweep.common.paths import local_output
 from rissweep.config import Config, load_config
@@ -24,6 +25,7 @@ from rissweep.driver.progress_bar import progress_bar
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
 from rissweep.worker.compiling import head_start
+from rissweep.worker.process import close_idle
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -115,10 +117,11 @@ def run_grid(
     """
     spec = grid.config.cluster
     give_notices(grid)
-    with ExitStack() as stack:
+    with deferred_interrupts(), ExitStack() as stack:
         if client is None:
             if scheduler is None and scheduler_file is None and (workers is not None or spec is None):
                 workers = workers_that_fit(grid, workers)
+                stack.callback(close_idle)
                 head_start(workers, grid.variants)
             client = stack.enter_context(connect(workers, scheduler, scheduler_file, spec, dashboard))
 

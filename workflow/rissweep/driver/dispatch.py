@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -66,10 +67,12 @@ class Dispatcher:
 
     def _receive(self, job: Solving, work: Work, backlog: Backlog, needs: list[str], answer: Any) -> None:
         self._in_flight -= 1
-        if answer is None:  # its worker was closing
+        if answer is None:  # its worker closed or fell silent
             backlog.put_back(work)
             self._upstream.doubt(needs)
         elif not isinstance(answer, KilledWorker):
+            for warning in answer["warnings"]:
+                warnings.warn(warning, RuntimeWarning, stacklevel=1)
             if answer["deferred"]:
                 self._deferred_at = time.monotonic()
             is_reached = answer["values"]["status"] != Status.PENDING

@@ -31,6 +31,7 @@ class Progress:
     waiting_reason: why those jobs wait, in the queue's words, or "".
     solves: the four counts in solves. One solve fills the cells along every axis that its method does not read.
     compiling: the methods that are being compiled for a first use, and the time since that began; or None.
+    overdue: the scheduler or the workers whose sign of life is late, in a few words; or "".
     """
 
     total: int
@@ -43,6 +44,7 @@ class Progress:
     waiting_reason: str = ""
     solves: Counts | None = None
     compiling: Compiling | None = None
+    overdue: str = ""
 
     @property
     def shown(self) -> Counts:
@@ -58,6 +60,8 @@ class Progress:
         """What the sweep is doing or waiting for, in a few words."""
         if self.done == self.total:
             parts = ["done"]
+        elif self.overdue:
+            parts = [f"no answer from {self.overdue}"]
         elif self.compiling:
             parts = [str(self.compiling)]
         elif not self.workers:

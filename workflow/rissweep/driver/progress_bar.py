@@ -102,6 +102,7 @@ class _Log:
             progress.workers > 0,
             progress.waiting_jobs,
             progress.waiting_reason,
+            progress.overdue,
             progress.computed > 0,
             progress.compiling and progress.compiling.methods,
             progress.done == progress.total,

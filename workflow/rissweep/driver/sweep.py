@@ -11,6 +11,7 @@ import numpy as np
 from distributed import Client
 
 from rissweep.cluster.pool import Pool
+from rissweep.cluster.waiting import raise_if_interrupted
 from rissweep.cube.request import Status
 from rissweep.driver import compiling
 from rissweep.driver.dispatch import Dispatcher
@@ -18,7 +19,6 @@ from rissweep.driver.orders import Orders
 from rissweep.driver.passes import Filling, Solving, variables_to_fill
 from rissweep.driver.progress import Counts, Progress
 from rissweep.driver.provenance import Provenance
-from rissweep.driver.signals import deferred_interrupts
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import largest_need
@@ -31,20 +31,19 @@ def complete(
 ) -> dict[Status, int]:
     """Compute what `output` lacks, and count the run's solves by status, those of earlier runs too."""
     realizations, provenance = orders.realizations(grid.config), Provenance(grid, output, orders)
-    pool = Pool(client, largest_need(grid))
-    compiling.listen(client)
-    with deferred_interrupts() as check, Writer.open(output, grid.request(provenance.redo)) as writer:
+    raise_if_interrupted()
+    with (
+        Pool(client, largest_need(grid)) as pool,
+        Writer.open(output, grid.request(provenance.redo)) as writer,
+    ):
+        compiling.listen(client)
         try:
             writer.keep_notes(provenance.notes)
             dispatcher = Dispatcher(grid, writer, pool, partial(compiling.methods_on, client))
-            return _Sweep(grid, realizations, writer, pool, dispatcher, check, report).run(
-                orders.retry_failed
-            )
+            return _Sweep(grid, realizations, writer, pool, dispatcher, report).run(orders.retry_failed)
         except KeyboardInterrupt:
             writer.flush()  # if this fails, say that, and not that the results are saved
             raise
-        finally:
-            pool.cancel()
 
 
 class _Sweep:
@@ -55,10 +54,9 @@ class _Sweep:
         writer: Writer,
         pool: Pool,
         dispatcher: Dispatcher,
-        check: Callable[[], None],
         report: Callable[[Progress], None],
     ) -> None:
-        self._grid, self._writer, self._pool, self._check, self._report = grid, writer, pool, check, report
+        self._grid, self._writer, self._pool, self._report = grid, writer, pool, report
         self._all, self._cube = realizations, Cube(grid, writer)
         self._pending = self._cube.having(Status.PENDING)
         self._dispatcher, self._clock = dispatcher, compiling.Clock()
@@ -125,10 +123,10 @@ class _Sweep:
         for work in self._cube.find(self._cube.having(old), realizations, points):
             self._writer.add(self._cube.indices(work), {"status": np.full(len(work.cells), new)}, None)
             self._writer.flush_if_due()
-            self._check()
+            raise_if_interrupted()
 
     def _tick(self) -> None:
-        self._check()
+        raise_if_interrupted()
         while self._writer.repairs:
             warnings.warn(self._writer.repairs.pop(0), DamageWarning, stacklevel=1)
         dispatcher, workers, cube = self._dispatcher, self._pool.workers, self._cube
@@ -146,6 +144,7 @@ class _Sweep:
             waiting_reason=self._pool.waiting_reason,
             seconds_left=dispatcher.costs.of(left) / workers if is_timed else None,
             compiling=self._clock.read(dispatcher.compiling()),
+            overdue=self._pool.overdue,
             solves=Counts(
                 solves,
                 max(solves - int(left.sum()), 0),

@@ -45,7 +45,7 @@ class Upstreams:
         return self._pool.submit(job, 0, needs, partial(self._receive, name, list(needs)))
 
     def _receive(self, name: str, needs: list[str], answer: Any) -> None:
-        if answer is None:  # its worker was closing
+        if answer is None:  # its worker closed or fell silent
             del self._results[name]
             self.doubt(needs)
         elif isinstance(answer, bytes):

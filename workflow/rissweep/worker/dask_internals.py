@@ -53,6 +53,19 @@ def event_loop(client: Any) -> AbstractEventLoop:
         ) from None
 
 
+async def fetch_result(client: Any, future: Any, missing: object) -> Any:
+    """Fetch a finished task's result through the scheduler, or return `missing` if no worker hands it over.
+
+    `Client.gather` joins requests and allows five at a time, so one frozen worker would hold up the results of
+    all the others. Failing that, it is used all the same.
+    """
+    try:
+        response = await client.scheduler.gather(keys=[future.key])
+        return response["data"][future.key] if response["status"] == "OK" else missing
+    except (AttributeError, KeyError, TypeError):
+        return await client.gather(future, asynchronous=True)
+
+
 def label_in_process_addresses(host: str) -> None:
     """Name the host in inproc:// addresses. Failing that, Dask looks up a route, and warns when offline."""
     with suppress(ImportError, AttributeError):

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import pickle
 import time
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from distributed import Status, Worker, get_worker
@@ -13,6 +15,7 @@ from rissweep.common.errors import InputError
 from rissweep.plan.batch import Upstream
 from rissweep.worker import compiling
 from rissweep.worker.dask_internals import is_withdrawn, memory_limit
+from rissweep.worker.hosts import stop_notices
 from rissweep.worker.memory_limit import enforced, limit_of
 from rissweep.worker.supervise import Abandoned, run_upstream, solve_batch
 
@@ -50,7 +53,14 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
         "reasons": outcome.reasons,
         "seconds": outcome.seconds,
         "deferred": outcome.deferred,
+        "warnings": list(_drain(stop_notices)),
     }
+
+
+def _drain(notices: deque[str]) -> Iterator[str]:
+    with suppress(IndexError):
+        while True:
+            yield notices.popleft()
 
 
 def _tell_of_compiling(worker: Worker) -> None:

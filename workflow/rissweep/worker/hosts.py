@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
+import time
+from collections import deque
 from contextlib import suppress
 from multiprocessing.connection import Connection
+
+import psutil
 
 from rissweep.common.errors import InputError
 
@@ -19,6 +25,21 @@ _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from rissweep.worker.child import main; main()"
 )
 IS_POSIX = hasattr(os, "killpg")
+SILENCE_VARIABLE = "RISSWEEP_SILENCE_SECONDS"
+_SILENCE_SECONDS, _LEAST_SILENCE_SECONDS = 30, 2
+# A sentence on each solver process that was ended for being stopped, until a task takes it to the driver.
+stop_notices: deque[str] = deque(maxlen=16)
+
+
+def silence_limit() -> float:
+    """The seconds for which a worker may give no sign of life before its tasks go to another."""
+    given = os.environ.get(SILENCE_VARIABLE) or _SILENCE_SECONDS
+    with suppress(ValueError):
+        if _LEAST_SILENCE_SECONDS <= float(given) < math.inf:
+            return float(given)
+    raise InputError(
+        f"{SILENCE_VARIABLE} = {given!r}: give a number of seconds, at least {_LEAST_SILENCE_SECONDS}, or unset it."
+    )
 
 
 def start_host(pipe: Connection, table_file: int) -> ChildProcess | LocalThread:
@@ -38,6 +59,7 @@ class ChildProcess:
     """It dies with its parent, and takes its own children with it when it is ended."""
 
     def __init__(self, pipe: Connection, table_file: int) -> None:
+        self._limit, self._was_stopped = silence_limit(), False
         environment = {**os.environ, **{f"{name}_THREADS": "1" for name in _ONE_THREAD}}
         environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask's setting; it slows small allocations
         shared = (pipe.fileno(), table_file)
@@ -52,6 +74,7 @@ class ChildProcess:
                 start_new_session=True,
             )
         self.pid = self._process.pid
+        threading.Thread(target=self._end_if_stopped, name="rissweep-watch", daemon=True).start()
 
     @property
     def alive(self) -> bool:
@@ -70,11 +93,33 @@ class ChildProcess:
             code = self._process.wait(timeout=5)
         except subprocess.TimeoutExpired:
             return "stopped answering"
+        if self._was_stopped:
+            return f"was stopped (as by SIGSTOP) for {self._limit:g} s"
         if code == -signal.SIGKILL:
             return "was killed (SIGKILL), perhaps for want of memory"
         return (
             f"exited with code {code}" if code >= 0 else f"died of signal {-code} ({signal.strsignal(-code)})"
         )
+
+    def _end_if_stopped(self) -> None:
+        """End the process once it has been stopped for the limit of silence, which frees whoever waits for it.
+
+        It counts polls and not time, so that a batch job may be suspended as a whole.
+        """
+        seconds = 0
+        with suppress(psutil.Error):
+            process = psutil.Process(self.pid)
+            while seconds < self._limit:
+                time.sleep(1)
+                if self._process.returncode is not None:
+                    return
+                seconds = seconds + 1 if process.status() == psutil.STATUS_STOPPED else 0
+            self._was_stopped = True
+            stop_notices.append(
+                f"the solver process {self.pid} on {socket.gethostname()} was stopped (as by SIGSTOP) for "
+                f"{self._limit:g} s. A new one takes over."
+            )
+            self.end()
 
 
 class LocalThread:
