@@ -76,6 +76,8 @@ class Dispatcher:
             if answer["deferred"]:
                 self._deferred_at = time.monotonic()
             is_reached = answer["values"]["status"] != Status.PENDING
+            if is_reached.any():
+                self._writer.note_processor(answer["processor"])
             if not is_reached.all():
                 backlog.put_back(Work(work.scenario, work.cells[~is_reached]), aside=answer["deferred"])
             values = {name: column[is_reached] for name, column in answer["values"].items()}

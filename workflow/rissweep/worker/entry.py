@@ -12,6 +12,7 @@ from typing import Any
 from distributed import Status, Worker, get_worker
 
 from rissweep.common.errors import InputError
+from rissweep.common.machine import processor_name
 from rissweep.plan.batch import Upstream
 from rissweep.worker import compiling
 from rissweep.worker.dask_internals import is_withdrawn, memory_limit
@@ -53,6 +54,7 @@ def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
         "reasons": outcome.reasons,
         "seconds": outcome.seconds,
         "deferred": outcome.deferred,
+        "processor": processor_name(),
         "warnings": list(_drain(stop_notices)),
     }
 
