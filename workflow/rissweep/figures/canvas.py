@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from rissweep.common.paths import replacing
 from rissweep.figures.style import COLUMN_INCHES, house_style
+from rissweep.figures.text import set_fonts
 
 # Without dates, the same results give the same file.
 _METADATA: dict[str, dict[str, None]] = {
@@ -52,13 +53,15 @@ def new_figure(
 
 
 def legend_entries(panels: Iterable[Axes]) -> tuple[list[Artist], list[str]]:
-    """The panels' labelled curves and patches, each label once."""
-    entries: dict[str, Artist] = {
-        str(artist.get_label()): artist
+    """The panels' labelled curves and patches, each label once. Keys to what a dash means come last."""
+    listed = [
+        artist
         for panel in panels
         for artist in [*panel.lines, *panel.patches]
         if artist.get_gid() == "legend" or not str(artist.get_label()).startswith("_")
-    }
+    ]
+    listed.sort(key=lambda artist: artist.get_gid() == "key")
+    entries: dict[str, Artist] = {str(artist.get_label()): artist for artist in listed}
     # Some versions of Matplotlib drop a label that starts with an underscore.
     return list(entries.values()), [f" {label}" if label.startswith("_") else label for label in entries]
 
@@ -71,6 +74,7 @@ def add_legend(figure: Figure, title: str | None = None) -> None:
     even = {-(-len(entries) // rows) for rows in range(1, len(entries) + 1)}
     for columns in sorted((count for count in even if count <= _MOST_LEGEND_COLUMNS), reverse=True):
         legend = figure.legend(entries, labels, loc="outside upper center", ncols=columns, title=title)
+        set_fonts(legend)
         width, height = (pixels / figure.dpi for pixels in legend.get_window_extent().size)
         if width < figure.get_figwidth() - 0.05 or columns == 1:
             break
@@ -79,6 +83,7 @@ def add_legend(figure: Figure, title: str | None = None) -> None:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write it in the format of the path's suffix. An earlier file is replaced only once the new one is whole."""
     suffix = path.suffix.lower()
     opaque = _opaque_bands(figure) if suffix == ".eps" else nullcontext()
     with house_style(), opaque, replacing(path) as draft, draft.open("wb") as file:

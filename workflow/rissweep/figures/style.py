@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 from zlib import crc32
@@ -10,6 +11,7 @@ import matplotlib.style
 
 from risbeam.methods import METHODS
 from risbeam.methods.record import Look
+from rissweep.figures.text import FONTS
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
@@ -17,7 +19,7 @@ PAGE_INCHES = 7.16
 Looks = Mapping[Any, Look]
 
 _RC = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"],  # Both come with Matplotlib.
+    "font.family": list(FONTS),
     "mathtext.fontset": "stix",
     "font.size": 9,
     "axes.titlesize": 9,
@@ -54,12 +56,12 @@ _DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 
 
 def house_style() -> AbstractContextManager:
-    """Applies only inside the `with` block, so a notebook's own settings survive."""
+    """Matplotlib's settings for a journal. They hold only in the `with` block, so a notebook's own survive."""
     return matplotlib.style.context(["default", _RC])
 
 
 def looks_for(axis: str, values: Sequence[Any]) -> Looks:
-    """A look for each value. A built-in method has its own, and comes first."""
+    """A colour, marker and dash for each value of an axis. A built-in method has its own, and comes first."""
     if axis != "method":
         plain = map(Look, cycle(_SPARE_COLORS), cycle(_PLAIN_MARKERS), cycle(_DASHES))
         return dict(zip(values, plain, strict=False))
@@ -67,6 +69,13 @@ def looks_for(axis: str, values: Sequence[Any]) -> Looks:
     for name in sorted(value for value in values if value not in looks):
         looks[name] = _look_by_name(str(name), list(looks.values()))
     return looks
+
+
+def look_of_variable(look: Look, rank: int, *, joined: bool) -> Look:
+    """A curve's look for one of several variables in a panel: their dashes differ, or else their markers."""
+    if joined:
+        return replace(look, dash=_DASHES[rank % len(_DASHES)])
+    return replace(look, marker=_PLAIN_MARKERS[rank % len(_PLAIN_MARKERS)], dash="none")
 
 
 def line_style(look: Look) -> dict[str, Any]:
