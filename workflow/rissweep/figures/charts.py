@@ -15,7 +15,15 @@ from rissweep.analysis.axes import default_x, fixed_axes, swept_axes
 from rissweep.analysis.notes import lacks_variable, left_out_note, missing_note, power_note
 from rissweep.analysis.samples import Samples
 from rissweep.common.errors import InputError
-from rissweep.figures.curves import draw_distribution, draw_means, is_ordered, mark_x_axis, use_log_y
+from rissweep.figures.curves import (
+    draw_distribution,
+    draw_means,
+    draw_upper_limits,
+    interval,
+    is_ordered,
+    mark_x_axis,
+    use_log_y,
+)
 from rissweep.figures.style import line_style, look_of_variable, looks_for
 from rissweep.figures.text import axis_name, literal, quantity_label, value_label
 
@@ -181,9 +189,12 @@ class Means(Chart):
         self._on_log_axis = {
             each.attrs["units"] for each in summaries if log_y and bool((each["mean"] > 0).any())
         }
-        if hidden := sum(int((~self._is_drawn(each) & each["mean"].notnull()).sum()) for each in summaries):
+        if any(self._is_off_axis(each).any() for each in summaries):
             lowest = min(float(each["mean"].min()) for each in summaries)
-            self.notes.append(f"Means of 0{' or less' * (lowest < 0)} are left off the log axis: {hidden:,}.")
+            self.notes.append(
+                f"The log axis cannot show a mean of 0{' or less' * (lowest < 0)}. An arrowhead marks the upper "
+                "end of its interval, if that is above 0."
+            )
 
     def has_strip(self, panel: Panel) -> bool:
         """Whether its mean powers stand for only some of the draws, which a strip under it can show."""
@@ -205,7 +216,10 @@ class Means(Chart):
 
     def _draw_curves(self, axes: Axes, panel: Panel) -> None:
         for positions, curve, means in self._placed(axes, panel):
-            shown = means.assign(mean=means["mean"].where(self._is_drawn(means)))
+            if (is_off := self._is_off_axis(means)).any():
+                high = interval(means)[1]
+                draw_upper_limits(axes, positions, high.where(is_off & (high > 0)).values.ravel(), curve.look)
+            shown = means.assign(mean=means["mean"].where(~is_off))
             draw_means(axes, positions, shown, curve.look, curve.label, joined=self._joined)
         axes.set_ylabel(self._name_variables(axes, panel, 38, joined=self._joined))
         if "against" in self._summary.attrs:
@@ -224,8 +238,8 @@ class Means(Chart):
             # Names have no order to join by a line, so their points stand side by side.
             yield positions + (0 if self._joined else 0.6 * ((rank + 0.5) / abreast - 0.5)), curve, means
 
-    def _is_drawn(self, summary: xr.Dataset) -> xr.DataArray:
-        return (summary["mean"] > 0) | (summary.attrs["units"] not in self._on_log_axis)
+    def _is_off_axis(self, summary: xr.Dataset) -> xr.DataArray:
+        return (summary["mean"] <= 0) & (summary.attrs["units"] in self._on_log_axis)
 
 
 class Distributions(Chart):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.markers import CARETDOWNBASE
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from risbeam.methods.record import Look
@@ -63,6 +64,12 @@ def draw_means(
         panel.errorbar(positions, mean, np.clip([mean - low, high - mean], 0, None), fmt="none", **bars)
     style = _style(look if joined else replace(look, dash="none"), label)
     panel.plot(positions, mean, markevery=len(positions) // 8 if dense else 1, **style)
+
+
+def draw_upper_limits(panel: Axes, positions: np.ndarray, limits: np.ndarray, look: Look) -> None:
+    """An arrowhead that hangs from each limit, where a mean itself cannot be drawn. NaN is no limit."""
+    for marker in ("_", CARETDOWNBASE):
+        panel.plot(positions, limits, linestyle="none", marker=marker, color=look.color)
 
 
 def interval(summary: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from rissweep.analysis import summarize
 from rissweep.export.csv_file import summary_rows
 from rissweep.figures.canvas import add_legend, new_figure
-from rissweep.figures.curves import axis_label, draw_curves, use_log_y
+from rissweep.figures.curves import draw_curves, use_log_y
 from rissweep.figures.style import house_style
+from rissweep.figures.text import axis_label
 
 Record = dict[str, object]
 
