@@ -13,11 +13,11 @@ def command(
     """Draw where the base station, the surfaces and the users stand."""
     from rissweep.analysis.one_cell import middle_point, network_at
     from rissweep.config import load_config
-    from rissweep.figures.nodes import plot_layout
+    from rissweep.figures.nodes import Nodes, draw_layout
 
     sweep = load_config(config, overrides or ())
     point = middle_point(sweep)
     network, output = network_at(sweep, point), output or Path("outputs", f"{sweep.name}_layout.png")
-    plot_layout(network, network.draw(sweep.seed, realization), output=output)
+    draw_layout(Nodes.placed(network, sweep.seed, realization), output)
     say_middles(sweep, point)
     typer.echo(f"Wrote {output}")

@@ -39,14 +39,18 @@ def command(
     """Solve one draw of a [network], and map the power that the design delivers over a level plane."""
     from risbeam import Network
     from rissweep.analysis.one_cell import middle_point, network_at, solve_at
+    from rissweep.common.paths import output_path
     from rissweep.config import load_config
-    from rissweep.figures.power_map import plot_power
+    from rissweep.figures.canvas import SUFFIXES
+    from rissweep.figures.nodes import Nodes
+    from rissweep.figures.power_map import MapView, plot_power
 
     view: dict[str, Any] = {
         "users": users or (),
         "x": _range("--x", x),
         "y": _range("--y", y),
         "height": height,
+        "pixels": pixels,
     }
     sweep = load_config(config, overrides or ())
     if method is not None and method not in sweep.methods:
@@ -56,8 +60,12 @@ def command(
         raise InputError(
             f"{config} has no [network]. A scenario's paths have random angles, so it has no map."
         )
-    cell, output = solve_at(sweep, point, realization), output or Path("outputs", f"{sweep.name}_map.png")
-    plot_power(network, cell.draw, cell.design, cell.snr, pixels=pixels, output=output, **view)
+    output = output or Path("outputs", f"{sweep.name}_map.png")
+    # The solve may take minutes, so whatever can be refused is refused first.
+    output_path(output, SUFFIXES)
+    MapView.of(Nodes.placed(network, sweep.seed, realization), **view)
+    cell = solve_at(sweep, point, realization)
+    plot_power(network, cell.draw, cell.design, cell.snr, output=output, **view)
     say_middles(sweep, point)
     rates = ", ".join(f"{rate:.2f}" for rate in cell.user_se)
     typer.echo(printable(f"{point['method']} gives the users {rates} bit/s/Hz."))

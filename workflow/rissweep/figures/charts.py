@@ -36,7 +36,7 @@ Point = dict[str, object]
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class PanelContent:
     """What one panel shows: the variables that share its unit, at one value of each axis that makes panels."""
 
     summaries: list[xr.Dataset]
@@ -78,7 +78,7 @@ class Chart(ABC):
         self.notes = list(dict.fromkeys(filter(None, notes)))
 
     @property
-    def rows(self) -> list[list[Panel]]:
+    def rows(self) -> list[list[PanelContent]]:
         """The panels of each unit among the variables. Those of one unit share their y axis."""
         by_unit: dict[object, list[xr.Dataset]] = {}
         for summary in self.summaries:
@@ -86,7 +86,7 @@ class Chart(ABC):
         points = [
             dict(zip(self.facets, values, strict=True)) for values in product(*map(self.values, self.facets))
         ]
-        return [[Panel(summaries, point) for point in points] for summaries in by_unit.values()]
+        return [[PanelContent(summaries, point) for point in points] for summaries in by_unit.values()]
 
     @property
     def legend_title(self) -> str | None:
@@ -97,7 +97,7 @@ class Chart(ABC):
         values = self._summary[facet].values.tolist()
         return [value for value in values if facet != "method" or value not in self.baselines]
 
-    def title(self, panel: Panel) -> str:
+    def title(self, panel: PanelContent) -> str:
         """A panel's own values, and the method and the power if the figure would not otherwise show them."""
         summary = self._summary
         single = [*fixed_axes(summary, "power_dbm"), *(["method"] * (summary.sizes["method"] == 1))]
@@ -107,7 +107,7 @@ class Chart(ABC):
         parts = [_value_title(panel.summaries[0], *each) for each in (shown | panel.point).items()]
         return ("\n" if sum(map(len, parts)) > 36 else ", ").join(parts)
 
-    def draw(self, axes: Axes, panel: Panel) -> None:
+    def draw(self, axes: Axes, panel: PanelContent) -> None:
         self._draw_curves(axes, panel)
         shown = [summary.sel(panel.point) for summary in panel.summaries]
         if not any(summary["count"].any() for summary in shown):
@@ -116,12 +116,12 @@ class Chart(ABC):
             axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
 
     @abstractmethod
-    def use_log_y(self, axes: Axes, panel: Panel) -> None: ...
+    def use_log_y(self, axes: Axes, panel: PanelContent) -> None: ...
 
     @abstractmethod
-    def _draw_curves(self, axes: Axes, panel: Panel) -> None: ...
+    def _draw_curves(self, axes: Axes, panel: PanelContent) -> None: ...
 
-    def _curves(self, panel: Panel, *, joined: bool) -> Iterator[_Curve]:
+    def _curves(self, panel: PanelContent, *, joined: bool) -> Iterator[_Curve]:
         """A curve for each variable and each value of `hue`, then one for each baseline."""
         hue = self._summary[self.hue]
         values = hue.values.tolist()
@@ -138,7 +138,7 @@ class Chart(ABC):
                     yield _Curve(summary, point, varied, None if is_listed else label)
                     is_listed = True
 
-    def _name_variables(self, axes: Axes, panel: Panel, letters: int, *, joined: bool) -> str:
+    def _name_variables(self, axes: Axes, panel: PanelContent, letters: int, *, joined: bool) -> str:
         """The label of the axis that they are on. Several get a key in the legend, and the axis their unit."""
         first = panel.summaries[0]
         label = quantity_label(first, letters)
@@ -196,11 +196,11 @@ class Means(Chart):
                 "end of its interval, if that is above 0."
             )
 
-    def has_strip(self, panel: Panel) -> bool:
+    def has_strip(self, panel: PanelContent) -> bool:
         """Whether its mean powers stand for only some of the draws, which a strip under it can show."""
         return any(map(_has_unserved_draws, panel.summaries))
 
-    def draw_strip(self, strip: Axes, axes: Axes, panel: Panel) -> None:
+    def draw_strip(self, strip: Axes, axes: Axes, panel: PanelContent) -> None:
         """Draw the share of the draws whose targets were met, under the panel on `axes`."""
         for positions, curve, means in self._placed(strip, panel):
             if "served" in means:
@@ -211,10 +211,10 @@ class Means(Chart):
         axes.set_xlabel("")
         axes.tick_params(labelbottom=False)
 
-    def use_log_y(self, axes: Axes, panel: Panel) -> None:
+    def use_log_y(self, axes: Axes, panel: PanelContent) -> None:
         use_log_y(axes, np.concatenate([summary["mean"].values.ravel() for summary in panel.summaries]))
 
-    def _draw_curves(self, axes: Axes, panel: Panel) -> None:
+    def _draw_curves(self, axes: Axes, panel: PanelContent) -> None:
         for positions, curve, means in self._placed(axes, panel):
             if (is_off := self._is_off_axis(means)).any():
                 high = interval(means)[1]
@@ -225,7 +225,7 @@ class Means(Chart):
         if "against" in self._summary.attrs:
             axes.axhline(0, color="0.3", linewidth=0.6)
 
-    def _placed(self, axes: Axes, panel: Panel) -> Iterator[tuple[np.ndarray, _Curve, xr.Dataset]]:
+    def _placed(self, axes: Axes, panel: PanelContent) -> Iterator[tuple[np.ndarray, _Curve, xr.Dataset]]:
         """Each curve with its positions along x, and its part of the summary."""
         positions = mark_x_axis(axes, self._summary[self._x])
         curves = list(self._curves(panel, joined=self._joined))
@@ -257,11 +257,11 @@ class Distributions(Chart):
         super().__init__(summaries, methods, hue, pooled)
         self._values = {each.variable: each.load() for each in samples}
 
-    def use_log_y(self, axes: Axes, panel: Panel) -> None:
+    def use_log_y(self, axes: Axes, panel: PanelContent) -> None:
         axes.set_yscale("log", nonpositive="mask")
         axes.autoscale(axis="y")
 
-    def _draw_curves(self, axes: Axes, panel: Panel) -> None:
+    def _draw_curves(self, axes: Axes, panel: PanelContent) -> None:
         curves = list(self._curves(panel, joined=True))
         for rank, curve in enumerate(curves, 1):
             # The values also hold the method of `against`, and any that lacks the variable.

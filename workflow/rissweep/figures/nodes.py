@@ -1,6 +1,6 @@
 """A picture of where the base station, the surfaces and the users stand."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Rectangle
 from matplotlib.patheffects import withStroke
 
-from risbeam import Draw, Network, Scenario
+from risbeam import Draw, Network, Scenario, seeding
 from risbeam.arrays import RealArray
 from risbeam.sources.geometry import Area, Box, Disc, PlanarArray, in_space
 from rissweep.common.errors import InputError
@@ -29,8 +29,11 @@ _FLATTEST = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """One draw's nodes, each kind as (count, 3). Only a Network has `arrays` that face somewhere."""
+class Nodes:
+    """Where the base station, the surfaces and the users stand in one draw, each as (count, 3) in metres.
+
+    area: where users may stand. arrays: the base station's and the surfaces'; only a Network has them.
+    """
 
     station: RealArray
     surfaces: RealArray
@@ -40,21 +43,30 @@ class Layout:
     direct_link: bool
 
     @classmethod
-    def of(cls, network: Network | Scenario, draw: Draw | None) -> "Layout":
-        if not isinstance(network, Network | Scenario):
-            raise InputError(f"network is a {type(network).__name__}. Use a risbeam.Network or a Scenario.")
-        draw = replace(network, estimator="perfect").draw() if draw is None else draw
-        if not isinstance(draw, Draw) or draw.bs_position is None or draw.user_positions is None:
+    def placed(cls, network: Network | Scenario, seed: int = 0, realization: int = 0) -> "Nodes":
+        """Those of `network.draw(seed, realization)`, without its channels, which may not fit in memory."""
+        _require_positions(network)
+        area = network._area if isinstance(network, Scenario) else network._site.area
+        users = area.sample(seeding.streams(seed, realization)("users"), network.shape[:1])
+        return cls._with_users(network, users)
+
+    @classmethod
+    def of(cls, network: Network | Scenario, draw: Draw) -> "Nodes":
+        _require_positions(network)
+        if not isinstance(draw, Draw) or draw.user_positions is None:
             raise InputError("draw has no positions. Use network.draw(seed, realization).")
-        station, surfaces = in_space([draw.bs_position]), in_space(network.surface_positions)
-        nodes = station, surfaces, in_space(draw.user_positions)
+        return cls._with_users(network, in_space(draw.user_positions))
+
+    @classmethod
+    def _with_users(cls, network: Network | Scenario, users: RealArray) -> "Nodes":
+        places = in_space([network.bs_position]), in_space(network.surface_positions), users
         if isinstance(network, Scenario):
-            return cls(*nodes, network._area, [], False)
+            return cls(*places, network._area, [], False)
         site = network._site
-        return cls(*nodes, site.area, [site.bs, *site.surfaces], network.direct_link)
+        return cls(*places, site.area, [site.bs, *site.surfaces], network.direct_link)
 
     @property
-    def nodes(self) -> dict[str, RealArray]:
+    def by_kind(self) -> dict[str, RealArray]:
         return dict(zip(_MARKS, (self.station, self.surfaces, self.users), strict=True))
 
     @property
@@ -68,6 +80,11 @@ class Layout:
         return np.vstack([self.surfaces, *map(_outline, self.arrays[1:]), self.area_corners])
 
 
+def _require_positions(network: object) -> None:
+    if not isinstance(network, Network | Scenario):
+        raise InputError(f"network is a {type(network).__name__}. Use a risbeam.Network or a Scenario.")
+
+
 def plot_layout(
     network: Network | Scenario, draw: Draw | None = None, *, output: str | PathLike[str] | None = None
 ) -> Figure:
@@ -76,20 +93,24 @@ def plot_layout(
     An arrow shows where an array faces. draw: whose users to show; by default the first draw's.
     output: a .png, .pdf, .svg or .eps file to write.
     """
+    return draw_layout(Nodes.placed(network) if draw is None else Nodes.of(network, draw), output)
+
+
+def draw_layout(nodes: Nodes, output: str | PathLike[str] | None) -> Figure:
+    """The figure of `plot_layout`."""
     path = None if output is None else output_path(output, SUFFIXES)
-    layout = Layout.of(network, draw)
-    is_level = np.ptp(np.vstack([*layout.nodes.values(), layout.area_corners])[:, 2]) == 0
+    is_level = np.ptp(np.vstack([*nodes.by_kind.values(), nodes.area_corners])[:, 2]) == 0
     views = [FROM_ABOVE] if is_level else [FROM_ABOVE, FROM_THE_SIDE]
-    limits = limits_around(np.vstack([layout.station, layout.served]))
+    limits = limits_around(np.vstack([nodes.station, nodes.served]))
     spans = np.ptp(limits, axis=1)
     heights = [spans[upward] for _, upward in views]
     inches = min(2.9 * sum(heights) / spans[0], 5.0) + 0.5 * len(views) + 0.2
     with house_style():
         figure, panels = new_figure(len(views), panel_height=inches / sum(heights), heights=heights)
         for panel, view in zip(panels, views, strict=True):
-            draw_nodes(panel, layout, view, limits[view])
-            _draw_links(panel, layout, view)
-            _draw_area(panel, layout, view)
+            draw_nodes(panel, nodes, view, limits[view])
+            _draw_links(panel, nodes, view)
+            _draw_area(panel, nodes, view)
         add_legend(figure)
     if path is not None:
         save_figure(figure, path)
@@ -105,19 +126,19 @@ def limits_around(points: RealArray) -> RealArray:
 
 
 def draw_nodes(
-    panel: Axes, layout: Layout, view: list[int], limits: RealArray, *, on_map: bool = False
+    panel: Axes, nodes: Nodes, view: list[int], limits: RealArray, *, on_map: bool = False
 ) -> None:
     """The nodes within `limits`, (2, 2), and the arrays at their true size. On a map the marks are hollow."""
-    for array in layout.arrays:
+    for array in nodes.arrays:
         _draw_array(panel, array, view, "w" if on_map else "0.3")
-    for label, points in layout.nodes.items():
+    for label, points in nodes.by_kind.items():
         marker, color = _MARKS[label]
         look: dict[str, Any] = {"color": "#EE3377", "fillstyle": "none"} if on_map else {"color": color}
         inside = [point for point in points[:, view] if np.array_equal(point, point.clip(*limits.T))]
         if inside:
             panel.plot(*np.transpose(inside), marker, markersize=5.5, label=label, zorder=4, **look)
-    if on_map and 1 < len(layout.users) <= _MOST_NUMBERED_USERS:
-        for number, user in enumerate(layout.users[:, view]):
+    if on_map and 1 < len(nodes.users) <= _MOST_NUMBERED_USERS:
+        for number, user in enumerate(nodes.users[:, view]):
             text = panel.annotate(
                 str(number), user, (4, 4), textcoords="offset points", color="w", fontsize=8
             )
@@ -127,7 +148,7 @@ def draw_nodes(
 
 
 def _outline(array: PlanarArray) -> RealArray:
-    """(5, 3): the corners, and the first again."""
+    """(5, 3): an array's four corner elements, and the first again to close the line."""
     columns, rows = array.grid
     return array.position + array.offsets[[0, rows - 1, -1, (columns - 1) * rows, 0]]
 
@@ -140,23 +161,23 @@ def _draw_array(panel: Axes, array: PlanarArray, view: list[int], color: str) ->
         panel.annotate("", start, tuple(tip), textcoords="offset points", arrowprops=arrow, zorder=2)
 
 
-def _draw_links(panel: Axes, layout: Layout, view: list[int]) -> None:
+def _draw_links(panel: Axes, nodes: Nodes, view: list[int]) -> None:
     def join(starts: RealArray, ends: RealArray, style: str, label: str = "") -> None:
         gap = np.full(3, np.nan)
         path = np.array([point for start in starts for end in ends for point in (start, end, gap)])
         panel.plot(*path[:, view].T, style, color="0.6", linewidth=0.5, label=label or None)
 
-    join(layout.surfaces, np.vstack([layout.station, layout.users]), "-")
-    if layout.direct_link:
-        join(layout.station, layout.users, "--", "Direct link")
+    join(nodes.surfaces, np.vstack([nodes.station, nodes.users]), "-")
+    if nodes.direct_link:
+        join(nodes.station, nodes.users, "--", "Direct link")
 
 
-def _draw_area(panel: Axes, layout: Layout, view: list[int]) -> None:
-    low, high = layout.area_corners[:, view]
-    if not isinstance(layout.area, Disc | Box) or np.array_equal(low, high):
+def _draw_area(panel: Axes, nodes: Nodes, view: list[int]) -> None:
+    low, high = nodes.area_corners[:, view]
+    if not isinstance(nodes.area, Disc | Box) or np.array_equal(low, high):
         return
     look: dict[str, Any] = {"color": "#F1DDE0", "linewidth": 2, "label": "Users' area"}
-    if isinstance(layout.area, Disc) and view == FROM_ABOVE:
+    if isinstance(nodes.area, Disc) and view == FROM_ABOVE:
         panel.add_patch(Ellipse((low + high) / 2, *(high - low), **look))
     else:
         panel.add_patch(Rectangle(low, *(high - low), **look))

@@ -20,7 +20,7 @@ from rissweep.analysis.summary import summarize_samples
 from rissweep.common.errors import InputError
 from rissweep.common.paths import output_path
 from rissweep.figures.canvas import SUFFIXES, add_legend, legend_entries, new_figure, save_figure
-from rissweep.figures.charts import Chart, Distributions, Means, Panel
+from rissweep.figures.charts import Chart, Distributions, Means, PanelContent
 from rissweep.figures.style import COLUMN_INCHES, PAGE_INCHES, house_style
 from rissweep.figures.text import literal, set_fonts, warn_of_faulty_formulas, warn_of_missing_letters
 
@@ -204,7 +204,7 @@ def _draw_on(given: list[Axes], chart: Chart, finish: _Finish) -> Figure:
     return given[0].figure.figure
 
 
-def _draw_panel(axes: Axes, chart: Chart, panel: Panel, finish: _Finish) -> None:
+def _draw_panel(axes: Axes, chart: Chart, panel: PanelContent, finish: _Finish) -> None:
     chart.draw(axes, panel)
     if finish.titles and (title := chart.title(panel)):
         axes.set_title(title)

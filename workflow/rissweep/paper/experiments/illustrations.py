@@ -5,7 +5,7 @@ from scipy.special import logsumexp
 
 from risbeam import Scenario
 from rissweep.figures.canvas import add_legend, new_figure
-from rissweep.figures.nodes import Layout, plot_layout
+from rissweep.figures.nodes import Nodes, plot_layout
 from rissweep.figures.style import house_style
 from rissweep.paper.findings import Findings
 from rissweep.paper.plates import Plate, Record
@@ -34,7 +34,7 @@ def smooth_minimum(_: Sweeps) -> Findings:
 
 
 def layout(_: Sweeps) -> Findings:
-    nodes = Layout.of(Scenario(), None).nodes
+    nodes = Nodes.placed(Scenario()).by_kind
     records: list[Record] = [
         {"node": label, "x_m": x, "y_m": y} for label, points in nodes.items() for x, y, _ in points
     ]
