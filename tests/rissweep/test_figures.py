@@ -5,10 +5,13 @@ import matplotlib.figure
 import numpy as np
 import pytest
 import scipy.stats
+from fontTools.ttLib import TTFont
+from matplotlib.font_manager import findfont, fontManager
 
 from risbeam.methods import METHODS
 from rissweep import InputError, plot, summarize
 from rissweep.cube.request import Status
+from rissweep.figures import text
 from rissweep.figures.style import looks_for
 from tests.rissweep.cubes import make_cube, mark, with_powers
 
@@ -62,7 +65,7 @@ def test_an_empty_cube_is_drawn_in_each_format(tmp_path, suffix, start):
 def test_names_stay_text(tmp_path):
     names = ["_private:solve", r"cost$\bad{$:f"]
     figure = plot(make_cube([*names, "b$^$:f"]), against="b$^$:f", output=tmp_path / "a.svg")
-    shown = [text.get_text().strip().replace(r"\$", "$") for text in figure.legends[0].get_texts()]
+    shown = [each.get_text().strip().replace(r"\$", "$") for each in figure.legends[0].get_texts()]
     assert shown == names
 
 
@@ -144,7 +147,7 @@ def test_own_axes_are_drawn_on_with_labels_in_their_order():
     panel = matplotlib.figure.Figure().subplots()
     figure = plot(make_cube(), ax=panel, labels={"GPI-PRIS": "Proposed", "gpi-mo": "Baseline"})
     assert figure is panel.figure
-    assert [text.get_text() for text in panel.get_legend().get_texts()] == ["Proposed", "Baseline"]
+    assert [each.get_text() for each in panel.get_legend().get_texts()] == ["Proposed", "Baseline"]
 
 
 @pytest.mark.slow
@@ -153,3 +156,96 @@ def test_eps_is_as_wide_as_two_columns_and_has_no_transparency(tmp_path, caplog)
     box = re.search(r"%%BoundingBox: (\d+) \d+ (\d+)", (tmp_path / "a.eps").read_text("latin-1"))
     assert int(box[2]) - int(box[1]) == 516
     assert "transparency" not in caplog.text
+
+
+def legend_of(figure):
+    return [each.get_text() for each in figure.legends[0].get_texts()]
+
+
+def test_labels_may_hold_mathematics_and_a_faulty_one_stays_text():
+    labels = {"power_dbm": r"$P_{\max}$ (dBm)", "gpi-mo": r"$\nosuchsymbol$", "gpi-pris": r"$\mu^\star$"}
+    with pytest.warns(UserWarning, match=r"nosuchsymbol\$ is drawn as text"):
+        figure = plot(make_cube(["gpi-mo", "gpi-pris", "$x^2$"]), labels=labels)
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_xlabel() == labels["power_dbm"]
+    assert legend_of(figure) == [r"\$\nosuchsymbol\$", r"$\mu^\star$", r"\$x^2\$"]
+
+
+def test_names_are_kept_from_tex_on_axes_that_use_it():
+    with matplotlib.rc_context({"text.usetex": True}):
+        panel = matplotlib.figure.Figure().subplots()
+        plot(make_cube([r"\input{a}", "b"], power_dbm=[0.0], users=[1, 2]), ax=panel)
+    texts = [*panel.get_legend().get_texts(), panel.title, panel.xaxis.label, panel.yaxis.label]
+    assert not any(each.get_usetex() for each in texts)
+
+
+def test_variables_of_one_unit_share_a_panel():
+    cube = make_cube()
+    figure = plot(cube, ["sum_se", "min_user_se", "seconds"], labels={"min_user_se": "Weakest"})
+    rates, times = figure.axes
+    drawn = [
+        line for line in rates.lines if line.get_marker() == looks_for("method", ["gpi-mo"])["gpi-mo"].marker
+    ]
+    for line, variable in zip(drawn, ["sum_se", "min_user_se"], strict=True):
+        np.testing.assert_allclose(line.get_ydata(), summarize(cube, variable)["mean"][0, 0])
+    assert drawn[0].get_linestyle() != drawn[1].get_linestyle()
+    assert (rates.get_ylabel(), times.get_ylabel()[-3:]) == ("bit/s/Hz", "(s)")
+    assert legend_of(figure)[:2] == ["Alg1-MO", "GPI-PRIS"] and legend_of(figure)[3] == "Weakest"
+
+
+def test_a_baseline_that_ignores_the_hue_joins_the_others_panel():
+    cube = make_cube(["gpi-pris", "no-ris"], phase_bits=[1, 2])
+    cube["sum_se"][{"method": 1, "phase_bits": 1}] = cube["sum_se"][{"method": 1, "phase_bits": 0}].values
+    (panel,) = plot(cube, hue="phase_bits").axes
+    assert len(curves(panel)) == 3
+    np.testing.assert_allclose(curves(panel)["No RIS"].get_ydata(), summarize(cube)["mean"][1, 0, :, 0])
+    assert len(plot(cube, "seconds", hue="phase_bits").axes) == 2
+
+
+def test_notes_titles_and_the_strip_can_be_left_out():
+    cube = with_powers(make_cube(users=[2, 4]))
+    with pytest.warns(UserWarning, match="as few as 75%"):
+        figure = plot(cube, notes=False, titles=False, served=False)
+    assert [panel.get_title() for panel in figure.axes] == ["", ""] and not figure.get_supxlabel()
+
+
+def test_a_mean_of_0_does_not_plunge_off_a_log_axis():
+    cube = make_cube(["gpi-mo"])
+    cube["outage"] = ((cube["power_dbm"] == 0) & (cube["sum_se"] < 5)).transpose(*cube["status"].dims) * 1.0
+    figure = plot(cube, "outage", log_y=True)
+    first, last = curves(figure.axes[0])["Alg1-MO"].get_ydata()
+    assert first > 0 and np.isnan(last) and "mean of 0" in figure.get_supxlabel()
+
+
+@pytest.fixture
+def installed_fonts(monkeypatch):
+    """The files of the system's fonts, as the figures see them."""
+    files = []
+    monkeypatch.setattr(text, "_installed_fonts", lambda: files)
+    monkeypatch.setattr(fontManager, "ttflist", list(fontManager.ttflist))
+    text._font_with.cache_clear()
+    yield files
+    text._font_with.cache_clear()
+
+
+def test_letters_that_no_font_has_get_one_message(installed_fonts):
+    with pytest.warns(UserWarning) as said:
+        figure = plot(make_cube(["提案", "基准"]))
+        figure.draw_without_rendering()
+    assert len(said) == 1 and "提案基准" in str(said[0].message)
+    assert legend_of(figure) == ["[U+63D0][U+6848]", "[U+57FA][U+51C6]"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_installed_font_that_has_the_letters_is_used(installed_fonts, tmp_path, caplog):
+    font = TTFont(findfont("cmr10"))
+    for table in font["cmap"].tables:
+        table.cmap.update({ord("提"): "A"} if table.isUnicode() else {})
+    for record in font["name"].names:
+        record.string = "Made Up" if record.nameID in (1, 4, 16) else record.string
+    font.save(tmp_path / "made-up.ttf")
+    installed_fonts.append(str(tmp_path / "made-up.ttf"))
+    caplog.clear()
+    figure = plot(make_cube(["提", "b"]), labels={"b": "提 $x$"})
+    figure.draw_without_rendering()
+    assert legend_of(figure) == ["提", "提 $x$"] and not caplog.text

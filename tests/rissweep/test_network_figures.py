@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import risbeam as rb
 from rissweep import InputError, plot_layout, plot_power
+from rissweep.cli import app
+from rissweep.figures.nodes import Nodes
 
 FOCUSED = rb.Network(
     bs_antennas=1,
@@ -73,3 +76,24 @@ def test_the_map_peaks_at_the_user_with_the_power_of_its_rate():
 def test_refusals(changes, words):
     with pytest.raises(InputError, match=words):
         plot_power(**{"network": FOCUSED, "draw": DRAW, "design": DESIGN, "snr": 1.0, "pixels": 4} | changes)
+
+
+@pytest.mark.parametrize(
+    "source", [rb.Network(), rb.Network(user_box=[(40, -8, 1), (60, 2, 2)]), rb.Scenario()]
+)
+def test_nodes_stand_where_the_draw_has_them(source):
+    np.testing.assert_array_equal(Nodes.placed(source, 3, 5).users, Nodes.of(source, source.draw(3, 5)).users)
+
+
+def test_a_layout_draws_no_channels(monkeypatch):
+    monkeypatch.delattr(rb.Network, "draw")
+    figure = plot_layout(rb.Network(ris_elements=(200, 200), correlated=True))
+    assert len(marks(figure.axes[0])["User"]) == 4
+
+
+@pytest.mark.parametrize("flags", ["--pixels=0", "--user=9", "--x=4:1", "--output=map.jpeg"])
+def test_a_bad_view_is_refused_before_the_solve(tmp_path, flags):
+    (tmp_path / "unsolvable.py").write_text("def design(channel, snr):\n    raise RuntimeError\n")
+    (tmp_path / "a.toml").write_text('methods = ["unsolvable:design"]\n[network]\n')
+    error = CliRunner().invoke(app, ["map", str(tmp_path / "a.toml"), flags]).exception
+    assert isinstance(error, InputError) and "failed on realization" not in str(error)

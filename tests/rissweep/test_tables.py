@@ -93,3 +93,9 @@ def test_short_times_are_in_milliseconds_and_labels_head_the_table(tmp_path):
         ).read_text()
     )
     assert cube["users"].attrs["long_name"] != "K"
+
+
+def test_a_wide_csv_spells_the_signs_that_tell_names_apart(tmp_path):
+    cube = make_cube(["K<2", "K>2", "AO", "AO*", "μ = 0", "a#", "a&"])
+    header = export_results(cube, tmp_path / "a.csv", table="wide").read_text("utf-8").splitlines()[0]
+    assert header.split(",")[1::3] == ["K lt 2", "K gt 2", "AO", "AO star", "μ 0", "a number", "a ampersand"]

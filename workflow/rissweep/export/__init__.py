@@ -9,10 +9,9 @@ from rissweep.analysis.cube import Results, Selection, as_cube, known_name, sele
 from rissweep.analysis.names import Labels, labelled
 from rissweep.common.errors import InputError
 from rissweep.common.paths import output_path
-from rissweep.export.csv_file import cube_rows, summary_rows, write_csv
+from rissweep.export.csv_file import cube_rows, summary_rows, wide_rows, write_csv
 from rissweep.export.mat_file import write_mat
 from rissweep.export.tex_file import write_tex
-from rissweep.export.wide_csv import wide_rows
 
 __all__ = ["export_results"]
 

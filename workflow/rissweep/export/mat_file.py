@@ -1,7 +1,6 @@
 """MATLAB files: an array for each variable, a vector for each axis."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -10,23 +9,14 @@ from scipy.io import savemat
 
 from rissweep.common.errors import InputError
 from rissweep.common.paths import replacing
-from rissweep.export.unique import distinct
+from rissweep.export.spelling import distinct, matlab_name
 
 _LARGEST_ARRAY_BYTES = 2**31
-_LONGEST_NAME = 60
-# A variable of these names would hide MATLAB's own function after `load`.
-_RENAMED = {
-    "mean": "average",
-    "count": "samples",
-    "trace": "traces",
-    "seconds": "solve_seconds",
-    "missing": "missing_samples",
-}
 _HEADER = ("dimensions", "dimensions_of", "units", "attributes")
 
 
 def write_mat(path: Path, data: xr.Dataset) -> None:
-    """Write version 5, with one variable in memory at a time."""
+    """Write a summary or a cube as a MAT file of version 5, with one variable in memory at a time."""
     for name, array in data.data_vars.items():
         if max(array.dtype.itemsize, 8) * array.size >= _LARGEST_ARRAY_BYTES:
             raise InputError(
@@ -36,7 +26,7 @@ def write_mat(path: Path, data: xr.Dataset) -> None:
     # A running sweep writes status last, so values read after it are at least as new.
     variables = sorted(data.data_vars, key=lambda name: name != "status")
     every = [*data.dims, *variables]
-    names = dict(zip(every, distinct(map(_identifier, every), taken=_HEADER), strict=True))
+    names = dict(zip(every, distinct(map(matlab_name, every), taken=_HEADER), strict=True))
 
     def dimensions(variable: object) -> np.ndarray:
         return _vector(np.array([names[axis] for axis in data[variable].dims]))
@@ -54,12 +44,6 @@ def write_mat(path: Path, data: xr.Dataset) -> None:
             values = data[name].compute(scheduler="synchronous").values
             values = values.astype(complex if values.dtype.kind == "c" else float, copy=False)
             savemat(file, {names[name]: values}, do_compression=True, oned_as="column")
-
-
-def _identifier(name: object) -> str:
-    """A name that MATLAB loads."""
-    plain = re.sub(r"\W", "_", _RENAMED.get(str(name), str(name)), flags=re.ASCII)
-    return (plain if plain[:1].isalpha() else f"x{plain}")[:_LONGEST_NAME]
 
 
 def _vector(values: np.ndarray) -> np.ndarray:

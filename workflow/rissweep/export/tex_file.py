@@ -12,13 +12,16 @@ from rissweep.analysis.names import name_of, quantity_name, units_of, value_name
 from rissweep.analysis.notes import left_out_note, missing_note, power_note
 from rissweep.analysis.table import Entry, Table, tabulate
 from rissweep.common.paths import replacing
-from rissweep.export.tex_text import tex_text
+from rissweep.export.spelling import tex_text
 
 _LETTERS_IN_A_COLUMN = 17
 
 
 def write_tex(path: Path, summary: xr.Dataset, across: str | None) -> None:
-    """`across` is the axis that makes the columns: by default the methods, unless another has fewer values."""
+    """Write a summary as a LaTeX table.
+
+    across: the axis that makes the columns; by default the methods, unless another axis has fewer values.
+    """
     swept = swept_axes(summary, "method")
     if across is None:
         candidates = ["method", *(swept or fixed_axes(summary, "power_dbm"))]

@@ -146,7 +146,7 @@ class Chart(ABC):
             label = literal(first.attrs["units"]) or "Value"
             for rank, summary in enumerate(panel.summaries):
                 look = look_of_variable(Look("0.25", "none", "-"), rank, joined=joined)
-                axes.plot([], [], label=axis_name(summary["mean"]), **line_style(look) | {"gid": "key"})
+                axes.plot([], [], label=axis_name(summary["mean"]), **line_style(look))[0].set_gid("key")
         if "against" in first.attrs:
             return f"{label},\ndifference from {value_label(first['method'], first.attrs['against'])}"
         return label

@@ -19,6 +19,7 @@ from rissweep.analysis.samples import Samples
 from rissweep.analysis.summary import summarize_samples
 from rissweep.common.errors import InputError
 from rissweep.common.paths import output_path
+from rissweep.cube.mu_search import MU
 from rissweep.figures.canvas import SUFFIXES, add_legend, legend_entries, new_figure, save_figure
 from rissweep.figures.charts import Chart, Distributions, Means, PanelContent
 from rissweep.figures.style import COLUMN_INCHES, PAGE_INCHES, house_style
@@ -81,8 +82,9 @@ def plot(
     axes = [str(axis) for axis in dict.fromkeys([*cube["status"].dims, *cube.dims]) if axis != "realization"]
     x = None if x is None else known_name("axis to plot against", x, dict.fromkeys([*axes, "iteration"]))
     hue = None if hue is None else known_name("axis for curves", hue, axes)
-    names = [variable] if isinstance(variable, str) else variable or ["trace" if x == "iteration" else None]
-    every = (Samples(cube, name, against, select, "mu" in (x, hue)) for name in names)
+    names = [variable] if isinstance(variable, str) else variable
+    default = "trace" if x == "iteration" else None
+    every = (Samples(cube, name, against, select, MU in (x, hue)) for name in names or [default])
     samples = list({each.variable: each for each in every}.values())
     summaries = _summaries(samples, cube, labels, [axis for axis in (x, hue) if axis])
     methods = cube["method"].values.tolist()
