@@ -130,11 +130,12 @@ class Chart(ABC):
         for method in self.baselines:
             label = value_label(self._summary["method"], method)
             lines.append(({self.hue: values[0], "method": method}, self._method_looks[method], label))
+        is_shared = len(self.rows) < len(self.summaries)  # some panel holds several variables
         for own, look, label in lines:
             point, is_listed = panel.point | own, self.hue in self._used
             for rank, summary in enumerate(panel.summaries):
                 if "method" not in point or not lacks_variable(summary).sel({"method": point["method"]}):
-                    varied = look_of_variable(look, rank, joined=joined) if panel.summaries[1:] else look
+                    varied = look_of_variable(look, rank, joined=joined) if is_shared else look
                     yield _Curve(summary, point, varied, None if is_listed else label)
                     is_listed = True
 

@@ -42,6 +42,8 @@ def mark_x_axis(panel: Axes, axis: xr.DataArray) -> np.ndarray:
     panel.set_xlabel(axis_label(axis if numbers is None else numbers))
     if numbers is not None and np.isfinite(numbers).all():
         _mark_numbers(panel, numbers.values)
+        # The axis spans the whole sweep, also where no mean can be drawn.
+        panel.update_datalim(np.column_stack([numbers.values] * 2), updatey=False)
         return numbers.values
     _mark_names(panel, axis)
     return np.arange(axis.size)

@@ -27,6 +27,7 @@ from rissweep.figures.text import literal, set_fonts, warn_of_faulty_formulas, w
 
 # Of the strip that shows the share of draws served, in panels.
 _STRIP_HEIGHT = 0.4
+_NOTE_LINE_INCHES = 0.13
 
 
 @dataclass(frozen=True)
@@ -176,7 +177,9 @@ def _draw_figure(chart: Chart, finish: _Finish, width: int | None) -> Figure:
     for axes, row in zip(first_of_unit.values(), chart.rows, strict=True) if finish.log_y else ():
         chart.use_log_y(axes, row[0])
     if chart.notes and finish.notes:
-        figure.supxlabel("\n".join(literal(fill(note, int(20 * inches))) for note in chart.notes), fontsize=7)
+        lines = "\n".join(literal(fill(note, int(20 * inches))) for note in chart.notes)
+        figure.supxlabel(lines, fontsize=7)
+        figure.set_figheight(figure.get_figheight() + _NOTE_LINE_INCHES * len(lines.splitlines()))
     figure.align_ylabels()
     set_fonts(figure)
     add_legend(figure, chart.legend_title)
