@@ -83,7 +83,7 @@ def plot(
     axes = [str(axis) for axis in dict.fromkeys([*cube["status"].dims, *cube.dims]) if axis != "realization"]
     x = None if x is None else known_name("axis to plot against", x, dict.fromkeys([*axes, "iteration"]))
     hue = None if hue is None else known_name("axis for curves", hue, axes)
-    names = [variable] if isinstance(variable, str) else variable
+    names: Sequence[str | None] = [variable] if isinstance(variable, str) else variable or []
     default = "trace" if x == "iteration" else None
     every = (Samples(cube, name, against, select, MU in (x, hue)) for name in names or [default])
     samples = list({each.variable: each for each in every}.values())
