@@ -19,6 +19,7 @@ from risbeam.seeding import solver_seed
 from risbeam.solving import Solver
 from risbeam.surfaces import IDEAL
 from rissweep.cell.own_designs import as_number, as_solution, checked_design
+from rissweep.cube.designs import stored_design
 from rissweep.cube.request import Status
 from rissweep.cube.variables import Solved
 from rissweep.plan.batch import Setup
@@ -89,10 +90,11 @@ class CellSolver:
         What the store lacks of the design, such as its trace, is None, so that a metric which reads it fails.
         """
         realization, setup = self._realization, self._setup
+        if (arrays := stored_design(stored)) is None:
+            raise Unusable("the store has not kept its design")
         iterations, feasible = (float(stored.get(name, math.nan)) for name in ("iterations", "feasible"))
         design = Solution(
-            np.asarray(stored["precoder"]),
-            np.asarray(stored["reflection"]),
+            *arrays,
             float(stored["sum_se_bound"]),
             -1 if math.isnan(iterations) else int(iterations),
             bool(stored["status"] == Status.CONVERGED),

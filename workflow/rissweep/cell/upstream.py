@@ -65,4 +65,4 @@ def _surrogate(channel: Channel, seed: int, place: int) -> Channel:
     rng = generator(seed, place, "training surrogate")
     cascaded = channel.cascaded * random_phasors(rng, (users, surfaces, 1, elements))
     direct = None if channel.direct is None else channel.direct * random_phasors(rng, (users, antennas))
-    return Channel(cascaded, direct)
+    return Channel(cascaded, direct, behind=channel.behind)

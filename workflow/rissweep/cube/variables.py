@@ -14,6 +14,7 @@ from risbeam.channels.channel import nmse
 from risbeam.options import Options
 from risbeam.rates import spectral_efficiency
 from risbeam.scoring import fair_rate, meets, merit, share_of_budget
+from rissweep.cube.designs import DESIGN_ARRAYS
 from rissweep.cube.request import Quantity
 
 _SE = "bit/s/Hz"
@@ -48,12 +49,14 @@ class Solved:
 @dataclass(frozen=True)
 class Variable:
     """of: its value in a cell; a number, or an array along `quantity.dims`, and NaN where it has none.
+    For an array or an occasional variable, None says that.
 
     per_draw: `of` takes the Draw and not the cell, so that it is found once for all cells, with no solve.
     keep: the word of a config's `keep` that asks for it, or None if every cube has it.
     implied_by: settings and tables that ask for it too, by standing in the config.
     expected: from a cell's options and whether its method is built in, whether the cell has a value. Such
     cells are solved again, when the variable is asked of a store that lacks it.
+    occasional: only some kinds of surface or channel have it, so a store gains it with the first such cell.
     needs: what a config must have for a cell to have a value, where `keep` is not enough.
     averaged: "power" for a power in mW or a ratio of powers, whose mean is shown in dBm or dB; "share" for a
     number from 0 to 1. Each has its own kind of interval.
@@ -73,6 +76,13 @@ class Variable:
     served_only: bool = False
     if_failed: float = math.nan
     weighted: bool = False
+    occasional: bool = False
+
+
+def _of_design(name: str) -> Variable:
+    kind = DESIGN_ARRAYS[name]
+    quantity = Quantity(kind.long_name, dtype="complex128", dims=kind.dims, bulky=True)
+    return Variable(quantity, lambda cell: kind.of(cell.design), keep="design", occasional=name != kind.part)
 
 
 def _of_objective(quantity: Quantity, of: Callable[[Solved], float]) -> Variable:
@@ -124,16 +134,7 @@ VARIABLES: dict[str, Variable] = {
         lambda cell: cell.user_se,
         keep="user_se",
     ),
-    "precoder": Variable(
-        Quantity("precoder", dtype="complex128", dims=("antenna", "user"), bulky=True),
-        lambda cell: cell.design.precoder,
-        keep="design",
-    ),
-    "reflection": Variable(
-        Quantity("reflection", dtype="complex128", dims=("ris", "element"), bulky=True),
-        lambda cell: cell.design.reflection,
-        keep="design",
-    ),
+    **{name: _of_design(name) for name in DESIGN_ARRAYS},
     "channel_nmse": Variable(
         Quantity("NMSE of the channel estimate"),
         lambda draw: nmse(draw.estimate, draw.channel),
@@ -181,7 +182,7 @@ MEASURES = {"sum-rate": "sum_se", "max-min": "fair_se", "min-power": POWER}
 KEEP = tuple(dict.fromkeys(each.keep for each in VARIABLES.values() if each.keep))
 # Names that a cube, a summary or an export uses, and that a user's variable or parameter cannot have.
 RESERVED = frozenset(
-    {*VARIABLES, *(name for each in VARIABLES.values() for name in each.quantity.dims)}
+    {*VARIABLES, *(name for each in VARIABLES.values() if not each.occasional for name in each.quantity.dims)}
     | {"method", "realization", "status", "best_mu", "searched_mu"}
     | {"mean", "ci95", "count", "pending", "failed", "skipped", "variable", "units", "against"}
 )

@@ -11,7 +11,7 @@ import numpy as np
 
 from rissweep.common.errors import InputError
 from rissweep.cube.request import Status, has_result
-from rissweep.cube.variables import VARIABLES, own_quantity
+from rissweep.cube.variables import VARIABLES, record_of
 from rissweep.plan.batch import Batch
 from rissweep.plan.cube import Cube
 from rissweep.plan.grid import Grid
@@ -46,7 +46,7 @@ class Solving:
                     f"a method returns the extra value {name!r}, past the limit of {_MOST_VARIABLES} variables "
                     "in a store. Return the same few names from every cell."
                 )
-            self._writer.declare(name, own_quantity(name))
+            self._writer.declare(name, record_of(name).quantity)
 
 
 class Filling(Solving):
@@ -69,6 +69,7 @@ class Filling(Solving):
             self._unfilled[_DIFFERS] += int(np.count_nonzero(usable & ~same))
             usable &= same
         self._unfilled.update(reasons.values())
+        self._declare_extras({name: values[name] for name in values if name in VARIABLES})
         kept = {name: column[usable] for name, column in values.items() if name in self._writer.variables}
         if usable.any():
             kept["status"] = np.full(np.count_nonzero(usable), Status.CONVERGED)

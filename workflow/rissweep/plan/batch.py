@@ -90,8 +90,10 @@ class Batch:
 
     @property
     def scores(self) -> list[str]:
-        """The variables that are one number."""
-        return [*(name for name in self.variables if not VARIABLES[name].quantity.dims), *self.metrics]
+        """The variables that are one number in every cell."""
+        records = {name: VARIABLES[name] for name in self.variables}
+        numbers = (name for name, each in records.items() if not (each.quantity.dims or each.occasional))
+        return [*numbers, *self.metrics]
 
     @property
     def solves(self) -> bool:

@@ -31,7 +31,8 @@ class Grid:
         self.setup_axes = [name for name in self.axes if name not in (*self.scenario_axes, "mu")]
         self.scenarios = math.prod(self.shape(self.scenario_axes))
         self.setups = math.prod(self.shape(self.setup_axes))
-        self.variables = tuple(name for name, each in VARIABLES.items() if each.keep in (None, *config.keep))
+        self._found = tuple(name for name, each in VARIABLES.items() if each.keep in (None, *config.keep))
+        self.variables = tuple(name for name in self._found if not VARIABLES[name].occasional)
         self.setup = lru_cache(maxsize=4096)(self._setup)
 
     @property
@@ -85,7 +86,7 @@ class Grid:
             cells=cells,
             setups=setups,
             mus=self.axes["mu"],
-            variables=self.variables,
+            variables=self._found,
             metrics=tuple(config.metrics),
             taken=RESERVED.union(map(str.lower, [*config.keys, *config.parameters, *config.metrics])),
             functions=self.recipe.functions,

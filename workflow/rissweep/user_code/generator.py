@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from risbeam import Channel, Draw, seeding
-from risbeam.channels.channel import nmse
+from risbeam import Draw, seeding
+from risbeam.channels.channel import BaseChannel, nmse
 from rissweep.user_code.calls import Call, Unusable
 
 _SIZES = ("users", "ris_count", "bs_antennas", "ris_elements")
@@ -44,8 +45,14 @@ class OwnGenerator:
         return draw, rng.bit_generator.state != before
 
 
-def _as_draw(returned: object, seed: int, realization: int) -> Draw:
-    if isinstance(returned, Channel):
+def _sizes(channel: object) -> tuple[object, ...] | None:
+    if not isinstance(channel, BaseChannel):
+        return None
+    return type(channel), channel.shape, channel.subcarriers, channel.user_antennas
+
+
+def _as_draw(returned: Any, seed: int, realization: int) -> Draw:
+    if _sizes(returned) is not None:
         if returned.error is not None:
             raise Unusable(
                 "a lone Channel is known exactly, but this one has an error. Return a risbeam.Draw"
@@ -53,10 +60,14 @@ def _as_draw(returned: object, seed: int, realization: int) -> Draw:
         surfaces, elements = returned.shape[1::2]
         return Draw(returned, returned, seeding.random_reflection(seed, realization, (surfaces, elements)))
     if not isinstance(returned, Draw):
-        raise Unusable(f"it returned a {type(returned).__name__}, not a risbeam.Channel or a risbeam.Draw")
+        raise Unusable(f"it returned a {type(returned).__name__}, not a risbeam.Channel, MimoChannel or Draw")
     truth, estimate = returned.channel, returned.estimate
-    if not (isinstance(truth, Channel) and isinstance(estimate, Channel) and truth.shape == estimate.shape):
+    if _sizes(truth) is None or _sizes(truth) != _sizes(estimate):
         raise Unusable("its Draw needs a channel and an estimate that are Channels of one shape")
+    if estimate.behind is None and truth.behind is not None:
+        raise Unusable(
+            "its channel says who is behind a surface, but its estimate does not. Give both `behind`"
+        )
     if (shape := np.shape(returned.initial_reflection)) != truth.shape[1::2]:
         raise Unusable(f"its initial_reflection has shape {shape}, not {truth.shape[1::2]}")
     return returned

@@ -78,7 +78,7 @@ class _Scorer:
         values, status = dict(of_draw), Status.CONVERGED
         if self._solves:
             cell = solver.restore(mu, self._stored[row]) if row in self._stored else solver.solve(mu)
-            values |= {name: of(cell) for name, of in self._of_cell.items()}
+            values |= {name: value for name, of in self._of_cell.items() if (value := of(cell)) is not None}
             values |= cell.extras
             for name in self._metrics:
                 values[name] = solver.metric(name, cell)
