@@ -151,7 +151,7 @@ def test_the_baseline_need_not_be_selected():
     ("options", "message"),
     [
         ({"variable": "sumse"}, "Did you mean 'sum_se'"),
-        ({"variable": "trace"}, "trace = true"),
+        ({"variable": "trace"}, r"keep = \[.trace.\]"),
         ({"against": "fp-se"}, "no method = fp-se. Use one of gpi-mo, gpi-pris"),
         ({"against": "gpi-mo", "select": {"method": "gpi-mo"}}, "no other method"),
         ({"select": {"power": 0}}, "Did you mean 'power_dbm'"),
@@ -169,12 +169,12 @@ def test_a_store_is_summarized_while_it_is_written(tmp_path):
     with open_writer(tmp_path / "s.zarr", 10, power_dbm=[0, 20], mu=[0, 1]) as writer:
         empty = summarize(writer.path)
         assert empty["mean"].isnull().all()
-        assert (empty.pending == 20).all()
+        assert empty.pending.values.ravel().tolist() == [10, 10, 20, 20]
         fill(writer, 4)
         partial = summarize(writer.path)
     assert partial["mean"].values.ravel().tolist() == [101.5, 111.5, 1.5, 11.5]
     assert (partial["count"] == 4).all()
-    assert (partial.pending == 12).all()
+    assert partial.pending.values.ravel().tolist() == [6, 6, 12, 12]
 
 
 def test_memory_follows_the_block_and_not_the_store(tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 
 from rissweep import export_results, summarize
 from rissweep.analysis.notes import limit_note, missing_note
-from rissweep.analysis.text import side_by_side, summary_table
+from rissweep.analysis.table import side_by_side, summary_table
 from rissweep.cube.request import Status
 from tests.rissweep.cubes import make_cube, with_powers
 

@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 import rissweep
 from rissweep import InputError, summarize
-from rissweep.analysis.text import summary_table
+from rissweep.analysis.table import summary_table
 from rissweep.cli import app
 from tests.rissweep.cubes import fill, make_cube, open_writer
 from tests.rissweep.toy_sweeps import write_config

@@ -1,10 +1,17 @@
-"""One variable's value in each realization: what a mean or a distribution is made of."""
+"""One variable's value in each realization: what a mean or a distribution is made of.
 
+How a variable is treated (in dB, over the draws served, as a share) comes from its record in `cube/variables.py`.
+"""
+
+import json
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from risbeam.options import Options
 from rissweep.analysis.blocks import Region, gather, read_blocks
 from rissweep.analysis.cube import (
     Results,
@@ -15,30 +22,28 @@ from rissweep.analysis.cube import (
     own_axes,
     select_values,
 )
-from rissweep.analysis.objective import decibels, default_variable, has_weights
-from rissweep.analysis.search import BEST_MU_ATTRS, is_solved, search_block
-from rissweep.analysis.searched_mu import has_mu, is_asked, with_searched_mu
+from rissweep.analysis.search import (
+    BEST_MU,
+    BEST_MU_ATTRS,
+    has_choice_of_mu,
+    search_block,
+    solves_with,
+    with_searched_mu,
+)
 from rissweep.common.errors import InputError
-from rissweep.cube.mu_search import MERIT, SCORE
-from rissweep.cube.request import Status
-from rissweep.cube.variables import POWER, SERVED
+from rissweep.cube.intervals import decibels
+from rissweep.cube.mu_search import MERIT, MU, SCORE
+from rissweep.cube.request import Status, has_result
+from rissweep.cube.variables import SERVED, VARIABLES, measure_of, record_of
 
 LEFT_OUT = {"pending": Status.PENDING, "failed": Status.FAILED, "skipped": Status.SKIPPED}
-
-_HOW_TO_STORE = {
-    "trace": "trace = true",
-    "user_se": 'keep = ["user_se"]',
-    "precoder": 'keep = ["design"]',
-    "reflection": 'keep = ["design"]',
-    **dict.fromkeys(["fair_se", "fair_se_bound"], 'keep = ["objective"]'),
-    **dict.fromkeys([POWER, SERVED, "outage"], "a target_se in [solver]"),
-}
-_WEIGHTED_SUMS = ("sum_se", "sum_se_bound")
 
 
 class Samples:
     """The arguments of `summarize`, checked, and the values that they pick. Nothing is read until asked for.
 
+    record: how the variable is averaged. is_power: whether it is shown in decibels.
+    served_only: whether the draws that miss their targets or constraints are left out of it.
     points: the axes of a cell that remain. own_axes: the variable's own, such as `user`.
     coords: the selected values of both, and of `realization`.
     """
@@ -56,83 +61,115 @@ class Samples:
         if against is not None:
             self.baseline = str(whole["method"].values[find_values(whole, "method", against)[0]])
         cube = _selected(whole, select, self.baseline)
-        self.search = "mu" in cube.dims and not by_mu
-        self.variable = _known_variable(cube, variable or default_variable(cube), self.search)
-        self.is_power = self.variable == POWER and SERVED in cube
-        self._reduced = ["mu", "realization"] if self.search else ["realization"]
-        self.points = [str(axis) for axis in cube["status"].dims if axis not in self._reduced]
+        self.search = MU in cube.dims and not by_mu
+        self.has_choice_of_mu = self.search and has_choice_of_mu(cube)
+        self.variable = self._known(cube, variable or default_variable(cube))
+        self.record = record_of(self.variable, _objectives(whole))
+        self.is_power = self.record.averaged == "power"
+        self.served_only = self.record.served_only and SERVED in cube
+        reduced = [MU, "realization"] if self.search else ["realization"]
+        self.points = [str(axis) for axis in cube["status"].dims if axis not in reduced]
         self.own_axes = own_axes(cube, self.variable) if self.variable in cube else []
         self.coords = {axis: cube[axis].variable for axis in [*self.points, "realization", *self.own_axes]}
         if "iteration" in self.own_axes:  # A solve may have stopped before the selected iterations.
             cube = _selected(whole, select, self.baseline, but="iteration")
-        needed = [self.variable, "status", *([SCORE, MERIT] * self.search), self.is_power and SERVED]
+        needed = [self.variable, "status", *([SCORE, MERIT] * self.search), self.served_only and SERVED]
         self.cube = cube[[name for name in cube.data_vars if name in needed]]
 
     @property
     def description(self) -> dict[str, str]:
-        """The variable's `long_name` and `units`."""
+        """The variable's `long_name`, and the `units` in which it is shown."""
         attrs = self.cube[self.variable].attrs if self.variable in self.cube else BEST_MU_ATTRS
         name, units = attrs.get("long_name", self.variable), attrs.get("units", "1")
-        if self.variable in _WEIGHTED_SUMS and "weighted" not in name and has_weights(self.cube):
+        if self.record.weighted and "weighted" not in name and _has_weights(self.cube):
             name = name.replace("sum ", "weighted sum ")
         if self.is_power:
-            units = "dB" if self.baseline else "dBm"
+            units = "dBm" if self.record.quantity.units == "mW" and not self.baseline else "dB"
         return {"long_name": name, "units": units}
 
-    @property
-    def has_choice_of_mu(self) -> bool:
-        """Whether the search has more than one value to choose from, for any method."""
-        return self.search and bool(((is_asked(self.cube) & has_mu(self.cube)).sum("mu") > 1).any())
-
     def blocks(self) -> Iterator[tuple[Region, xr.Dataset]]:
-        """Blocks of `value` (NaN where there is none), and of what is to be counted at each point.
+        """Blocks of `value` (NaN where there is none), and of what is to be counted in each realization.
 
-        The counts are of cells that are `pending`, `failed` or `skipped`; and of realizations that have a
-        `result` (the baseline's too), that stopped `at_limit`, or whose targets were `unserved`.
+        pending, failed, skipped: its solves in that state.
+        counted: whether it belongs in the mean or in the share served; with a baseline, for both methods.
+        lost: whether it is counted although its solve failed. unserved: whether it is counted, but not served.
+        at_limit: whether its solve stopped at the iteration limit.
         """
-        whole = [*self._reduced[:-1], *(["method"] if self.baseline else [])]
+        whole = [MU] * self.search + ["method"] * bool(self.baseline)
         for region, block in read_blocks(self.cube, whole):
             results = search_block(block) if self.search else block.reset_coords(drop=True)
-            solved = is_solved(results["status"])
-            found = self._left_out(block, solved)
-            value = results[self.variable].where(solved).astype(float, copy=False)
-            if "iteration" in self.own_axes:
-                steps = {"iteration": self.coords["iteration"].values}
-                others = [axis for axis in value.dims if axis != "iteration"]
-                found["reached"] = value.notnull().any(others).sel(steps)
-                value = hold_last_value(value).sel(steps)
-            if self.is_power:
-                found["unserved"] = results[SERVED] == 0
-                value = (decibels(value) if self.baseline else value).where(~found["unserved"])
-            if self.baseline is not None:
-                baseline = {"method": self.baseline}
-                value = value - value.sel(baseline, drop=True)
-                solved = solved & solved.sel(baseline, drop=True)
-                if self.is_power:
-                    found["unserved"] = found["unserved"] | found["unserved"].sel(baseline, drop=True)
-            if self.is_power:
-                found["unserved"] = found["unserved"] & solved
-            at_limit = solved & (results["status"] == Status.ITERATION_LIMIT)
-            found |= {"value": value, "result": solved, "at_limit": at_limit}
+            found = self._values(results) | {
+                name: solves_with(status, block, results if self.search else None)
+                for name, status in LEFT_OUT.items()
+            }
             yield region, xr.Dataset({name: array.variable for name, array in found.items()})
 
     def load(self) -> xr.DataArray:
-        """Every value, in memory and in the units of `description`. An unserved draw needs infinite power."""
+        """Every value, in memory and in the units of `description`.
+
+        A draw that is not served has the worst value: +∞ for a power, and −∞ for an objective that is raised.
+        """
         parts = ((region, self._shown(block).to_dataset(name="value")) for region, block in self.blocks())
         return gather(parts, xr.Dataset(coords=self.coords))["value"]
 
-    def _shown(self, block: xr.Dataset) -> xr.DataArray:
-        if not self.is_power or self.baseline:
-            return block["value"]
-        return decibels(block["value"]).where(~block["unserved"], np.inf)
+    def _values(self, results: xr.Dataset) -> dict[str, xr.DataArray]:
+        status, found = results["status"], {}
+        solved = status.copy(data=has_result(status.values))
+        counts_failures = self.served_only or not math.isnan(self.record.if_failed)
+        lost = (status == Status.FAILED) & counts_failures
+        counted, unserved = solved | lost, xr.zeros_like(solved)
+        value = results[self.variable].where(solved).astype(float, copy=False)
+        if "iteration" in self.own_axes:
+            steps = {"iteration": self.coords["iteration"].values}
+            others = [axis for axis in value.dims if axis != "iteration"]
+            found["reached"] = value.notnull().any(others).sel(steps)
+            value = hold_last_value(value).sel(steps)
+        if self.served_only:
+            unserved = lost | (results[SERVED] == 0)
+            value = value.where(~unserved)
+        elif counts_failures:
+            value = value.where(~lost, self.record.if_failed)
+        if self.baseline is not None:
+            baseline = {"method": self.baseline}
+            value = value.copy(data=decibels(value.values)) if self.is_power else value
+            value = value - value.sel(baseline, drop=True)
+            counted = counted & counted.sel(baseline, drop=True)
+            unserved, lost = (each | each.sel(baseline, drop=True) for each in (unserved, lost))
+        flags = {"lost": lost, "unserved": unserved, "at_limit": status == Status.ITERATION_LIMIT}
+        return found | {"value": value, "counted": counted} | {name: flags[name] & counted for name in flags}
 
-    def _left_out(self, block: xr.Dataset, solved: xr.DataArray) -> dict[str, xr.DataArray]:
-        cells = {name: block["status"] == status for name, status in LEFT_OUT.items()}
-        if "mu" in block.dims and cells["pending"].any():
-            cells["pending"] &= is_asked(block)
-            if self.search:
-                cells["pending"] &= has_mu(block) | ~solved
-        return {name: where.sum(self._reduced) for name, where in cells.items()}
+    def _shown(self, block: xr.Dataset) -> xr.DataArray:
+        value = block["value"]
+        if self.baseline:
+            return value
+        if self.is_power:
+            return value.copy(data=decibels(value.values)).where(~block["unserved"], np.inf)
+        return value.where(~block["unserved"], -np.inf) if self.served_only else value
+
+    def _known(self, cube: xr.Dataset, variable: str) -> str:
+        """The name of a real variable as the cube spells it, or an error that says how to get it."""
+        if variable == BEST_MU and self.search:
+            return variable
+        if variable not in cube and variable in VARIABLES and (record := VARIABLES[variable]).keep:
+            remedy = record.needs or f'keep = ["{record.keep}"]'
+            raise InputError(f"The results have no {variable}. Run the sweep with {remedy}.")
+        names = [str(name) for name in cube.data_vars if name != "status"]
+        name = known_name("variable", variable, names + [BEST_MU] * self.has_choice_of_mu)
+        if name in cube and cube[name].dtype.kind not in "biuf":
+            raise InputError(
+                f"{name} is not made of real numbers, so it has no mean or distribution. "
+                "Export it with --table best, or read it with rissweep.best_over_mu."
+            )
+        return name
+
+
+def default_variable(cube: xr.Dataset) -> str:
+    """What the sweep's objective is judged by, or the one that all its entries share; else the default's."""
+    objectives = _swept_objectives(cube)
+    if objectives == {Options.objective}:
+        objectives = _entries_objectives(cube)
+    variable = measure_of(objectives.pop()) if len(objectives) == 1 else ""
+    return variable if variable in cube else measure_of(Options.objective)
 
 
 def hold_last_value(trace: xr.DataArray) -> xr.DataArray:
@@ -142,17 +179,31 @@ def hold_last_value(trace: xr.DataArray) -> xr.DataArray:
     return trace.transpose(..., "iteration").copy(data=np.take_along_axis(values, latest, -1))
 
 
-def _known_variable(cube: xr.Dataset, variable: str, search: bool) -> str:
-    if variable in _HOW_TO_STORE and variable not in cube:
-        raise InputError(f"The results have no {variable}. Run the sweep with {_HOW_TO_STORE[variable]}.")
-    names = [str(name) for name in cube.data_vars if name != "status"]
-    name = known_name("variable", variable, [*names, "best_mu"] if search else names)
-    if name in cube and cube[name].dtype.kind not in "biuf":
-        raise InputError(
-            f"{name} is not made of real numbers, so it has no mean or distribution. "
-            "Export it with --table best, or read it with rissweep.best_over_mu."
-        )
-    return name
+def _objectives(cube: xr.Dataset) -> set[str]:
+    return _swept_objectives(cube) | _entries_objectives(cube)
+
+
+def _swept_objectives(cube: xr.Dataset) -> set[str]:
+    if "objective" in cube.dims:
+        return set(cube["objective"].values.tolist())
+    return {_setting(cube, "objective") or Options.objective}
+
+
+def _entries_objectives(cube: xr.Dataset) -> set[str]:
+    """The objectives that the methods' labelled entries fix, with the default for any that fixes none."""
+    entries = json.loads(cube.attrs.get("config", "{}")).get("methods", [])
+    fixed = {entry.get("label"): entry.get("objective") for entry in entries if isinstance(entry, dict)}
+    return {fixed.get(method) or Options.objective for method in cube["method"].values.tolist()}
+
+
+def _has_weights(cube: xr.Dataset) -> bool:
+    """Whether the sweep weighs any user by other than 1."""
+    return "weights" in cube.dims or bool(np.any(np.not_equal(_setting(cube, "weights") or 1, 1)))
+
+
+def _setting(cube: xr.Dataset, name: str) -> Any:
+    settings = json.loads(cube.attrs.get("settings", "{}"))
+    return settings.get(f"solver.{name}", settings.get(name))
 
 
 def _selected(cube: xr.Dataset, select: Selection | None, baseline: str | None, but: str = "") -> xr.Dataset:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: bool, orders: Orders) -> str:
     from dask.utils import format_bytes
 
+    from rissweep.cube.mu_search import MU
     from rissweep.driver.estimate import estimate
     from rissweep.driver.progress import counted, duration
     from rissweep.driver.progress_bar import progress_bar
@@ -22,12 +23,14 @@ def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: boo
     with progress_bar(grid.config.name) as bar:
         found = estimate(grid, path, orders, bar)
     axes = {**grid.axes, "realization": orders.realizations(grid.config)}
+    has_mu = any(MU in grid.recipe.reads(label) for label in grid.methods)
+    copies = 1 if has_mu else len(axes.pop(MU))  # along a μ that no method has
     roughly = "about" if grid.config.target_ci is None else "at most about"
     product = " × ".join(f"{len(values):,} {name}" for name, values in axes.items())
     lines = [
         f"store    {path}",
-        f"cells    {found.cells:,} = {product}",
-        f"missing  {found.missing:,}",
+        f"cells    {found.cells // copies:,} = {product}",
+        f"missing  {found.missing // copies:,}",
         f"disk     about {format_bytes(found.disk_bytes)}",
         f"memory   about {format_bytes(largest_need(grid).size)} a worker",
         f"time     {roughly} {duration(sum(found.seconds.values()) / count)} on {counted(count, 'worker')}, "

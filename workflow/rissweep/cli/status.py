@@ -28,7 +28,8 @@ def command(
     limit = None if everything else _MOST_LISTED
     state = "a run is writing to it" if report.writer_is_live else "no run is writing to it"
     typer.echo(printable(f"{store}: {state}"))
-    for section in (_axes(report), _counts(report), _failures(report, limit), _damage(report, limit)):
+    sections = _axes(report), _counts(report), _processors(report), _failures(report, limit)
+    for section in (*sections, _damage(report, limit)):
         for line in section:
             typer.echo(printable(line))
 
@@ -36,7 +37,7 @@ def command(
 def _axes(report: "Report") -> Iterator[str]:
     yield ""
     width = max(map(len, report.axes))
-    for name, values in report.axes.items():
+    for name, values in report.shown(report.axes).items():
         yield f"  {name:<{width}}  {_values(values)}"
 
 
@@ -54,9 +55,16 @@ def _counts(report: "Report") -> Iterator[str]:
         count = report.solves[status]
         yield f"  {status.label:<15}  {count:>{width},}  {count / max(total, 1):6.1%}"
     yield f"  {f'all {report.unit}s':<15}  {total:,}"
-    if report.unit != "cell":
-        unasked = f", of which no run asked for {report.unasked:,}" if report.unasked else ""
-        yield f"  {'all cells':<15}  {sum(report.counts.values()):,}{unasked}"
+    if (cells := sum(report.counts.values()) // report.copies) != total:
+        unasked = f", of which no run asked for {report.unasked // report.copies:,}" if report.unasked else ""
+        yield f"  {'all cells':<15}  {cells:,}{unasked}"
+
+
+def _processors(report: "Report") -> Iterator[str]:
+    if len(report.processors) > 1:
+        yield ""
+        yield "Solved on several kinds of processor, so a cell may not come out the same when solved again:"
+        yield from (f"  {name}" for name in report.processors)
 
 
 def _failures(report: "Report", limit: int | None) -> Iterator[str]:
@@ -65,16 +73,18 @@ def _failures(report: "Report", limit: int | None) -> Iterator[str]:
     yield ""
     yield "Failures (`rissweep run --retry-failed` tries them again):"
     for failure in report.failures[:limit]:
-        yield from _failure(failure, report.unit)
+        yield from _failure(failure, report)
     yield from _more(len(report.failures), limit, "reasons")
 
 
-def _failure(failure: "Failure", unit: str) -> Iterator[str]:
+def _failure(failure: "Failure", report: "Report") -> Iterator[str]:
     first, *rest = failure.reason.splitlines() or [""]
-    yield f"  {failure.solves:,} {unit}{'s' * (failure.solves != 1)}: {first}"
+    yield f"  {failure.solves:,} {report.unit}{'s' * (failure.solves != 1)}: {first}"
     yield from (f"    {line}" for line in rest)
     for cell in failure.cells[: failure.solves]:
-        yield "    at " + " ".join(f"{name}={value_text(value)}" for name, value in cell.items())
+        yield "    at " + " ".join(
+            f"{name}={value_text(value)}" for name, value in report.shown(cell).items()
+        )
 
 
 def _damage(report: "Report", limit: int | None) -> Iterator[str]:

@@ -50,6 +50,14 @@ class Moments:
         moments.add(samples)
         return moments
 
+    @classmethod
+    def of_events(cls, events: np.ndarray, trials: np.ndarray) -> "Moments":
+        """The moments of `trials` samples at each point, of which `events` are 1 and the others 0."""
+        moments = cls(trials.shape)
+        moments.count, moments._mean = trials, events / np.maximum(trials, 1)
+        moments._squares = events * (1 - moments._mean)
+        return moments
+
     def add(self, samples: np.ndarray, where: tuple[slice, ...] = ()) -> None:
         """Take in samples along the last axis, for the part `where` of the grid. NaN is no sample."""
         samples = samples.astype(float, copy=False)
@@ -78,10 +86,14 @@ class Moments:
         error = np.sqrt(self._squares / np.maximum(self.count * (self.count - 1), 1))
         return np.where((self.count > 1) & (self._infinite == 0), error, np.nan)
 
+    @property
+    def half_width(self) -> np.ndarray:
+        """Half of Student's interval."""
+        return t_factor(self.count) * self.standard_error
+
     def t_interval(self) -> Interval:
         """Student's interval of the mean."""
-        half_width = t_factor(self.count) * self.standard_error
-        return self.mean - half_width, self.mean + half_width
+        return self.mean - self.half_width, self.mean + self.half_width
 
     def skewed_interval(self) -> Interval:
         """An interval for the mean of positive samples with a long upper tail, in their own units.
@@ -90,7 +102,7 @@ class Moments:
         more added, twice as far above their mean as the largest.
         """
         count, t = self.count, t_factor(self.count)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             raised, squares = self._with_one_more(2 * self.largest - self._mean)
             above = np.sqrt(squares / (count * (count + 1))) / np.where(raised > 0, raised, 1)
             below = self.standard_error / np.where(self._mean > 0, self._mean, 1)

@@ -1,4 +1,9 @@
-"""The paper's line search over μ, on plain arrays with μ as their last axis."""
+"""The search over μ: of one realization's solves at several μ, which one counts.
+
+μ is the weight of the unit-modulus penalty in the paper's methods. Every cube has an axis of μ, and a method
+without one is solved once and repeated along it. The rule is here, on plain arrays with μ as their last axis, and
+`analysis/search.py` applies it to a dataset.
+"""
 
 from collections.abc import Callable, Container
 from typing import Any
@@ -10,13 +15,19 @@ from rissweep.cube.request import Status, has_result
 
 # The name of μ as a setting, as an argument of a user's method, and as an axis of every cube.
 MU = "mu"
+# The attribute of the `method` axis in which a store records the search. It is JSON text with "values", the whole
+# axis of μ, and "asked", the values that runs asked of each method; none of a method without μ.
+RECORD = "mu_search"
 # The bound needs only the estimate, so the true channel has no say in the choice.
 SCORE = "sum_se_bound"
 MERIT = "merit"
 
 
 def scores(read: Callable[[str], np.ndarray], variables: Container[Any]) -> np.ndarray:
-    """What each cell's objective reaches on the estimate. A cell without a merit had the sum rate's."""
+    """What the search maximises in each cell: its `merit` if it has one, else the bound on its sum rate.
+
+    read: gives the values of one of the cube's `variables`.
+    """
     if MERIT not in variables:
         return read(SCORE)
     merit = read(MERIT)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
-import numpy as np
 import xarray as xr
 
-from rissweep.analysis.moments import t_factor
+from rissweep.cube.intervals import Moments, t_factor
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
@@ -35,9 +34,8 @@ def rates(results: xr.Dataset) -> xr.DataArray:
 
 def mean_of(samples: xr.DataArray, units: str = "") -> Estimate:
     count = samples.count("realization")
-    mean = samples.sum("realization") / count
-    squares = ((samples - mean) ** 2).sum("realization")
-    return Estimate(mean, np.sqrt(squares / (count * (count - 1))), count, units)  # type: ignore[arg-type]
+    moments = Moments.of(samples.transpose(..., "realization").values)
+    return Estimate(count.copy(data=moments.mean), count.copy(data=moments.standard_error), count, units)
 
 
 def ratio_of(samples: xr.DataArray, reference: xr.DataArray) -> Estimate:

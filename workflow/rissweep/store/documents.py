@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rissweep.cube.mu_search import MU, RECORD
 from rissweep.cube.request import Quantity, Status
 from rissweep.store import codec
 from rissweep.store.layout import Layout
@@ -41,6 +42,9 @@ def public_attributes(layout: Layout) -> dict[str, Any]:
 def array_attributes(layout: Layout, name: str) -> dict[str, Any]:
     quantity = (_LABELS | layout.labels | layout.arrays).get(name) or Quantity(name.replace("_", " "))
     attributes: dict[str, Any] = {"units": quantity.units, "long_name": quantity.long_name}
+    if name == "method":
+        asked = dict.fromkeys(layout.methods, ()) | layout.searched_mu
+        attributes[RECORD] = json.dumps({"values": layout.axes[MU], "asked": dict(sorted(asked.items()))})
     if name == "status":
         attributes["flag_values"] = [status.value for status in Status]
         attributes["flag_meanings"] = " ".join(status.name.lower() for status in Status)

@@ -1,6 +1,6 @@
 """The state of a store: its cells by status, the reasons of its failures, and its damage."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 from rissweep.store import files, format1, lock
 from rissweep.store.axes import Indices, sorted_axes
@@ -25,6 +26,7 @@ class Report:
     counts: of all cells of the cube, so a method without μ counts at every μ.
     solves: of the cells that runs asked for, without their copies along axes that a method does not read.
     unasked: the pending cells that no run asked for. They only fill the cube between the runs.
+    has_mu: whether any method has a μ. processors: the kinds that are known to have solved cells.
     """
 
     axes: dict[str, Sequence[Any]]
@@ -34,6 +36,8 @@ class Report:
     writer_is_live: bool
     solves: dict[Status, int]
     unasked: int
+    has_mu: bool = True
+    processors: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         notes = [f"; damaged chunks: {len(self.damage):,}"] * bool(self.damage)
@@ -44,6 +48,15 @@ class Report:
     def unit(self) -> str:
         """The word for what `solves` counts."""
         return "cell" if self.solves == self.counts else "solve"
+
+    @property
+    def copies(self) -> int:
+        """How often the cube repeats every cell along a μ that no method has. Users are not told of those."""
+        return 1 if self.has_mu else len(self.axes[MU])
+
+    def shown(self, along_axes: Mapping[str, Any]) -> dict[str, Any]:
+        """The axes, or a cell's values on them, without μ if no method has one."""
+        return {name: value for name, value in along_axes.items() if self.has_mu or name != MU}
 
     def tally(self) -> str:
         """Such as "40 cells: 4 pending, 36 converged"."""
@@ -102,6 +115,8 @@ def _inspect(store: Path, limit: int | None, layout: Layout) -> Report:
         writer_is_live=lock.writer_is_live(store),
         solves=dict(zip(Status, solves.tolist(), strict=True)),
         unasked=unasked,
+        has_mu=bool(layout.methods_with_mu),
+        processors=tuple(layout.processors),
     )
 
 
