@@ -8,7 +8,7 @@ import pytest
 import risbeam as rb
 from risbeam.methods import METHODS
 from risbeam.rates import effective_channel
-from risbeam.reference import balance, paper
+from risbeam.reference import balance
 from tests.risbeam.cases import ERRORS, random_case
 
 SNR = 2.0
@@ -29,7 +29,7 @@ def at_fixed_phases(channel, reflection, snr=SNR, **options):
 def least_power_by_cone_program(channel, reflection, targets):
     import cvxpy as cp
 
-    effective, leakage = effective_channel(channel, reflection), paper.leakage(channel, reflection)
+    effective, leakage = effective_channel(channel, reflection), rb.leakage(channel, reflection)
     beams, cones = cp.Variable(effective.shape, complex=True), []
     for k, sinr in enumerate(2**targets - 1):
         values, vectors = np.linalg.eigh(leakage[k])

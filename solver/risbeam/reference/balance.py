@@ -6,10 +6,9 @@ Rates here are in bit/s/Hz, and a precoder's squared norm is its share of the po
 import numpy as np
 from scipy.optimize import brentq
 
+from risbeam import rates
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.channel import Channel
-from risbeam.rates import effective_channel
-from risbeam.reference import paper
 
 _ROUNDS = 30
 
@@ -18,7 +17,7 @@ def receivers(
     channel: Channel, reflection: ComplexArray, snr: float, uplink: RealArray
 ) -> tuple[ComplexArray, RealArray, RealArray]:
     """The unit beams w that are best for these uplink powers, their gains g, and their coupling Ψ."""
-    effective, leakage = effective_channel(channel, reflection), paper.leakage(channel, reflection)
+    effective, leakage = rates.effective_channel(channel, reflection), rates.leakage(channel, reflection)
     covariance = (effective * uplink) @ effective.conj().T + np.tensordot(uplink, leakage, 1)
     beams = np.linalg.solve(covariance + np.eye(len(effective)) / snr, effective)
     beams /= np.linalg.norm(beams, axis=0)

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from risbeam.arrays import ComplexArray, IndexArray, RealArray
 from risbeam.channels.channel import Channel
 from risbeam.options import Limits
-from risbeam.rates import effective_channel, user_se_bound
+from risbeam.rates import effective_channel, leakage, user_se_bound
 from risbeam.reference import paper
 
 Objective = Callable[[ComplexArray], tuple[float, ComplexArray]]
@@ -23,7 +23,7 @@ def bound_and_gradient(
 ) -> tuple[float, ComplexArray]:
     """The weighted bound at a fixed precoder, and its Euclidean gradient in the reflection."""
     links = effective_channel(channel, reflection).conj().T @ precoder
-    leaked = np.sum(precoder.conj() * (paper.leakage(channel, reflection) @ precoder), axis=(1, 2)).real
+    leaked = np.sum(precoder.conj() * (leakage(channel, reflection) @ precoder), axis=(1, 2)).real
     total = np.sum(np.abs(links) ** 2, axis=1) + leaked + 1 / snr
     unwanted = total - np.abs(links.diagonal()) ** 2
     harm = weights * (1 / total - 1 / unwanted)
@@ -62,9 +62,11 @@ def refit(
     channel: Channel, reflection: ComplexArray, snr: float, weights: RealArray, limits: Limits
 ) -> ComplexArray:
     """Algorithm 1, damped, from an RZF whose noise includes each user's mean error power."""
-    error_power = np.einsum("knn->k", paper.leakage(channel, reflection)).real / channel.shape[2]
+    error_power = np.einsum("knn->k", leakage(channel, reflection)).real / channel.shape[2]
     start = paper.rzf(effective_channel(channel, reflection), 1 / snr + error_power)
-    return paper.gpi_precoder(channel, reflection, start, snr, weights, limits, damped=True)
+    return paper.gpi_precoder(
+        channel, reflection, start, snr, weights, paper.Stopping(**vars(limits)), damped=True
+    )
 
 
 def search_levels(

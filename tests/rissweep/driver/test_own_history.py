@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+import risbeam as rb
 import rissweep
 from rissweep import InputError
 from rissweep.config import load_config
@@ -71,14 +72,14 @@ def test_a_partial_does_not_take_the_name_of_its_function():
 
 
 def test_an_argument_that_is_replaced_or_not_given_is_said(study):
-    def deaf(channel, snr, initial_reflection, power_dbm=20):
-        return echo(channel, snr, initial_reflection)
+    def deaf(rng, power_dbm=20):
+        return rb.Channel(rng.normal(size=(2, 1, 3, 2)))
 
     sweep = {"mu": 0, "step": 1, "power_dbm": [0, 10]}
     with pytest.warns(UserWarning) as said:
-        study.run({"methods": [partial(echo, step=2), deaf], "sweep": sweep})
-    assert "binds step" in str(said[0].message)
-    assert "is not given power_dbm" in str(said[1].message)
+        study.run({"methods": [partial(echo, step=2)], "draw": deaf, "sweep": sweep})
+    assert "binds step" in str(said[1].message)
+    assert "is not given power_dbm" in str(said[0].message)
 
 
 def test_a_method_cannot_change_the_pilots_of_the_next(study):

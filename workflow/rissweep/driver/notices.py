@@ -31,7 +31,8 @@ def describe_channels(config: Config) -> Description:
 
 
 def give_notices(grid: Grid) -> None:
-    for warning in [*describe_channels(grid.config).warnings, *_idle_axes(grid), *_surprises(grid)]:
+    surprises = [text for part in grid.recipe.parts.values() for text in part.surprises(grid.config)]
+    for warning in [*describe_channels(grid.config).warnings, *_idle_axes(grid), *surprises]:
         warnings.warn(warning, UserWarning, stacklevel=1)
     _warn_of_geometry(grid.config)
 
@@ -48,19 +49,6 @@ def _idle_axes(grid: Grid) -> Iterator[str]:
                 else ""
             )
             yield f"[sweep] {name} changes nothing: no entry of methods reads it.{why}"
-
-
-def _surprises(grid: Grid) -> Iterator[str]:
-    """Arguments that do not have the value that their function's author would expect."""
-    swept = {name for name, axis in grid.axes.items() if len(axis) > 1} - {"method", "mu"}
-    for part in grid.recipe.parts.values():
-        takes = part.function.signature
-        given = part.names | {*part.role.leading, *part.role.offered}
-        for name in sorted(takes.accepted & swept - given):
-            yield f"{part.title} is not given {name}, so its own default holds all along that axis."
-        for name in sorted(takes.bound & part.names):
-            if any(grid.config.labels_of(name, label) != (None,) for label in part.entries):
-                yield f"{part.title} binds {name}, but the config's value replaces that. Set it in the entry."
 
 
 def _warn_of_geometry(config: Config) -> None:

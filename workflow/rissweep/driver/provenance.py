@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import shlex
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,35 +17,65 @@ from rissweep.cube.variables import VARIABLES
 from rissweep.driver.orders import Orders
 from rissweep.plan.grid import Grid
 from rissweep.plan.memory import sizes_of
-from rissweep.plan.notes import DEFINITION, FOLDER, SHARED_CODE, VERSION, code_key, subject_of
+from rissweep.plan.notes import (
+    DEFINITION,
+    FOLDER,
+    SHARED_CODE,
+    VERSION,
+    code_key,
+    code_note,
+    fingerprint_in,
+    subject_of,
+)
 from rissweep.plan.own_parts import Part
-from rissweep.store import holds_results_of, read_notes
+from rissweep.store import holds_results_of, read_failures, read_notes
 from rissweep.store.lifecycle import is_vacant
 from rissweep.store.metadata import read_layout
-from rissweep.user_code.roles import METHOD, METRIC
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC
 
 
 class Provenance:
-    """Checks a store's notes against this run, and refuses or warns.
+    """Compares the code and the entries that made a store's results with this run's, and refuses or warns.
 
-    redo: the methods and variables to forget. notes: to keep once that is done.
+    redo: the entries and metrics whose values are to be forgotten. notes: for the store to keep once that is done.
+    retry_failed: whether the failed cells are to be solved again.
     """
 
     def __init__(self, grid: Grid, store: Path, orders: Orders) -> None:
-        self._grid, self._store, self._accepts = grid, store, orders.retry_failed
-        self._stored = read_notes(store)
-        names = [name for given in orders.redo for name in names_of(given, grid.config.functions)]
-        self.redo = tuple(dict.fromkeys(each for name in names for each in self._meant_by(name)))
+        self._grid, self._store, self._orders = grid, store, orders
+        self._said: set[str] = set()
+        self._compare()
+
+    def confirm(self) -> None:
+        """Compare again under the store's lock, since another run may have written to it in the meantime."""
+        planned = self.redo
+        self._compare()
+        if self.redo != planned:
+            raise InputError(f"another run wrote to {self._store} while this one started. Run it again.")
+
+    def _compare(self) -> None:
+        config, self._stored = self._grid.config, read_notes(self._store)
+        names = [name for given in self._orders.redo for name in names_of(given, config.functions)]
+        self.redo: tuple[str, ...] = tuple(
+            dict.fromkeys(each for name in names for each in self._meant_by(name))
+        )
         self.notes: dict[str, str] = {}
+        self.retry_failed = self._orders.retry_failed
         self._check_definitions()
-        for part in grid.recipe.parts.values():
-            self._check_code(part)
-        for label, entry in grid.config.entries.items():
+        for part in self._grid.recipe.parts.values():
+            if part.function.fingerprint:
+                self._check_code(part)
+        for label, entry in config.entries.items():
             if entry.method in METHODS:
                 self._check_version(label, entry.method)
 
+    def _warn(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            warnings.warn(text, RuntimeWarning, stacklevel=1)
+
     def _meant_by(self, name: str) -> Collection[str]:
-        """A label or a metric; else all that came of a function or a method of that name."""
+        """What `--redo name` forgets: an entry or a metric of that name, else all that came of such a function."""
         config = self._grid.config
         if name in VARIABLES:
             raise InputError(f"--redo {name}: a built-in variable cannot change. Name a method or a metric.")
@@ -72,11 +102,14 @@ class Provenance:
         return list(dict.fromkeys([*part.entries, *filter(None, noted)]))
 
     def _is_kept(self, subject: str) -> bool:
+        """Whether the store has results of an entry or a metric that this run will not forget."""
         if subject in self.redo or is_vacant(self._store):
             return False
-        return subject in self._grid.config.metrics or holds_results_of(self._store, subject)
+        labels = read_layout(self._store).methods if subject in self._grid.config.metrics else [subject]
+        return any(holds_results_of(self._store, label) for label in labels)
 
     def _check_definitions(self) -> None:
+        """A label must go on meaning the same method and settings, and a metric's name the same function."""
         config = self._grid.config
         defined = {label: entry.to_data() for label, entry in config.entries.items()} | config.metrics
         for subject, data in defined.items():
@@ -91,28 +124,57 @@ class Provenance:
                 self.notes[key] = text
 
     def _check_code(self, part: Part) -> None:
-        function, subjects = part.function, self._subjects(part)
-        same = (None, function.fingerprint, function.format_1_fingerprint)
-        keys = {subject: code_key(function.name, subject) for subject in subjects}
-        stale = [
-            each for each in subjects if self._stored.get(keys[each]) not in same and self._is_kept(each)
-        ]
-        if stale:
-            changed = f"the code of {part.title} has changed since {self._store} got results from it"
-            if not self._accepts:
+        """A function must be the one that gave the stored results. A note by an older release is brought up to date."""
+        function = part.function
+        keys = {subject: code_key(function.name, subject) for subject in self._subjects(part)}
+        changes = {
+            each: self._change(part, self._stored[key]) for each, key in keys.items() if key in self._stored
+        }
+        changes = {subject: change for subject, change in changes.items() if change}
+        if stale := [subject for subject in changes if self._is_kept(subject)]:
+            changed = f"{changes[stale[0]]} since {self._store} got results from it"
+            if not self._orders.retry_failed:
                 redo = _flags(stale if part.role is METRIC or len(stale) == 1 else [function.name])
                 raise InputError(
                     f"{changed}. Pass {redo} to solve them again. To compare the two versions, give the new "
                     "one another name, or use another store (-o). If the change leaves those results right, "
                     "pass --retry-failed to keep them. From Python, these are redo=[...] and retry_failed=True."
                 )
-            warnings.warn(f"{changed}. Those results are kept.", RuntimeWarning, stacklevel=1)
-        self.notes |= dict.fromkeys(keys.values(), function.fingerprint)
-        if part.role not in (METHOD, METRIC):
-            self.notes[SHARED_CODE.format(function.name)] = function.fingerprint
+            self._warn(f"{changed}. Those results are kept.")
+        if changes and not self._orders.retry_failed:
+            self._retry_failures(part, changes)
+        note = code_note(function.fingerprint, function.older_fingerprints[0])
+        self.notes |= dict.fromkeys(keys.values(), note)
+        if part.role in (GENERATOR, ESTIMATOR):
+            self.notes[SHARED_CODE.format(function.name)] = note
         self.notes[FOLDER.format(function.name)] = str(self._grid.config.folder)
 
+    def _change(self, part: Part, note: str) -> str | None:
+        """What has changed in a function since the store made this note of it, if anything."""
+        stored, fingerprint = fingerprint_in(note), part.function.fingerprint
+        if stored in part.function.older_fingerprints:
+            names = ", ".join(part.newly_given(self._grid.config))
+            return (
+                f"{part.title} is now given {names} by name, so its arguments have changed" if names else None
+            )
+        if stored.partition("-")[0] != fingerprint.partition("-")[0]:
+            return f"the code of {part.title} has changed"
+        if stored != fingerprint:
+            return f"a value that the code of {part.title} loads or computes on import has changed"
+        return None
+
+    def _retry_failures(self, part: Part, changes: Mapping[str, str | None]) -> None:
+        """Cells that failed under the old code, where none of its results is kept, get the new code at once."""
+        labels = set(part.entries if part.role is METRIC else changes) - set(self.redo)
+        failures = read_failures(self._store) if labels else []
+        if failed := labels & {cell["method"] for each in failures for cell in each.cells}:
+            self._warn(f"{next(iter(changes.values()))} since its cells failed. They are solved again.")
+            empty = [label for label in sorted(failed) if not holds_results_of(self._store, label)]
+            self.redo += tuple(empty)
+            self.retry_failed |= len(empty) < len(failed)
+
     def _check_version(self, label: str, method: str) -> None:
+        """Say so if a built-in method has been revised in a way that affects the stored results."""
         record, key = METHODS[method], VERSION.format(label)
         stored = int(self._stored.get(key, 1))
         if stored != record.version and self._is_kept(label):
@@ -121,12 +183,10 @@ class Provenance:
             later = [each for each in record.revisions[stored - 1 :] if each.applies(settings)]
             changes = [each.change for each in later if not shapes or any(map(each.affects, shapes))]
             if changes or stored > record.version:
-                warnings.warn(
+                self._warn(
                     f"{self._store} has results of version {stored} of {method}, and this is version "
                     f"{record.version}{''.join(f'; {change}' for change in changes)}. They are kept; "
-                    f"pass {_flags([label])} to solve them again.",
-                    RuntimeWarning,
-                    stacklevel=1,
+                    f"pass {_flags([label])} to solve them again."
                 )
                 return
         self.notes[key] = str(record.version)

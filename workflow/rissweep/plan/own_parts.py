@@ -13,12 +13,15 @@ from rissweep.config import Config
 from rissweep.config.sources import SOURCES
 from rissweep.user_code.calls import Call
 from rissweep.user_code.functions import OwnFunction, find_function
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, Role
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, LEADING, METHOD, METRIC, Role, is_usual
+
+# Configs may name the reference methods by their module, which had this name in version 0.2.
+_MOVED = ("risbeam.twins.", "risbeam.reference.")
 
 
 @dataclass(frozen=True)
 class Part:
-    """`entries` are the labels whose cells call it."""
+    """One of the user's functions in one role. `entries` are the labels whose cells call it."""
 
     role: Role
     function: OwnFunction
@@ -39,27 +42,67 @@ class Part:
 
     @property
     def reads(self) -> frozenset[str]:
-        """Those too that it has a default for: a result at the default must not pass for one at a later value."""
-        return (self.names | self.function.signature.accepted) - {
-            *self.role.leading,
-            *self.role.offered,
-            "mu",
-        }
+        """The names on which its results may depend: `names`, and the arguments that it has a default for.
+
+        A result at the default must not pass for one at a value that a later config gives.
+        """
+        supplied = {*self.role.leading, *self.role.offered, "mu"}
+        return (self.names | self.function.signature.accepted) - supplied
 
     def call(self, values: Mapping[str, Any]) -> Call:
+        """Its call at a point of the sweep, where the settings and parameters have these values."""
         given = {name: values.get(name) for name in sorted(self.names)}
         return Call(
             self.function.name, f"{self.function.fingerprint} {given}", self.function.signature, given
         )
 
+    def surprises(self, config: Config) -> Iterator[str]:
+        """A warning for each argument that may not get the value that the function's author expects."""
+        takes = self.function.signature
+        for place, (name, meant) in enumerate(zip(takes.in_places, takes.leading, strict=False)):
+            if place < takes.positional and not is_usual(name, meant):
+                yield (
+                    f"{self.title} gets {LEADING[meant][0]} as its argument {name}, which stands in the place "
+                    f"of {meant}. If you mean that, rename it {meant}. If not, give it a setting's name, or "
+                    "add it to [parameters]."
+                )
+            elif name in self.names and is_usual(name, meant):
+                yield f"{self.title} gets the parameter {name}. For {LEADING[meant][0]}, name an argument {meant}."
+        swept = {name for name, axis in config.axes.items() if len(axis) > 1} - {"method", "mu"}
+        given = {*self.names, *self.role.leading, *self.role.offered, *takes.in_places[: takes.positional]}
+        for name in sorted(takes.accepted & swept - given):
+            yield f"{self.title} is not given {name}, so its own default holds all along that axis."
+        for name in sorted(takes.bound & self.names):
+            if any(config.labels_of(name, label) != (None,) for label in self.entries):
+                yield f"{self.title} binds {name}, but the config's value replaces that. Set it in the entry."
+
+    def newly_given(self, config: Config) -> list[str]:
+        """The arguments of a method that got another value in version 0.2.
+
+        That gave `snr` to the second argument whatever its name, and none of the source's settings to any.
+        """
+        if self.role is not METHOD:
+            return []
+        takes = self.function.signature
+        displaced = [name for name in takes.in_places[takes.positional :] if name != "snr"]
+        new = sorted(self.names & config.keys.keys() - declared(Options).keys())
+        values = {
+            name: {each for label in self.entries for each in config.labels_of(name, label)} for name in new
+        }
+        return displaced or [name for name in new if values[name] - {None, takes.defaults.get(name)}]
+
 
 def function_of(method: str) -> str | None:
     """The function that a method's name stands for, or None for a built-in one."""
-    return None if method in METHODS else REFERENCE_METHODS.get(method, method)
+    if method in METHODS:
+        return None
+    return (
+        method.replace(*_MOVED, 1) if method.startswith(_MOVED[0]) else REFERENCE_METHODS.get(method, method)
+    )
 
 
 def find_parts(config: Config) -> dict[tuple[Role, str], Part]:
-    """By role and by the function's name."""
+    """Every function of the user's that the config names, by its role and its name."""
     served: dict[tuple[Role, str], list[str]] = {}
     for label in config.methods:
         for use in _uses(config, label):
@@ -75,6 +118,7 @@ def find_parts(config: Config) -> dict[tuple[Role, str], Part]:
 
 
 def _uses(config: Config, label: str) -> Iterator[tuple[Role, str]]:
+    """The functions that an entry's cells call."""
     if config.draw:
         yield GENERATOR, config.draw
     yield from ((ESTIMATOR, name) for name in config.labels_of("estimator", label) if ":" in str(name))
@@ -84,6 +128,7 @@ def _uses(config: Config, label: str) -> Iterator[tuple[Role, str]]:
 
 
 def _offered(config: Config, role: Role) -> Collection[str]:
+    """The settings and parameters that a function in this role may name."""
     of_source = set(declared(SOURCES[config.source])) - {"estimator"}
     if role is GENERATOR:
         stated = {name for name in of_source if any(config.axes.get(name, ()))}
@@ -91,5 +136,4 @@ def _offered(config: Config, role: Role) -> Collection[str]:
     of_entries = {
         name for entry in config.entries.values() for name in entry.fixed if name not in config.keys
     }
-    settings = {ESTIMATOR: of_source, METHOD: declared(Options), METRIC: config.keys}[role]
-    return {*config.parameters, *of_entries, *settings}
+    return {*config.parameters, *of_entries, *(of_source if role is ESTIMATOR else config.keys)}

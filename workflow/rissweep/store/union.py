@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rissweep.common.errors import InputError
-from rissweep.plan.notes import DEFINITION, FOLDER, VERSION
+from rissweep.plan.notes import DEFINITION, FOLDER, VERSION, agree, fingerprint_in
 from rissweep.store import agreement
 from rissweep.store.axes import sorted_axes
 from rissweep.store.cut import Cut
@@ -55,8 +55,8 @@ def _differences(ours: Layout, theirs: Layout) -> Iterator[tuple[str, str, str]]
         yield each.subject, each.asked, each.stored
     our_notes, their_notes = _notes(ours), _notes(theirs)
     for key in sorted(our_notes.keys() & their_notes.keys()):
-        if our_notes[key] != their_notes[key] and not key.startswith(FOLDER.format("")):
-            yield f"the {key}", our_notes[key], their_notes[key]
+        if not agree(our_notes[key], their_notes[key]) and not key.startswith(FOLDER.format("")):
+            yield f"the {key}", fingerprint_in(our_notes[key]), fingerprint_in(their_notes[key])
 
 
 def _notes(layout: Layout) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """The one process that writes to a store."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -52,8 +52,11 @@ class Writer:
         self._adopt(layout)
 
     @classmethod
-    def open(cls, path: str | Path, request: Request) -> Self:
-        """Create the store, or repair it and grow it to hold `request`. A refusal changes nothing."""
+    def open(cls, path: str | Path, request: Request, check: Callable[[], None] = lambda: None) -> Self:
+        """Create the store, or repair it and grow it to hold `request`. A refusal changes nothing.
+
+        check: called under the lock, before any change. It may refuse by raising.
+        """
         store = files.to_write(path)
         lock.require_locks(store)
         asked = layout_of(store, request)
@@ -63,6 +66,7 @@ class Writer:
                 lifecycle.create(store, asked)
             read_layout(store)  # Before a lock file is put into what may be somebody else's folder.
             disk = held.enter_context(lock.locked(store))
+            check()
             stored = format1.with_asked(store, read_layout(store))
             growth = grow(store, stored, asked, request.redo, partial(has_results, store, stored))
             repairs = lifecycle.repair(disk, stored)

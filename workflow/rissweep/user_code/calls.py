@@ -1,4 +1,7 @@
-"""Calls of a user's functions. A call names its function, so that it can be pickled without it."""
+"""Calling a user's function, and saying what went wrong in it.
+
+A `Call` holds only the function's name, so that it can be pickled without it. `functions.loaded` supplies the function.
+"""
 
 from __future__ import annotations
 
@@ -20,10 +23,12 @@ LOADED: dict[str, Callable[..., Any]] = {}
 
 @dataclass(frozen=True)
 class Signature:
-    """leading: what the caller's positional arguments are called, of which the function takes `positional`.
+    """Which arguments a user's function takes, and how.
 
-    named: what it takes by name. required: those of them that have no default. accepted: all that it could take.
-    bound: what a `partial` has given a value.
+    leading: the names of the caller's positional arguments. The function takes the first `positional` by position.
+    named: what it is given by name. required: those of them that have no default.
+    accepted: the names of all its arguments. in_places: the names of those that stand in the places of `leading`.
+    defaults: its defaults for `named` that are numbers or words. bound: what a `functools.partial` has bound.
     """
 
     leading: tuple[str, ...] = ()
@@ -31,12 +36,17 @@ class Signature:
     named: frozenset[str] = frozenset()
     required: frozenset[str] = frozenset()
     accepted: frozenset[str] = frozenset()
+    in_places: tuple[str, ...] = ()
+    defaults: Mapping[str, Any] = field(default_factory=dict)
     bound: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class Call:
-    """A function with the settings and parameters that it names. `mark` changes with them and with its code."""
+    """A user's function at one point of a sweep, with the values there of the settings and parameters it names.
+
+    mark: a text that changes with those values and with its code, by which two calls are told apart.
+    """
 
     name: str
     mark: str = ""
@@ -56,11 +66,11 @@ class Call:
 
 
 class Unusable(Exception):
-    """A cell has no result. The message is the reason, as it is kept."""
+    """Fails a cell. The message is stored as the reason."""
 
 
 def _protected(value: Any) -> Any:
-    """What one cell does to its arguments must not reach the next."""
+    """A copy of an argument that the function could change in place, so that the next cell gets the original."""
     if isinstance(value, Pilots):
         return replace(value, received=value.received.copy(), noise_variance=_protected(value.noise_variance))
     return copy.deepcopy(value) if isinstance(value, np.ndarray | list | dict) else value
@@ -79,4 +89,5 @@ def describe_error(error: BaseException) -> str:
 
 
 def reason_for(error: BaseException) -> str:
+    """The reason to store for a cell that this exception failed."""
     return str(error) if isinstance(error, Unusable) else describe_error(error)

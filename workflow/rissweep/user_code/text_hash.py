@@ -1,13 +1,16 @@
-"""A hash of the text that a function in a file may run. Comments, layout and unrelated functions do not count."""
+"""A hash of the source code that a function in a file may run.
+
+Comments, docstrings, layout and unrelated functions do not count. Stores hold this hash, so it must stay as it is.
+"""
 
 from __future__ import annotations
 
 import ast
 import hashlib
 import symtable
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 
-from rissweep.user_code.modules import Source, imported_names
+from rissweep.user_code.modules import Texts, imported_names
 
 # With these, code can reach a name that it does not spell out.
 _REFLECTIVE = {
@@ -17,33 +20,56 @@ _REFLECTIVE = {
 Trees = dict[str, ast.Module]
 
 
-def text_hash(sources: Mapping[str, Source], module: str, function: str) -> str:
-    """Of `module`, a definition is left out only if nothing names it and making it runs none of the user's code."""
-    trees = _parsed(sources)
-    if module not in trees:
-        return _digest(trees)
+class CodeInUse:
+    """The statements that a function may run: all of `texts`, less the definitions in its module that it cannot reach.
+
+    A definition is left out only if nothing names it and making it runs none of the user's code.
+    digest: the hash of those statements.
+    names: for each module that they import, the names that they may read of it, or None for all.
+    """
+
+    def __init__(self, texts: Texts, module: str = "", function: str = "") -> None:
+        trees, used = _parsed(texts), None
+        if module in trees:
+            trees[module].body, used = _reachable(trees, texts, module, function)
+        self.digest = _digest(trees)
+        self.names: dict[str, set[str] | None] = {}
+        waiting = [module] if module in trees else list(trees)
+        for name in waiting:
+            if name in trees and name not in self.names:
+                self.names[name] = used if name == module else None
+                body = ast.Module([each for each in trees[name].body if not _is_main_block(each)], [])
+                waiting += [name.rpartition(".")[0], *imported_names(name, body, texts[name].is_package)]
+
+
+def _reachable(
+    trees: Trees, texts: Texts, module: str, function: str
+) -> tuple[list[ast.stmt], set[str] | None]:
+    """The statements of `module` that count, and the names that they use, or None if they may use any."""
     body = [each for each in trees[module].body if not _is_main_block(each)]
     others = [tree for name, tree in trees.items() if name != module]
-    users = {name for each in body for name in _defines(each) if not _imports_a_library(each, sources)}
+    users = {name for each in body for name in _defines(each) if not _imports_a_library(each, texts)}
     names = {function, *(name for each in body if _acts(each, users) for name in _defines(each))}
-    if any(module in imported_names(name, source) for name, source in sources.items()):
-        needed = _needed(body, names | _mentions(others), _mentions)  # any attribute may be the module's
-    else:
-        needed = _needed(body, names, _globals)
-    trees[module].body = body if _REFLECTIVE & _mentions([*needed, *others]) else needed
-    return _digest(trees)
+    used_by = _globals
+    if any(module in imported_names(name, tree, texts[name].is_package) for name, tree in trees.items()):
+        names, used_by = names | _mentions(others), _mentions  # any attribute may be the module's
+    needed = _needed(body, names, used_by)
+    if _REFLECTIVE & _mentions([*needed, *others]):
+        return body, None
+    return needed, names | used_by(needed)
 
 
-def format_1_hash(sources: Mapping[str, Source], module: str, function: str) -> str:
-    """What stores of format 1 hold. It follows plain names only."""
-    trees = _parsed(sources)
+def format_1_hash(texts: Texts, module: str, function: str) -> str:
+    """The weaker hash that stores of format 1 hold, which follows plain names only."""
+    trees = _parsed(texts)
     if module in trees:
         trees[module].body = _needed(trees[module].body, {function}, _plain_names)
     return _digest(trees)
 
 
-def _parsed(sources: Mapping[str, Source]) -> Trees:
-    trees = {name: ast.parse(sources[name].text) for name in sorted(sources)}
+def _parsed(texts: Texts) -> Trees:
+    """Each module's syntax tree, without its docstrings."""
+    trees = {name: texts[name].parsed() for name in sorted(texts)}
     for node in _nodes(trees.values()):
         if (
             isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef)
@@ -77,9 +103,9 @@ def _plain_names(trees: Iterable[ast.AST]) -> set[str]:
     return {node.id for node in _nodes(trees) if isinstance(node, ast.Name)}
 
 
-def _globals(statements: Iterable[ast.AST]) -> set[str]:
-    """Without local names: a metric's parameter `design` is not the function `design` beside it."""
-    found, scopes = set(), [symtable.symtable(ast.unparse(each), "", "exec") for each in statements]
+def _globals(trees: Iterable[ast.AST]) -> set[str]:
+    """The global names that the code uses. A metric's parameter `design` is not the function `design` beside it."""
+    found, scopes = set(), [symtable.symtable(ast.unparse(each), "", "exec") for each in trees]
     while scopes:
         scope = scopes.pop()
         is_function = isinstance(scope, symtable.Function)
@@ -89,6 +115,7 @@ def _globals(statements: Iterable[ast.AST]) -> set[str]:
 
 
 def _mentions(trees: Iterable[ast.AST]) -> set[str]:
+    """Every name, attribute and string in the code."""
     found = set()
     for node in _nodes(trees):
         match node:
@@ -113,12 +140,12 @@ def _is_main_block(statement: ast.stmt) -> bool:
     return is_test and ast.unparse(statement.test) == "__name__ == '__main__'"  # type: ignore[attr-defined]
 
 
-def _imports_a_library(statement: ast.stmt, sources: Mapping[str, Source]) -> bool:
+def _imports_a_library(statement: ast.stmt, texts: Texts) -> bool:
     match statement:
         case ast.Import(names=aliases):
-            return all(alias.name not in sources for alias in aliases)
+            return all(alias.name not in texts for alias in aliases)
         case ast.ImportFrom(module=module, level=0):
-            return module not in sources
+            return module not in texts
     return False
 
 
