@@ -34,13 +34,13 @@ def complete(
     raise_if_interrupted()
     with (
         Pool(client, largest_need(grid)) as pool,
-        Writer.open(output, grid.request(provenance.redo)) as writer,
+        Writer.open(output, grid.request(provenance.redo), provenance.confirm) as writer,
     ):
         compiling.listen(client)
         try:
             writer.keep_notes(provenance.notes)
             dispatcher = Dispatcher(grid, writer, pool, partial(compiling.methods_on, client))
-            return _Sweep(grid, realizations, writer, pool, dispatcher, report).run(orders.retry_failed)
+            return _Sweep(grid, realizations, writer, pool, dispatcher, report).run(provenance.retry_failed)
         except KeyboardInterrupt:
             writer.flush()  # if this fails, say that, and not that the results are saved
             raise
