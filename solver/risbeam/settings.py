@@ -1,33 +1,42 @@
 """Settings, each declared once, as a field of the dataclass that uses it.
 
-Its check, its config key, its label on an axis and its row in the reference all come from that declaration.
+All else comes from that declaration: how its value is read and checked, in Python and in a config alike; the
+units that it takes; its config key; its label on an axis; and its row in the reference.
 """
 
 import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, Literal
 
-import numpy as np
+from risbeam import parsing
+from risbeam.parsing import BadValue
+from risbeam.units import mistaken_unit, others_of_its_kind
 
-from risbeam import checks
+Kind = Literal["count", "number", "flag", "word", "array", "point", "points", "numbers", "rows", "profile"]
 
-Kind = Literal["count", "number", "flag", "word", "array", "point", "points", "numbers", "rows"]
+_LARGEST_COUNT = 10**9
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What a value may be, and how it is shown. A default of None stands for "not set".
+    """What a setting's value may be, and how it is shown. A default of None stands for "not set".
 
-    kind: an "array" is a count, (horizontal, vertical) or "8x4"; "points" is one point or a list; "numbers" is
-    one number or a list, as for each user; "rows" is a table of numbers.
+    kind: besides the plain ones, an "array" of antennas or elements is 64, (8, 8) or "8x8"; "points" is one
+        point or a list; "numbers" is one number or a list, as for each user; "rows" is a table of numbers; and
+        a "profile" is a count or such a table.
+    label, help: its name on a figure's axis, and a line for the reference.
+    units: those of a bare number, such as "Hz"; for rows, one for each column, as in "ns, dB". A value may name
+        any other unit of that kind (see `risbeam.units`). A ratio of powers is "linear", and one of amplitudes
+        "amplitude", so that both take dB.
     low, high: the range of a count or of numbers. infinite: whether `inf` is a value too.
+    usual: the range outside which a number is allowed but is probably a slip, so that a config warns.
     most: a config's limit on a count, far above real use, which turns a slip of the finger into a refusal.
     choices: the words. own: whether a function will do too, which a config names as "module:function".
     widths: how many numbers a point or a row may have.
-    estimation: whether it shapes the estimate alone, and leaves the true channel as it is.
+    estimation: whether it shapes the channel estimate alone, and leaves the true channel as it is.
     searched: whether a sweep keeps the best of its values, rather than comparing them.
     """
 
@@ -39,21 +48,51 @@ class Setting:
     low: float = -math.inf
     high: float = math.inf
     infinite: bool = False
-    most: int = 10**9
+    usual: tuple[float, float] = (-math.inf, math.inf)
+    most: int = _LARGEST_COUNT
     choices: Collection[str] = ()
     own: bool = False
     widths: tuple[int, ...] = (2,)
     estimation: bool = False
     searched: bool = False
 
+    @property
+    def axis_units(self) -> str:
+        """The `units` attribute of its axis in a store: "1" for pure numbers, and "" for words."""
+        if self.units in ("", "linear", "amplitude") or "," in self.units:
+            return "" if self.kind in ("word", "flag") else "1"
+        return self.units
+
+    def read(self, value: Any) -> Any:
+        """One value of the setting, in its own unit and its one hashable form. Raises `BadValue`."""
+        return _READERS[self.kind](self, value)
+
     def check(self, name: str, value: Any) -> Any:
-        """`value` in its one hashable form, or a SettingError."""
+        """`read` for the field `name` of a dataclass, which holds all the values of a searched setting."""
         if value is None and self.default is None:
             return None
         try:
-            return _CHECKS["numbers" if self.searched else self.kind](self, name, value)
-        except ValueError as error:
-            raise SettingError(name, str(error)) from None
+            return _numbers(self, value) if self.searched else self.read(value)
+        except BadValue as error:
+            raise SettingError(name, f"{name} {error}") from None
+
+    def doubt(self, values: Sequence[Any], *, are_bare: bool = True) -> str | None:
+        """Why values that `read` gave are probably not what was meant, going on from them; else None.
+
+        are_bare: whether they were typed without a unit, which may then have been mistaken.
+        """
+        numbers, columns = list(_flat(values)), self.units.split(", ")
+        for column, units in enumerate(columns * are_bare):
+            if why := mistaken_unit(numbers[column :: len(columns)], units):
+                return f"is read in {units}, but {why}."
+        low, high = self.usual
+        for number in numbers:
+            if not low <= number <= high:
+                remedy = (
+                    f"Check its sign: is it {-number:g}?" if low <= -number <= high else _name_the_unit(self)
+                )
+                return f"is outside the usual {low:g} to {high:g} {self.units}. {remedy}".rstrip()
+        return None
 
 
 class SettingError(ValueError):
@@ -95,69 +134,124 @@ def short_repr(instance: Any) -> str:
     return f"{type(instance).__name__}({', '.join(changed)})"
 
 
-def _count(each: Setting, name: str, value: Any) -> int:
-    return checks.integer(name, value, 1 if each.low == -math.inf else int(each.low), each.high)
+def _flat(value: Any) -> Iterator[float]:
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _flat(item)
+    elif isinstance(value, float):
+        yield value
 
 
-def _number(each: Setting, name: str, value: Any) -> float:
-    if each.infinite and isinstance(value, float) and value == math.inf:
-        return math.inf
-    return checks.number(name, value, each.low, each.high)
+def _range(low: float, high: float) -> str:
+    return f"from {low:.10g} to {high:.10g}" if high < math.inf else f"of at least {low:.10g}"
 
 
-def _flag(each: Setting, name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} = {value!r} is not valid. Use True or False.")
-    return bool(value)
+def _name_the_unit(each: Setting, number: float | None = None) -> str:
+    if not (others := others_of_its_kind(each.units)):
+        return ""
+    example = f'"{number:g} {others[0]}"' if number is not None else others[0]
+    return f"A value in another unit must name it, such as {example}."
 
 
-def _word(each: Setting, name: str, value: Any) -> Any:
-    return value if each.own and callable(value) else checks.choice(name, value, each.choices)
+def _count(each: Setting, value: Any) -> int:
+    low = 1 if each.low == -math.inf else each.low
+    wanted = f"Use a whole number {_range(low, each.high)}"
+    # Where someone asks for no limit, the setting's help tells how that is written.
+    if isinstance(value, str | float) and parsing.fold(value) in (
+        "inf",
+        "infinity",
+        "∞",
+        "continuous",
+        "unlimited",
+    ):
+        raise BadValue(value, f"is not valid. {wanted}: {each.help.removesuffix('.')}.")
+    count = parsing.whole_number(value, each.units if each.kind == "count" else "")
+    if not low <= count <= each.high:
+        raise BadValue(value, f"is not valid. {wanted}.")
+    return count
 
 
-def _array(each: Setting, name: str, value: Any) -> int | tuple[int, int]:
-    if isinstance(value, str) and (sides := re.fullmatch(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*", value)):
-        value = int(sides[1]), int(sides[2])
-    if checks.dimensions(value) == 1 and len(value) == 2:
-        return checks.integer(name, value[0]), checks.integer(name, value[1])
-    return checks.integer(name, value, high=10**9)
+def _number(each: Setting, value: Any) -> float:
+    number = parsing.number(value, each.units, infinite=each.infinite)
+    limit = parsing.MOST_DECIBELS if each.units in ("dB", "dBm") else math.inf
+    low, high = max(each.low, -limit), min(each.high, limit)
+    if not low <= number <= high:
+        is_bare = parsing.measured(value, each.units)[1] is None
+        units = "" if each.units in ("", "linear", "amplitude") else f" {each.units}"
+        remedy = _name_the_unit(each, number) if is_bare else f"This one is {number:g}{units}."
+        raise BadValue(value, f"is not valid. Use a number {_range(low, high)}{units}. {remedy}".rstrip())
+    return number
 
 
-def _table(each: Setting, name: str, value: Any, rows: tuple[str, ...]) -> np.ndarray:
-    width = np.shape(value)[-1] if checks.dimensions(value) > 0 else 0
-    return checks.real_array(name, value, (*rows, width if width in each.widths else each.widths[-1]))
+def _numbers(each: Setting, value: Any) -> tuple[float, ...]:
+    is_number = (
+        isinstance(value, str) and not value.lstrip().startswith(("(", "[")) and parsing.without_comma(value)
+    )
+    if not (
+        numbers := tuple(_number(each, item) for item in ([value] if is_number else parsing.items(value)))
+    ):
+        raise BadValue(value, "is empty. Give one number, or a list of them.")
+    return numbers
 
 
-def _point(each: Setting, name: str, value: Any) -> tuple[float, ...]:
-    return tuple(_table(each, name, value, ()).tolist())
+def _word(each: Setting, value: Any) -> Any:
+    return value if each.own and callable(value) else parsing.choice(value, each.choices)
 
 
-def _rows(each: Setting, name: str, value: Any) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(tuple, _table(each, name, value, (each.kind,)).tolist()))
+def _array(each: Setting, value: Any) -> int | tuple[int, int]:
+    sides = re.split(r"[x×*]", parsing.fold(value)) if isinstance(value, str) else parsing.items(value)
+    try:
+        sizes = [parsing.whole_number(side) for side in sides]
+    except BadValue:
+        sizes = []
+    if len(sizes) not in (1, 2) or min(sizes) < 1:
+        raise BadValue(value, 'is not the size of an array. Write 64, [8, 8] or "8x8".')
+    if math.prod(sizes) > _LARGEST_COUNT:
+        raise BadValue(value, f"is past the limit of {each.most:,}. Use a smaller array.")
+    return sizes[0] if len(sizes) == 1 else (sizes[0], sizes[1])
 
 
-def _points(each: Setting, name: str, value: Any) -> tuple[tuple[float, ...], ...]:
-    return _rows(each, name, [value] if checks.dimensions(value) == 1 and len(value) else value)
+def _row(each: Setting, row: Any, whole: Any) -> tuple[float, ...]:
+    """A point, or a row of a table. A refusal of its shape shows the `whole` value."""
+    parts, columns = parsing.items(row), each.units.split(", ")
+    if len(parts) not in each.widths or not all(map(parsing.is_single, parts)):
+        raise BadValue(whole, _wanted_shape(each))
+    return tuple(parsing.number(part, columns[index % len(columns)]) for index, part in enumerate(parts))
 
 
-def _numbers(each: Setting, name: str, value: Any) -> tuple[float, ...]:
-    if checks.dimensions(value) == 0:
-        return (_number(each, name, value),)
-    array = checks.real_array(name, value, ("values",))
-    for extreme in (array.min(), array.max()):
-        if not each.low <= extreme <= each.high:
-            raise ValueError(f"{name} holds {extreme:g}. Use values from {each.low:g} to {each.high:g}.")
-    return tuple(array.tolist())
+def _wanted_shape(each: Setting) -> str:
+    if each.kind not in ("point", "points"):
+        row = each.units if "," in each.units else "a, b"
+        return f"is not a list of rows with {each.widths[0]} numbers. Write [[{row}], ...]."
+    point = " or ".join(f"[{', '.join('xyz'[:width])}]" for width in each.widths)
+    form = f"a position. Write {point}" if each.kind == "point" else f"a list of positions, each {point}"
+    return f"is not {form}{', in metres' * (each.units == 'm')}."
 
 
-_CHECKS: dict[Kind, Callable[[Setting, str, Any], Any]] = {
+def _rows(each: Setting, value: Any) -> tuple[tuple[float, ...], ...]:
+    given = parsing.items(value)
+    # A lone point needs no outer list. A lone row does, or the two states [1, -1] would be read as one.
+    if all(map(parsing.is_single, given)) and (each.kind == "points" or isinstance(value, str) or not given):
+        given = [given]
+    rows = tuple(_row(each, row, value) for row in given)
+    if len(set(map(len, rows))) > 1:
+        raise BadValue(value, "has points of different lengths. Give a height to all of them, or to none.")
+    return rows
+
+
+def _profile(each: Setting, value: Any) -> int | tuple[tuple[float, ...], ...]:
+    return _count(each, value) if parsing.is_single(value) else _rows(each, value)
+
+
+_READERS: dict[Kind, Callable[[Setting, Any], Any]] = {
     "count": _count,
     "number": _number,
-    "flag": _flag,
+    "flag": lambda each, value: parsing.flag(value),
     "word": _word,
     "array": _array,
-    "point": _point,
-    "points": _points,
+    "point": lambda each, value: _row(each, value, value),
+    "points": _rows,
     "numbers": _numbers,
     "rows": _rows,
+    "profile": _profile,
 }

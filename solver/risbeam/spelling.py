@@ -31,9 +31,12 @@ def near_names(typed: str, valid: Iterable[str]) -> list[str]:
 
 def did_you_mean(typed: str, valid: Iterable[str], otherwise: str = "", *, quoted: bool = False) -> str:
     """A sentence that offers the nearest valid names, or `otherwise` if none is near."""
-    near = [repr(name) if quoted else name for name in near_names(typed, valid)]
-    if not near:
-        return otherwise
+    near = near_names(typed, valid)
+    return offer(list(map(repr, near)) if quoted else near) if near else otherwise
+
+
+def offer(near: list[str]) -> str:
+    """The sentence that offers these names, the likeliest first."""
     return f"Did you mean {near[0]}?" + (f" Also near: {', '.join(near[1:])}." if near[1:] else "")
 
 

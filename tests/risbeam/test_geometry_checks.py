@@ -32,7 +32,7 @@ LARGE = {**WALL, "ris_elements": (64, 64), "carrier_hz": 28e9, "user_positions":
         ({"ris_facing": (0, 0, 0)}, "ris_facing", "length 0"),
         ({"bs_facing": (0, 0)}, "bs_facing", "length 0"),
         ({"ris_facing": [(1, 0), (0, 1)]}, "ris_facing", "2 directions"),
-        ({"bs_position": (1, 2, 3, 4)}, "bs_position", "shape"),
+        ({"bs_position": (1, 2, 3, 4)}, "bs_position", "is not a position"),
         ({"bs_position": (1e200, 0)}, "bs_position", "1e\\+200"),
         ({"direct_rician": -1}, "direct_rician", "at least 0"),
         ({"direct_rician": math.nan}, "direct_rician", "nan"),

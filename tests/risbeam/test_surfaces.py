@@ -191,7 +191,7 @@ def test_one_more_law_is_all_that_a_new_surface_needs(monkeypatch):
         ({"surface_states": [[90, 0.5]]}, r"amplitude 90\. Give each state as \[amplitude, degrees\]"),
         ({"surface_states": [[-3, 0], [-1, 180]]}, "amplitude -3.*linear"),
         ({"surface_states": [[0, 0]]}, "not all 0"),
-        ({"surface_states": [1, 0]}, "surface_states has shape"),
+        ({"surface_states": [1, 0]}, "surface_states = .* is not a list of rows"),
         ({"surface_states": STATES, "phase_bits": 2}, "phase_bits = 2 and surface_states"),
         ({"surface_states": STATES, "surface": "lossy"}, "surface = 'lossy' and surface_states"),
     ],

@@ -105,7 +105,14 @@ class Scenario(ChannelModel):
         "paper", "word", "path loss model", "How the noise divides the gains", choices=PATH_LOSS_MODES
     )
     path_loss_intercept_db: float = setting(
-        61.4, "number", "path loss intercept", "A hop's loss at 1 m", units="dB", low=-100, high=300
+        61.4,
+        "number",
+        "path loss intercept",
+        "A hop's loss at 1 m",
+        units="dB",
+        low=-100,
+        high=300,
+        usual=(0, 300),
     )
     path_loss_exponent: float = setting(
         2.0, "number", "path loss exponent", "Of a hop's loss with distance", low=0, high=10

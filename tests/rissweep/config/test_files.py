@@ -10,11 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rissweep import InputError
-from rissweep.config import load_config, shipped_configs
+from rissweep.common.errors import printable
+from rissweep.config import load_config, remedies, shipped_configs
 from rissweep.config.keys import keys_of
-from rissweep.config.schema import known_keys
+from rissweep.config.schema import OTHER_KEYS
 from tests.rissweep.channel_files.sites import save, site
 
+KEYS = remedies.known_keys(OTHER_KEYS)
 EXAMPLES = sorted(shipped_configs().glob("*.toml"))
 DEMO = (shipped_configs() / "demo.toml").read_text("utf-8")
 WAYS_TO_SAVE = {
@@ -96,7 +98,7 @@ FAULTS = [
     ("methods = []", "methods is empty"),
     (
         '[scenario]\npath_loss = "physics"',
-        "[scenario] path_loss = 'physics' is not known. Did you mean 'physical'",
+        """[scenario] path_loss = "physics" is not known. Did you mean 'physical'""",
     ),
     ("[scenario]\nusers = 2.5", "[scenario] users = 2.5 is not a whole number"),
     ("[scenario]\nusers = true", "users = true is not a number"),
@@ -118,7 +120,7 @@ FAULTS = [
     ('[sweep]\npower_dbm = "0:10:40"', "is ambiguous"),
     ("[sweep]\npower_dbm = [0, nan]", "is not a finite number"),
     ("[sweep]\npower_dbm = []", "power_dbm is empty"),
-    ("[sweep]\nmu = -1", "must be 0 or more"),
+    ("[sweep]\nmu = -1", "Use a number of at least 0"),
     ("[sweep]\nmu = {start = 0, stop = 9, step = 0}", "never reaches its stop"),
     ("[sweep]\nmu = {start = 0, stop = 9, step = -1}", "never reaches its stop"),
     ("[sweep]\nmu = {start = 0, stop = 9, num = 1}", "num of at least 2"),
@@ -138,7 +140,7 @@ FAULTS = [
         "98,901 combinations",
     ),
     ('[scenario]\nris_elements = "1000x1000"', "past the limit of 65,536"),
-    ("[sweep]\npower_dbm = 1e4", "Give it in decibels"),
+    ("[sweep]\npower_dbm = 1e4", 'such as "10000 W"'),
     ("#" * 2**20 + "\nseed = 1", "past the limit of 1 MiB"),
     ("a = " + "[" * 5000, "nested too deeply"),
     ("a" + ".a" * 100_000 + " = 1", "nested too deeply"),
@@ -174,7 +176,7 @@ def test_a_fault_is_named_with_its_remedy(tmp_path, text, message):
         ("K=3", "Did you mean users?"),
         ("scenario.userz=3", "Did you mean users?"),
         ("ris_elements=[8,4]", "ris_elements=8x4 for one array, or ris_elements=8,4 for two"),
-        ("smoothing=0,1", "smoothing = 0.0 is not valid"),
+        ("smoothing=0,1", "smoothing = 0 is not valid"),
         ("max_iterations=1,000", "a comma separates values"),
         ("mu={start:0}", "as in TOML"),
         ("seed=1\nrealizations=2", "is not a number"),
@@ -196,7 +198,7 @@ def check_result_or_clear_error(*arguments):
     try:
         config = load_config(*arguments)
     except InputError as error:
-        assert str(error).isprintable() and len(str(error)) < 1000
+        assert printable(str(error)) == str(error) and len(str(error)) < 1000
     else:
         assert load_config(config.to_dict()) == config
 
@@ -210,7 +212,7 @@ scalars = (
     | st.sampled_from(WORDS)
     | st.text(max_size=4)
 )
-keys = st.sampled_from([*known_keys(), "start", "stop", "step", "num", "name", "axes"])
+keys = st.sampled_from([*KEYS, "start", "stop", "step", "num", "name", "axes"])
 anything = st.recursive(
     scalars | st.dates(),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3),
@@ -219,7 +221,7 @@ anything = st.recursive(
 
 
 @seeded
-@given(key=st.sampled_from(known_keys()), value=anything, swept=st.booleans())
+@given(key=st.sampled_from(KEYS), value=anything, swept=st.booleans())
 def test_any_value_of_any_key(scratch, key, value, swept):
     tables = {"cluster": {"kind": "slurm"}}
     if source := next((each for each in ("scenario", "network") if key in keys_of(each)), None):
@@ -256,4 +258,4 @@ def test_the_manual_has_every_key():
     manual = "".join(
         (docs / page).read_text("utf-8") for page in ("config.md", "settings.md", "own-channels.md")
     )
-    assert [key for key in known_keys() if not re.search(rf"`\[?{key}\]?`", manual)] == []
+    assert [key for key in KEYS if not re.search(rf"`\[?{key}\]?`", manual)] == []

@@ -23,6 +23,7 @@ class Cut:
         "number",
         "Error variance",
         "The mean squared error of one entry of the cascaded channel, in the file's units.",
+        units="linear",
         low=0,
     )
 

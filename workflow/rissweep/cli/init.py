@@ -29,7 +29,7 @@ def command(
     """Write a commented config to start from. It never overwrites a file."""
     from risbeam import reference
     from rissweep.common.paths import expand_path
-    from rissweep.config.paths import shipped_configs
+    from rissweep.config.document import shipped_configs
 
     examples = {path.stem: path for path in sorted(shipped_configs().glob("*.toml"))}
     if show_list:

@@ -1,5 +1,7 @@
 """The error that the user can mend, and the text of a user made safe to show."""
 
+import unicodedata
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the value and the remedy; the command exits 2."""
@@ -11,7 +13,12 @@ class InputError(ValueError):
 
 def printable(text: str) -> str:
     """`text` with its control characters written as escapes, so that it cannot steer a terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return "".join(letter if _is_harmless(letter) else ascii(letter)[1:-1] for letter in text)
+
+
+def _is_harmless(letter: str) -> bool:
+    """Python counts wide and no-break spaces, and the joiners of Persian and Indic words, as unprintable."""
+    return letter.isprintable() or unicodedata.category(letter) == "Zs" or letter in "\u200c\u200d"
 
 
 def value_text(value: object) -> str:

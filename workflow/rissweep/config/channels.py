@@ -13,7 +13,7 @@ from rissweep.channel_files import ArraySpec, ChannelSpec, InMemory
 from rissweep.channel_files.arrays import links_of, usual_axes
 from rissweep.channel_files.spec import AXES, ESTIMATE, ONE_ANTENNA
 from rissweep.config import values
-from rissweep.config.paths import find_file
+from rissweep.config.document import find_file
 from rissweep.config.table import Table
 
 _ABRIDGED = '"G:element,antenna,draw"'
@@ -87,7 +87,7 @@ def _variance(given: Any, field: ValidationInfo) -> ArrayTable | float:
             'is neither one number nor an array with its axes. Write { name = "mse", axes = ["user"] } '
             "for an array of the file, with axes = [] if it is a scalar.",
         )
-    return values.non_negative(given)
+    return values.non_negative(given, "linear")
 
 
 def _sources(given: Any) -> tuple[str | InMemory, ...]:
@@ -124,7 +124,7 @@ class EstimateTable(LinksTable):
 class ChannelsTable(LinksTable):
     file: Annotated[tuple[str, ...], PlainValidator(_sources)] = ()
     direct: Annotated[Any, PlainValidator(_direct)] = None
-    noise_dbm: Annotated[float, PlainValidator(values.decibels)] = 0.0
+    noise_dbm: Annotated[float, PlainValidator(values.noise_dbm)] = 0.0
     error_variance: Annotated[float | ArrayTable, PlainValidator(_variance)] = 0.0
     estimate: EstimateTable | None = None
 

@@ -7,10 +7,14 @@ from typing import Any
 
 from risbeam.options import Options
 from risbeam.settings import Setting, SettingError, declared
-from rissweep.config import limits, values
+from rissweep.config import values
 from rissweep.config.model import Config
 from rissweep.config.objective_checks import objective_faults, target_faults
 from rissweep.config.sources import SOURCES
+
+_MOST_CELLS = 10**9
+# Each combination of a source's settings, and each of solver settings, is checked before any work.
+_MOST_COMBINATIONS = 50_000
 
 
 def check_grid(config: Config) -> None:
@@ -36,11 +40,11 @@ def points_of(
     names = [name for name, each in declared(owner).items() if not each.searched]
     swept = [name for name in names if name in config.axes]
     axes = {name: config.axes[name][: None if varies(declared(owner)[name]) else 1] for name in swept}
-    if (combinations := math.prod(map(len, axes.values()))) > limits.COMBINATIONS:
+    if (combinations := math.prod(map(len, axes.values()))) > _MOST_COMBINATIONS:
         kind = "solver" if owner is Options else config.source
         raise ValueError(
             f"[sweep] {' × '.join(axes)} gives {combinations:,} combinations of {kind} settings, "
-            f"past the limit of {limits.COMBINATIONS:,}. Use shorter axes, or split the sweep."
+            f"past the limit of {_MOST_COMBINATIONS:,}. Use shorter axes, or split the sweep."
         )
     distinct = {
         repr([entry.fixed.get(name) for name in names]): label for label, entry in config.entries.items()
@@ -69,13 +73,13 @@ def _check_source(config: Config, point: dict[str, Any]) -> None:
 
 
 def _check_cells(config: Config) -> None:
-    if config.cells > limits.CELLS:
+    if config.cells > _MOST_CELLS:
         lengths = {name: len(axis) for name, axis in config.axes.items()} | {
             "realizations": config.realizations
         }
         factors = " × ".join(f"{length:,} {name}" for name, length in lengths.items() if length > 1)
         raise ValueError(
-            f"the cube has {config.cells:,} cells ({factors}), past the limit of {limits.CELLS:,}. "
+            f"the cube has {config.cells:,} cells ({factors}), past the limit of {_MOST_CELLS:,}. "
             "Use fewer realizations or shorter axes, or split the sweep."
         )
 

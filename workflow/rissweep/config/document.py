@@ -1,14 +1,17 @@
-"""From a file, as editors really save it, to TOML's tables."""
+"""Config files: reading one into TOML's tables however an editor saved it, and finding the files that it names."""
 
 import codecs
+import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
+import rissweep
 from risbeam.spelling import did_you_mean
 from rissweep.common.errors import InputError, printable
-from rissweep.config import limits
+from rissweep.common.paths import expand_path
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -25,6 +28,7 @@ PLAIN_PUNCTUATION = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u200b\ufeff", "")
 )
+_MOST_BYTES = 1 << 20
 _MENDED_LINES = 200
 # tomllib needs time and memory quadratic in the parts of a dotted key.
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){40}""")
@@ -32,7 +36,20 @@ _REMEDIES = (
     (r"Cannot (overwrite|declare)|Duplicate", "", "It is given twice: keep one."),
     ("", r'".*\\', "Write a path with / or in single quotes: 'C:\\data\\site.mat'."),
     ("", r"^\s*(%|//|;)", "A comment starts with #."),
-    ("", r"=\s*[-+]?\d+,\d+\s*(#|$)", "Write a decimal point (0.5), or a list in brackets ([0, 5])."),
+    ("", r"=\s*[-+]?[1-9]\d{0,2}(,\d{3})+\s*(#|$)", "Write a thousand as 1000, and decimals with a point."),
+    ("", r"=\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*(#|$)", "Write a decimal point (3.5e9), or a list in brackets."),
+    ("", r"=\s*[-+]?\d+,\d+\s*[A-Za-z]", 'Write a decimal point, and quotes around a unit: "3.5 GHz".'),
+    (
+        "",
+        r"[=\[,]\s*[-+]?(Inf|INF|[Ii]nfinity|∞|(np|math)\.inf)(?!\w)",
+        "Write infinity as inf, with no quotes.",
+    ),
+    ("", r"=\s*(None|null|nil)\b", "For the default, leave the key out."),
+    (
+        "",
+        r"=[^\"'#]*(\bpi\b|π|sqrt|[\d)]\s*(\*\*?|/|\^)\s*[-\d(])",
+        "TOML does no arithmetic. Write the result: 1e-3 for 10^-3, and angles in degrees.",
+    ),
     (
         "",
         r"=[\s\[]*[-\d.]+:[-\d.]+",
@@ -42,9 +59,15 @@ _REMEDIES = (
     ("", r"=\s*(True|False|TRUE|FALSE)\b", "Write true or false in lower case."),
     ("", r"=[^#]*(?<![\w.])(\.\d|\d+\.(?!\d)|0\d)", "Write numbers as 0.5, 5.0 and 7, not .5, 5. and 07."),
     ("", r"=\s*\[[^,\]]*\d\s+[-\d]", "Put commas between the values of a list."),
+    ("", r"=[\s\[]*\(", "Write a list or a position in square brackets: [60, 0]."),
+    ("", r"=\s*[-+\d.e]+(\s*,\s*[-+\d.e]+)+\s*(#|$)", "Put a list in brackets: [0, 10, 20]."),
     ("", r"^[^=#]*:", "Write key = value."),
     ("", r"=[\s\[]*([A-Za-z]|\d+\s*[x×]\s*\d)", 'Put text in quotes: "gpi-pris", "8x8".'),
-    ("", r"=\s*[-+\d.]+\s*[A-Za-z]", "Write a number with no unit, or text in quotes."),
+    (
+        "",
+        r"[=\[,]\s*[-+\d.]+([eE][-+]?\d+)?\s*[A-Za-zµμ°%λ]",
+        'Put a number and its unit in quotes: "28 GHz".',
+    ),
 )
 _GENERAL_REMEDY = 'Each line is key = value, with "text" in quotes and [lists, in, brackets].'
 
@@ -71,10 +94,26 @@ def parse_toml(text: str) -> dict[str, Any]:
     raise ValueError("Keys or lists are nested too deeply")
 
 
+def find_file(typed: str, folder: Path) -> Path:
+    """The absolute path of a file that a config names, which may have been written on another system."""
+    # macOS stores "é" as two characters, and Windows separates folders with a backslash.
+    spellings = [typed, typed.replace("\\", "/")]
+    spellings += [unicodedata.normalize(form, spellings[1]) for form in ("NFC", "NFD")]
+    candidates = [(folder / expand_path(spelling)).absolute() for spelling in spellings]
+    # Unlike Path.exists, this does not raise for a name that is too long.
+    return next((path for path in candidates if os.path.exists(path)), candidates[0])  # noqa: PTH110
+
+
+def shipped_configs() -> Path:
+    """The folder of example configs, in a wheel or in a checkout."""
+    package = Path(rissweep.__file__).parent
+    return package / "configs" if (package / "configs").is_dir() else package.parents[1] / "configs"
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(limits.CONFIG_BYTES + 1)
+            content = file.read(_MOST_BYTES + 1)
     except FileNotFoundError:
         beside = sorted(other.name for other in path.parent.glob("*.toml*"))
         remedy = did_you_mean(path.name, beside, "`rissweep init` writes one.")
@@ -82,9 +121,9 @@ def _read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot read the config: {reason}. Give a readable TOML file.") from None
-    if len(content) > limits.CONFIG_BYTES:
+    if len(content) > _MOST_BYTES:
         raise InputError(
-            f"{path}: the file is past the limit of {limits.CONFIG_BYTES >> 20} MiB for a config. "
+            f"{path}: the file is past the limit of {_MOST_BYTES >> 20} MiB for a config. "
             "Give a TOML config; channel data belongs in a file that [channels] names."
         )
     return content

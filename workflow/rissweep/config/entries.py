@@ -1,23 +1,41 @@
-"""The entries of `methods`: a name, or a table that gives a method a label and settings of its own."""
+"""What the user names in a config: the entries of `methods`, and parameters for their own functions.
 
-from collections.abc import Mapping
+An entry is a method's name, or a table that gives the method a label and settings of its own. A parameter is a
+key that the user invents, in [parameters], [sweep] or an entry.
+"""
+
+import math
+import numbers
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from risbeam.methods import METHODS
-from risbeam.spelling import did_you_mean
-from rissweep.config import parameters, values
-from rissweep.config.keys import Key, is_setting
-from rissweep.config.methods import method_name
-from rissweep.cube.variables import RESERVED
+import numpy as np
 
+from risbeam.methods import METHODS
+from rissweep.common.errors import printable
+from rissweep.config import values
+from rissweep.config.keys import Key, expand, is_setting
+from rissweep.config.methods import method_name
+from rissweep.config.remedies import near_key
+from rissweep.cube.axis_values import AxisValue, axis_of
+from rissweep.cube.variables import RESERVED, is_plain_name
+from rissweep.user_code.roles import ARGUMENTS
+
+_DEEPEST = 8
+# Keys of an entry, of the top level, and of the settings in a store.
+_TAKEN = ("label", "realizations", "function", "content")
 _EXAMPLE = '{ method = "joint-lbfgs", label = "2 bits", phase_bits = 2 }'
 _LONGEST_LABEL = 100
 
 
 @dataclass(frozen=True)
 class Entry:
-    """label: its coordinate on `method`. fixed: settings and parameters that outrank the sweep's."""
+    """One item of `methods`, and so one curve of a figure.
+
+    label: its value on the axis `method`. method: a built-in name, or "module:function".
+    fixed: the settings and parameters that it has for itself, in place of the sweep's.
+    """
 
     label: str
     method: str
@@ -32,7 +50,7 @@ class Entry:
 
 
 def read_entries(given: Any, keys: Mapping[str, Key]) -> dict[str, Entry]:
-    """By label, in the order given. One string may hold several names, between commas."""
+    """The entries by their labels, in the order given. One string may hold several names, between commas."""
     entries: dict[str, Entry] = {}
     for item in values.as_list(given):
         if isinstance(item, Mapping):
@@ -52,7 +70,7 @@ def read_entries(given: Any, keys: Mapping[str, Key]) -> dict[str, Entry]:
 
 
 def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key]) -> Entry:
-    table = parameters.spelled_beside(given, ("method", "label"))
+    table = spelled_beside(given, ("method", "label"))
     if "method" not in table:
         raise values.refuse(given, f"names no method. Write {_EXAMPLE}.")
     method, label = method_name(table.pop("method")), table.pop("label", None)
@@ -80,17 +98,77 @@ def _fixed(name: str, value: Any, keys: Mapping[str, Key], is_own: bool) -> Any:
             "estimator settings. Move it to [sweep]."
         )
     if not is_own:
-        remedy = did_you_mean(name, [*allowed, "method", "label"], "`rissweep settings` lists them.")
+        remedy = near_key(name, value, [*allowed, "method", "label"], keys, "`rissweep settings` lists them.")
         raise ValueError(f"is not a setting. {remedy}")
-    parameters.check_name(name)
-    return parameters.read_fixed(value)
+    check_parameter(name)
+    return read_parameter(value)
 
 
 def _label(given: Any, method: str) -> str:
-    if not (isinstance(given, str) and 0 < len(given.strip()) <= _LONGEST_LABEL and given.isprintable()):
+    if not (
+        isinstance(given, str) and 0 < len(given.strip()) <= _LONGEST_LABEL and printable(given) == given
+    ):
         raise ValueError(
             f"has the label {values.show(given)}. Use one line of up to {_LONGEST_LABEL} characters, in quotes."
         )
     if (label := given.strip()) != method and (label in METHODS or label in RESERVED):
         raise ValueError(f"has the label {values.show(label)}, which is a built-in name. Choose another.")
     return label
+
+
+def spelled_beside(given: Mapping[Any, Any], others: Collection[str] = ()) -> dict[str, Any]:
+    """A table with settings and the `others` in their one spelling, and parameters in their own letter case."""
+
+    def spell(key: Any) -> str:
+        name = values.spell_key(key)
+        return name if is_setting(name) or name in others else str(key).strip().replace("-", "_")
+
+    return {name: value for name, value in values.spelled(given, spell).items() if value is not None}
+
+
+def check_parameter(name: str) -> None:
+    """Raise a ValueError unless a user's parameter may have this name."""
+    if is_setting(name) or name in ARGUMENTS or name.lower() in RESERVED or name in _TAKEN:
+        raise ValueError(
+            f"hides the built-in {name.lower()}. Rename it, or set the built-in one in its place."
+        )
+    if not is_plain_name(name):
+        raise ValueError("is not a name that a function's parameter can have. Use letters, digits and _.")
+
+
+def read_parameter(given: Any, depth: int = 0) -> Any:
+    """A fixed parameter's value as JSON data, so that a store can tell when it changes."""
+    if isinstance(given, np.ndarray | np.generic):
+        given = given.tolist()
+    if isinstance(given, str | int) or (isinstance(given, float) and not math.isnan(given)):
+        return given
+    if depth < _DEEPEST and values.is_list(given):
+        return [read_parameter(item, depth + 1) for item in values.as_list(given)]
+    if isinstance(given, Mapping) and {"start", "stop"} <= set(given):
+        raise values.refuse(given, "is a range. To try each of its values, move the key to [sweep].")
+    if depth < _DEEPEST and isinstance(given, Mapping):
+        return {str(key): read_parameter(item, depth + 1) for key, item in given.items()}
+    raise values.refuse(
+        given,
+        "is not a number, a word, true, false or a list of them. Bind anything else with functools.partial.",
+    )
+
+
+def parameter_axis(given: Any) -> tuple[AxisValue, ...]:
+    """A swept parameter's values. Whole numbers stay whole, in a range too, unless they stand beside fractions."""
+    items = [item.item() if isinstance(item, np.generic) else item for item in expand(given)]
+    if all(isinstance(item, bool) for item in items) or all(isinstance(item, str) for item in items):
+        return tuple(sorted(set(items)))
+    if not all(isinstance(item, numbers.Real) and not isinstance(item, bool) for item in items):
+        raise values.refuse(
+            given, "is not an axis. Give only numbers (with no quotes), only words, or true and false."
+        )
+    found = [item if item == math.inf else values.number(item) for item in items]
+    typed = [
+        part
+        for item in values.as_list(given)
+        for part in (item.values() if isinstance(item, Mapping) else [item])
+    ]
+    if all(isinstance(part, numbers.Integral) for part in typed) and all(map(float.is_integer, found)):
+        return tuple(sorted(set(map(int, items))))
+    return axis_of("number", found)

@@ -1,5 +1,6 @@
 """From a file or a mapping to a checked Config."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,18 +10,17 @@ from risbeam import Scenario
 from rissweep.channel_files import ChannelSet, load_channels
 from rissweep.common.errors import InputError
 from rissweep.common.paths import expand_path
-from rissweep.config import limits, schema, values
+from rissweep.config import schema, values
 from rissweep.config.channels import channel_spec
 from rissweep.config.checks import check_grid
-from rissweep.config.document import read_document
+from rissweep.config.document import find_file, read_document
 from rissweep.config.entries import Entry, read_entries
 from rissweep.config.in_memory import Functions, with_names
 from rissweep.config.keys import ALWAYS_AXES, keys_of
 from rissweep.config.model import Config
 from rissweep.config.overrides import apply_override
-from rissweep.config.paths import find_file
-from rissweep.config.stated import Stated, take_stated
-from rissweep.config.table import spelled
+from rissweep.config.remedies import COUNT_OF_SURFACES
+from rissweep.config.stated import Stated, doubts, take_stated
 from rissweep.cube.variables import KEEP, VARIABLES
 
 DEFAULT_REALIZATIONS = 100
@@ -33,26 +33,40 @@ def load_config(
 ) -> Config:
     """Read a sweep's config, and check every point of its grid.
 
-    overrides: "KEY=VALUE", as for `--set`. Raises InputError with the place and the remedy of a fault.
+    overrides: "KEY=VALUE", as for `--set`. Raises InputError with the place and the remedy of a fault,
+    and warns once of each value that is implausible in its unit.
     """
     if isinstance(source, Config) and not overrides and realizations is None:
         return source
+    config, warnings_of_values = load_quietly(source, overrides, realizations)
+    # A Config has had its warnings, and no longer shows which of its numbers named their unit.
+    for warning in () if isinstance(source, Config) else warnings_of_values:
+        warnings.warn(warning, UserWarning, stacklevel=2)
+    return config
+
+
+def load_quietly(
+    source: str | Path | Mapping[str, Any] | Config,
+    overrides: Sequence[str] = (),
+    realizations: int | str | None = None,
+) -> tuple[Config, list[str]]:
+    """`load_config`, which returns its warnings in place of giving them."""
     given, name, folder = _open(source)
     place = (
         "" if isinstance(source, Mapping | Config) else f"{source}{' (with overrides)' * bool(overrides)}: "
     )
     functions = dict(source.functions) if isinstance(source, Config) else {}
     with _faults_of(place):
-        tables = with_names(spelled(given), functions)
+        tables = with_names(values.spelled(given), functions)
     for override in [overrides] if isinstance(overrides, str) else overrides:
         tables = apply_override(tables, override)
     if realizations is not None:
         with _faults_of("realizations "):
-            tables["realizations"] = values.count(realizations, least=1, most=limits.REALIZATIONS)
+            tables["realizations"] = values.count(realizations, least=1, most=schema.MOST_REALIZATIONS)
     with _faults_of(place):
-        config = _resolve(tables, name, folder, functions)
+        config = _resolve(dict(tables), name, folder, functions)
         check_grid(config)
-    return config
+    return config, list(dict.fromkeys(doubts(tables)))
 
 
 @contextmanager
@@ -77,7 +91,7 @@ def _open(source: str | Path | Mapping[str, Any] | Config) -> tuple[Mapping[str,
 
 def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functions) -> Config:
     stated = take_stated(tables)
-    document = schema.validate(tables)
+    document = schema.validate(tables, stated.source)
     with _faults_of("methods "):
         entries = read_entries(document.methods, keys_of(stated.source))
     if document.folder is not None:
@@ -117,7 +131,7 @@ def _axes(stated: Stated, channel_set: ChannelSet | None) -> dict[str, tuple[Any
             origin = "the channel file" if channel_set else "ris_positions"
             raise ValueError(
                 f"[sweep] ris_count = {values.show(swept['ris_count'])}, but {origin} has {count}. "
-                f"Leave it out: it comes from {origin}."
+                f"Leave it out. {COUNT_OF_SURFACES.get(stated.source, '')}"
             )
         axes["ris_count"] = (count,)
     return axes | {name: swept[name] for name in sorted(swept) if name not in ALWAYS_AXES}
@@ -181,4 +195,4 @@ def _realizations(document: schema.Document, channel_set: ChannelSet | None) -> 
             f"realizations = {asked}, but the channel file has {channel_set.draws} draw(s). "
             "Use no more than that, or leave the key out to use them all."
         )
-    return asked or min(channel_set.draws, limits.REALIZATIONS)
+    return asked or min(channel_set.draws, schema.MOST_REALIZATIONS)

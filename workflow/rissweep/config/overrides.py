@@ -8,16 +8,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from risbeam import parsing
+from risbeam.units import known_unit, own_unit
 from rissweep.channel_files.spec import LAYOUTS
 from rissweep.common.errors import InputError
 from rissweep.config import values
-from rissweep.config.document import PLAIN_PUNCTUATION, parse_toml
+from rissweep.config.document import PLAIN_PUNCTUATION, find_file, parse_toml
+from rissweep.config.entries import spelled_beside
 from rissweep.config.keys import ALWAYS_AXES, Key, keys_of
-from rissweep.config.parameters import spelled_beside
-from rissweep.config.paths import find_file
-from rissweep.config.schema import TOP_KEYS, homes_of, known_keys, remedy
+from rissweep.config.remedies import homes_of, known_keys, remedy
+from rissweep.config.schema import OTHER_KEYS
 from rissweep.config.sources import SOURCES, source_of
 
+# Text in quotes, or what stands between the punctuation of lists and tables.
+_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[^][{},="']+""")
 _RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
 # These hold a name, which may look like a number or hold a comma.
 _NAMES = {
@@ -44,7 +48,7 @@ def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]
         if name := _parameter(document, parts):
             return _with_parameter(document, parts[0], name, _parse_value(typed))
         source = values.spell_key(parts[0]) if values.spell_key(parts[0]) in SOURCES else source_of(document)
-        path, keys = _full_path([values.spell_key(part) for part in parts], source), keys_of(source)
+        path, keys = _full_path([values.spell_key(part) for part in parts], source, typed), keys_of(source)
         may_be_number = path[-1] in keys or path[-1] == "weights"
         is_name = path[-1] in _NAMES and (typed[0].isalpha() if may_be_number else typed[0] != "{")
         value = _parse_name(path, typed) if is_name else _parse_value(typed)
@@ -55,14 +59,15 @@ def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]
         raise InputError(f"--set {values.show(override)}: {error}") from None
 
 
-def _full_path(path: list[str], source: str) -> list[str]:
+def _full_path(path: list[str], source: str, typed: str) -> list[str]:
     """A key may go without its table. It never turns a scenario into a network unasked."""
     if len(path) > 5:
         raise ValueError("no key has so many parts. Write TABLE.KEY=VALUE.")
-    if path[0] in TOP_KEYS or (len(path) == 1 and path[0] in keys_of(source)):
+    if path[0] in OTHER_KEYS[""] or (len(path) == 1 and path[0] in keys_of(source)):
         return path
-    if not (homes := homes_of(path[0], source)):
-        raise ValueError(f"{values.show(path[0])} is not a key. {remedy(path[0], known_keys())}")
+    if not (homes := homes_of(path[0], OTHER_KEYS, source)):
+        advice = remedy(path[0], _parse_value(typed), known_keys(OTHER_KEYS), OTHER_KEYS, source)
+        raise ValueError(f"{values.show(path[0])} is not a key. {advice}")
     if homes[0] == "network" != source:
         raise ValueError(f"{path[0]} is a key of [network], which this config does not have.")
     return [homes[0], *path]
@@ -114,9 +119,10 @@ def _listed(typed: str) -> list[str]:
 
 
 def _parse_value(typed: str) -> Any:
-    """TOML, or what is left of it once a shell has taken the quotes: gpi-pris, 8x8, 0,10,20."""
+    """TOML, or what is left of it once a shell has taken the quotes: gpi-pris, 8x8, 28GHz, 0,10,20."""
     typed = typed.translate(PLAIN_PUNCTUATION)
-    for form in (typed, f"[{typed}]"):
+    mended = _TOKEN.sub(lambda token: _as_toml(token[0]), typed)
+    for form in (typed, f"[{typed}]", mended, f"[{mended}]"):
         with contextlib.suppress(ValueError):
             if len(parsed := parse_toml(f"value = {form}")) == 1:
                 return parsed["value"]
@@ -130,11 +136,35 @@ def _parse_value(typed: str) -> Any:
     return words if len(words) > 1 else words[0]
 
 
+def _as_toml(token: str) -> str:
+    """A number with a unit gets its quotes back, and one such as .5 or Inf gets TOML's spelling."""
+    if (found := parsing.split_unit(token)) is None or token.strip(" +-").isdecimal():
+        return token
+    return json.dumps(token.strip(), ensure_ascii=False) if found[1] else repr(found[0])
+
+
+def _refuse_two_readings(key: Key, name: str, value: Any, typed: str) -> None:
+    """Commas separate values, but 3,5e9 and 0,5,10dB were hardly meant as they would then be read."""
+    each = key.setting
+    if not (each.units and isinstance(value, list) and len(value) > 1) or set(typed) & set("\"'"):
+        return
+    *others, last = value
+    unit = parsing.split_unit(last) if isinstance(last, str) else None
+    if unit and all(isinstance(other, int | float) for other in others):
+        if known_unit(unit[1]) not in (None, own_unit(each.units)):
+            several = ",".join([*(f"{other}{unit[1]}" for other in others), last.replace(" ", "")])
+            one = f", or {name}={plain} for one" if (plain := parsing.without_comma(typed)) else ""
+            raise ValueError(f"only the last value names a unit. Write {name}={several} for several{one}.")
+    elif each.units == "Hz" and (plain := parsing.without_comma(typed)) and each.doubt([float(others[0])]):
+        raise ValueError(f"a comma separates values. For one number, write {name}={plain}.")
+
+
 def _with_setting(
     document: Mapping[str, Any], path: list[str], key: Key, value: Any, typed: str
 ) -> dict[str, Any]:
     """A setting that is swept stays swept, so that the cube keeps its dimensions."""
     name = path[-1]
+    _refuse_two_readings(key, name, value, typed)
     swept = name in _table(document, "sweep") or name in ALWAYS_AXES
     if path[0] == "sweep" or (len(path) == 1 and (swept or _is_axis(name, key, value, typed))):
         table = "sweep"
@@ -164,7 +194,7 @@ def _is_axis(name: str, key: Key, value: Any, typed: str) -> bool:
         return False
     if kind == "point" or (kind == "numbers" and typed.startswith("[")):
         return any(isinstance(item, list) for item in value)
-    if kind in ("points", "rows"):
+    if kind in ("points", "rows") or (kind == "profile" and all(isinstance(item, list) for item in value)):
         return any(isinstance(point, list) for item in value if isinstance(item, list) for point in item)
     return len(value) > 1
 

@@ -8,7 +8,7 @@ from rissweep.channel_files import InMemory
 from rissweep.common.errors import InputError
 from rissweep.config import values
 from rissweep.config.in_memory import Functions
-from rissweep.config.loading import load_config
+from rissweep.config.loading import load_quietly
 from rissweep.config.model import Config
 
 _functions: dict[Path, Functions] = {}
@@ -35,4 +35,4 @@ def recall(store: Path, tables: dict[str, Any]) -> Config:
                     f"{store} was swept over {file}, which is no longer there. Put it back, or run the config "
                     "once more with the file's new place: that computes nothing, and the store remembers the place."
                 )
-    return replace(load_config(tables), functions=_functions.get(store.resolve(), {}))
+    return replace(load_quietly(tables)[0], functions=_functions.get(store.resolve(), {}))

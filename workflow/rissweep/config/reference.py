@@ -10,7 +10,8 @@ _OPENING = """# Settings
 
 Each may be fixed in its table or swept in `[sweep]`; [the config's page](config.md) has the syntax and the other keys.
 A [labelled entry](own-methods.md#labelled-entries) may fix those of `[solver]`, and those marked †, which change only
-the estimate. `rissweep settings` prints this page from the settings' declarations."""
+the estimate. A bare number is in the unit that is given here, and [may name another](config.md#units).
+`rissweep settings` prints this page from the settings' declarations."""
 _KINDS = {
     "count": "whole number",
     "flag": "true or false",
@@ -18,6 +19,7 @@ _KINDS = {
     "points": "list of points",
     "numbers": "number or list",
     "rows": "list of rows",
+    "profile": "whole number, or list of rows",
 }
 
 

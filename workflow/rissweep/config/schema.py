@@ -1,36 +1,31 @@
-"""The tables and keys that a config may have."""
+"""The tables and keys of a config that are no declared settings: the top level and [cluster]."""
 
+import datetime
+import json
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator, ValidationError
 
-from risbeam.spelling import did_you_mean, near_names, use_one_of
-from rissweep.config import limits, scheduler_values, values
+from risbeam.spelling import offer
+from rissweep.config import values
 from rissweep.config.channels import ChannelsTable
 from rissweep.config.keys import keys_of
+from rissweep.config.remedies import remedy
 from rissweep.config.sources import SOURCES
-from rissweep.config.synonyms import CLUSTER_SYNONYMS, FLAGS, SYNONYMS
-from rissweep.config.table import Table
+from rissweep.config.table import Table, UnknownKeyError
 from rissweep.cube.variables import KEEP, RESERVED, is_plain_name
 
-
-def remedy(key: str, valid: list[str], source: str | None = None) -> str:
-    """What to do about a key that is not among the `valid` ones of its table."""
-    if homes := homes_of(key, source):
-        return f"It belongs in {' or '.join(f'[{home}]' for home in homes)}."
-    if key in TOP_KEYS:
-        return "It belongs at the top of the file, before the first [table]."
-    if key in FLAGS:
-        return f"Give it on the command line, as {FLAGS[key]}."
-    if key not in SYNONYMS and near_names(key, valid):
-        return did_you_mean(key, valid)
-    for meant in [SYNONYMS[key]] if key in SYNONYMS else near_names(key, known_keys()):
-        return f"Did you mean {meant}?" + ("" if meant in valid else f" {remedy(meant, valid, source)}")
-    return (
-        use_one_of(key, valid) if len(valid) <= 10 else "No key is near it; `rissweep settings` lists them."
-    )
+MOST_REALIZATIONS = 10**7
+_MOST_JOBS = 100_000
+_LARGEST_SEED = 2**63 - 1
+# Elsewhere these are flags of the command, but [cluster] has keys of its own for them.
+_IN_A_CLUSTER = {"scheduler": "kind", "workers": "jobs", "n_workers": "jobs", "processes": "cores"}
+_CLOCK = re.compile(r"(?:(\d{1,4})-)?(\d{1,5}):([0-5]?\d):([0-5]?\d)", re.ASCII)
+_DURATION = re.compile(r"(\d{1,7}(?:\.\d+)?)\s*(s|sec|m|min|h|hours?|d|days?)", re.ASCII)
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def _keep(given: Any) -> tuple[str, ...]:
@@ -69,47 +64,88 @@ def _weights(given: Any) -> tuple[float, ...] | str:
     return weights
 
 
+def _script_word(value: Any) -> str:
+    """A name that neither a scheduler's directive nor a shell can take for anything else."""
+    name = str(value) if type(value) is int else values.text(value)
+    if not re.fullmatch(r"\w[\w.,:@+/-]*", name):
+        raise values.refuse(
+            value, "cannot stand in a job script. Use letters, digits and . , : @ + / _ - only."
+        )
+    return name
+
+
+def _memory(value: Any) -> str:
+    found = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([MGT])(I?)B?", str(value).strip().upper(), re.ASCII)
+    if not found or not float(found[1]):
+        raise values.refuse(value, 'is not an amount of memory. Write it with its unit: "4GB" or "500MiB".')
+    return f"{found[1]}{found[2]}{found[3].lower()}B"
+
+
+def _seconds(value: Any) -> float:
+    """A duration with its unit ("90s", "30min", "2h"), or on a clock ("1-12:00:00")."""
+    typed = (value.isoformat() if isinstance(value, datetime.time) else str(value)).strip().lower()
+    if found := _CLOCK.fullmatch(typed):
+        return sum(int(part or 0) * _SECONDS[unit] for part, unit in zip(found.groups(), "dhms", strict=True))
+    if found := _DURATION.fullmatch(typed):
+        return float(found[1]) * _SECONDS[found[2][0]]
+    raise values.refuse(value, 'is ambiguous as a time. Write "HH:MM:SS", or give the unit: "30min", "2h".')
+
+
+def _walltime(value: Any) -> str:
+    if (total := round(_seconds(value))) < 1:
+        raise values.refuse(value, "leaves a job no time. Give a longer one.")
+    return f"{total // 3600:02}:{total // 60 % 60:02}:{total % 60:02}"
+
+
+def _extra_arguments(value: Any) -> dict[str, Any]:
+    """Plain data only, as the config is kept in the store as JSON."""
+    try:
+        if isinstance(value, Mapping):
+            return json.loads(json.dumps(dict(value), allow_nan=False))
+    except (TypeError, ValueError, RecursionError):
+        pass
+    raise values.refuse(value, "must be a table of dask-jobqueue's arguments: text, numbers and lists.")
+
+
 def _timeout(given: Any) -> float:
     has_unit = isinstance(given, str) and (":" in given or given.strip()[-1:].isalpha())
-    return values.positive(scheduler_values.seconds(given) if has_unit else given)
+    return values.positive(_seconds(given) if has_unit else given)
 
 
-_Jobs = Annotated[int, PlainValidator(partial(values.count, least=1, most=limits.CLUSTER_JOBS))]
-_Word = Annotated[str | None, PlainValidator(scheduler_values.word)]
+_Jobs = Annotated[int, PlainValidator(partial(values.count, least=1, most=_MOST_JOBS))]
+_Word = Annotated[str | None, PlainValidator(_script_word)]
 
 
 class ClusterSpec(Table):
     """The jobs to ask a batch scheduler for. `cores` and `memory` are those of one job."""
 
+    further_advice = "Other arguments of dask-jobqueue go under [cluster.extra]."
+
     kind: Annotated[str, PlainValidator(partial(values.choice, valid=("slurm", "pbs", "sge", "lsf")))]
     jobs: _Jobs = 1
     cores: _Jobs = 1
-    memory: Annotated[str | None, PlainValidator(scheduler_values.memory)] = None
-    walltime: Annotated[str, PlainValidator(scheduler_values.walltime)] = "01:00:00"
+    memory: Annotated[str | None, PlainValidator(_memory)] = None
+    walltime: Annotated[str, PlainValidator(_walltime)] = "01:00:00"
     queue: _Word = None
     account: _Word = None
     interface: _Word = None
-    extra: Annotated[dict[str, Any], PlainValidator(scheduler_values.extra_arguments)] = Field(
-        default_factory=dict
-    )
+    extra: Annotated[dict[str, Any], PlainValidator(_extra_arguments)] = Field(default_factory=dict)
 
     @classmethod
     def _remedy_for(cls, key: str) -> str:
-        meant = CLUSTER_SYNONYMS.get(key)
-        advice = f"Did you mean {meant}?" if meant else super()._remedy_for(key)
-        return f"{advice} Other arguments of dask-jobqueue go under [cluster.extra]."
+        return offer([_IN_A_CLUSTER[key]]) if key in _IN_A_CLUSTER else ""
 
     @property
     def walltime_seconds(self) -> int:
-        return round(scheduler_values.seconds(self.walltime))
+        return round(_seconds(self.walltime))
 
 
 class Document(Table):
-    """A config but for its settings and parameters, which `stated` reads."""
+    """A config's top level, with [channels] and [cluster]: all but its settings and parameters."""
 
-    seed: Annotated[int, PlainValidator(partial(values.count, least=0, most=limits.SEED))] = 0
+    seed: Annotated[int, PlainValidator(partial(values.count, least=0, most=_LARGEST_SEED))] = 0
     realizations: Annotated[
-        int | None, PlainValidator(partial(values.count, least=1, most=limits.REALIZATIONS))
+        int | None, PlainValidator(partial(values.count, least=1, most=MOST_REALIZATIONS))
     ] = None
     methods: Any = "gpi-pris"
     metrics: Annotated[dict[str, str], PlainValidator(_metrics)] = Field(default_factory=dict)
@@ -124,37 +160,29 @@ class Document(Table):
     cluster: ClusterSpec | None = None
 
 
-_TABLES: dict[str, type[Table]] = {"channels": ChannelsTable, "cluster": ClusterSpec}
-TOP_KEYS = (*Document.model_fields, "scenario", "network", "solver", "parameters", "sweep")
+# By table; "" is the top level.
+OTHER_KEYS: dict[str, tuple[str, ...]] = {
+    "": (*Document.model_fields, "scenario", "network", "solver", "parameters", "sweep"),
+    "channels": tuple(ChannelsTable.model_fields),
+    "cluster": tuple(ClusterSpec.model_fields),
+}
 
 
-def homes_of(key: str, source: str | None = None) -> list[str]:
-    """The tables that may hold a key: with this source of channels, or else with any other."""
-    if source is not None and key in keys_of(source):
-        return list(dict.fromkeys([keys_of(source)[key].table, "sweep"]))
-    homes = [name for name, table in _TABLES.items() if key in table.model_fields]
-    homes += [keys_of(each)[key].table for each in reversed(SOURCES) if key in keys_of(each)]
-    return list(dict.fromkeys(homes + ["sweep"] * (source is None and key in keys_of("scenario"))))
-
-
-def known_keys() -> list[str]:
-    tables: list[Mapping[str, Any]] = [
-        *map(keys_of, reversed(SOURCES)),
-        *(table.model_fields for table in _TABLES.values()),
-    ]
-    return list(dict.fromkeys([*TOP_KEYS, *(key for table in tables for key in table)]))
-
-
-def validate(tables: Mapping[str, Any]) -> Document:
-    """Raises a ValueError that names the first fault's table, key and remedy."""
+def validate(tables: Mapping[str, Any], source: str) -> Document:
+    """Read the tables that `take_stated` leaves. A ValueError names the first fault's key and its remedy."""
     try:
         return Document.model_validate(tables)
     except ValidationError as error:
         fault = error.errors()[0]
     *tables_above, key = [str(part) for part in fault["loc"]] or ["the top level"]
-    problem = str(fault["ctx"]["error"]) if fault["type"] == "value_error" else "is missing. Add it."
+    cause = fault["ctx"]["error"] if fault["type"] == "value_error" else "is missing. Add it."
+    problem = str(cause)
+    if isinstance(cause, UnknownKeyError):
+        valid = list(cause.table.model_fields)
+        advice = cause.remedy or remedy(cause.key, cause.value, valid, OTHER_KEYS, source)
+        problem = f"{cause} {advice} {cause.table.further_advice}".rstrip()
     if tables_above:
         raise ValueError(f"[{'.'.join(tables_above)}] {key} {problem}")
     raise ValueError(
-        f"[{key}] {problem}" if key in _TABLES and problem.startswith("has") else f"{key} {problem}"
+        f"[{key}] {problem}" if key in OTHER_KEYS and problem.startswith("has") else f"{key} {problem}"
     )

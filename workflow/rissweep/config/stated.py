@@ -1,20 +1,24 @@
-"""The settings and parameters that a config states, table by table."""
+"""Reading the settings and parameters that a config states, table by table, and doubting the implausible ones."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from rissweep.config import parameters, values
-from rissweep.config.keys import ALWAYS_AXES, is_setting, keys_of
-from rissweep.config.schema import remedy
+from risbeam.units import known_unit
+from rissweep.config import values
+from rissweep.config.entries import check_parameter, parameter_axis, read_parameter, spelled_beside
+from rissweep.config.keys import ALWAYS_AXES, Key, is_setting, keys_of, numbers_in_text
+from rissweep.config.remedies import COUNT_OF_SURFACES, remedy
+from rissweep.config.schema import OTHER_KEYS
 from rissweep.config.sources import SOURCES, heading, source_of
-from rissweep.config.table import Table, spelled
+from rissweep.config.table import Table
+from rissweep.config.values import spelled
 from rissweep.cube.axis_values import AxisValue
 
 
 @dataclass
 class Stated:
-    """A key of [sweep] outranks the same key in its own table."""
+    """The values that a config gives, by key. One that is `swept` outranks the same key among the `fixed`."""
 
     source: str
     fixed: dict[str, Any] = field(default_factory=dict)
@@ -23,7 +27,7 @@ class Stated:
 
 
 def take_stated(tables: dict[str, Any]) -> Stated:
-    """Read those tables, and take their keys out of `tables`."""
+    """Read the source's table, [solver], [parameters] and [sweep], and take their keys out of `tables`."""
     stated = Stated(source := source_of(tables))
     has_own = _names_a_function(
         {key: value for key, value in tables.items() if key not in ("cluster", "channels", "folder")}
@@ -37,20 +41,49 @@ def take_stated(tables: dict[str, Any]) -> Stated:
         valid = [name for name, key in keys.items() if key.table == table]
         for name, value in given.items():
             if name not in valid:
-                raise _unknown(table, name, valid, source)
+                raise _unknown(table, name, value, valid, source)
             if name in ALWAYS_AXES:
                 stated.swept[name] = _read(table, name, keys[name].read_axis, value)
             else:
                 stated.fixed[name] = _read(table, name, keys[name].read_fixed, value)
-    for name, value in _take(tables, "parameters", parameters.spelled_beside).items():
-        _read("parameters", name, parameters.check_name, name)
-        stated.parameters[name] = _read("parameters", name, parameters.read_fixed, value)
-    for name, value in _take(tables, "sweep", parameters.spelled_beside).items():
-        stated.swept[name] = _read("sweep", name, _axis_reader(name, stated, has_own), value)
+    for name, value in _take(tables, "parameters", spelled_beside).items():
+        _read("parameters", name, check_parameter, name)
+        stated.parameters[name] = _read("parameters", name, read_parameter, value)
+    for name, value in _take(tables, "sweep", spelled_beside).items():
+        stated.swept[name] = _read("sweep", name, _axis_reader(name, value, stated, has_own), value)
     return stated
 
 
-def _axis_reader(name: str, stated: Stated, has_own: bool) -> Callable[[Any], tuple[AxisValue, ...]]:
+def doubts(tables: Mapping[str, Any]) -> Iterator[str]:
+    """A warning for each value of a valid config that is probably not what was meant, such as watts for dBm."""
+    source = source_of(tables)
+    keys = keys_of(source) | (
+        {"noise_dbm": Key(source, values.NOISE_OF_A_FILE)} if source == "channels" else {}
+    )
+    swept = spelled_beside(tables.get("sweep") or {})
+    places = [(f"[{name}]", tables.get(name)) for name in (source, "solver", "parameters", "sweep")]
+    places += [("methods:", entry) for entry in values.as_list(tables.get("methods"))]
+    for place, table in places:
+        for name, value in (spelled_beside(table) if isinstance(table, Mapping) else {}).items():
+            is_replaced = name in swept and place not in ("[sweep]", "methods:")
+            if name in keys and keys[name].setting.units and name != "error_variance" and not is_replaced:
+                if why := keys[name].doubt(value, is_swept=place == "[sweep]" or name in ALWAYS_AXES):
+                    yield f"{place} {name} {why}"
+            elif name not in keys and place != "[channels]" and _is_quoted_number(name, value):
+                yield (
+                    f"{place} {name} = {values.show(value)} is text, and your function gets it as text. For a "
+                    "number, write it with no quotes, and in the unit that your function expects."
+                )
+
+
+def _is_quoted_number(name: str, value: Any) -> bool:
+    units = [unit for _, unit in numbers_in_text(value)]
+    return values.spell_key(name) != "label" and any(not unit or known_unit(unit) for unit in units)
+
+
+def _axis_reader(
+    name: str, value: Any, stated: Stated, has_own: bool
+) -> Callable[[Any], tuple[AxisValue, ...]]:
     keys = keys_of(stated.source)
     if name in keys:
         return keys[name].read_axis
@@ -58,9 +91,9 @@ def _axis_reader(name: str, stated: Stated, has_own: bool) -> Callable[[Any], tu
         raise _no_effect(f"[sweep] {name}", stated.source, "scenario")
     if name not in stated.parameters:
         if is_setting(name) or not has_own:
-            raise _unknown("sweep", values.spell_key(name), [*keys, *stated.parameters], stated.source)
-        _read("sweep", name, parameters.check_name, name)
-    return parameters.read_axis
+            raise _unknown("sweep", values.spell_key(name), value, [*keys, *stated.parameters], stated.source)
+        _read("sweep", name, check_parameter, name)
+    return parameter_axis
 
 
 def _take(
@@ -101,13 +134,18 @@ def _refuse_other_sources(tables: dict[str, Any], source: str) -> None:
 
 
 def _no_effect(place: str, source: str, other: str) -> ValueError:
+    said = f"{place} has no effect, as {heading(source)} replaces the {other}."
+    if (name := place.partition(" ")[2]) == "ris_count" and source in COUNT_OF_SURFACES:
+        return ValueError(f"{said} Leave it out. {COUNT_OF_SURFACES[source]}")
+    if name in keys_of(source):
+        return ValueError(f"{said} Move it to [{keys_of(source)[name].table}].")
+    return ValueError(f"{said} Remove one of them.")
+
+
+def _unknown(table: str, name: str, value: Any, valid: list[str], source: str) -> ValueError:
     return ValueError(
-        f"{place} has no effect, as {heading(source)} replaces the {other}. Remove one of them."
+        f"[{table}] has no key {values.show(name)}. {remedy(name, value, valid, OTHER_KEYS, source)}"
     )
-
-
-def _unknown(table: str, name: str, valid: list[str], source: str) -> ValueError:
-    return ValueError(f"[{table}] has no key {values.show(name)}. {remedy(name, valid, source)}")
 
 
 def _read(table: str, name: str, read: Callable[[Any], Any], value: Any) -> Any:

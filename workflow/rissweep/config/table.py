@@ -9,37 +9,33 @@ from rissweep.config import values
 
 
 class Table(BaseModel):
-    """Keys match in any letter case and with - for _. A value of None stands for the default."""
+    """A table with fixed keys, which match in any letter case and with - for _. None stands for the default."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
     example: ClassVar[str] = "[name] on a line of its own, above its keys"
+    # Said after the remedy for an unknown key.
+    further_advice: ClassVar[str] = ""
 
     @model_validator(mode="before")
     @classmethod
     def _spell_keys(cls, given: Any) -> dict[str, Any]:
         if not isinstance(given, Mapping):
             raise values.refuse(given, f"is not a table. Write {cls.example}.")
-        table = spelled(given)
-        for key in table:
+        table = values.spelled(given)
+        for key, value in table.items():
             if key not in cls.model_fields:
-                raise ValueError(f"has no key {values.show(key)}. {cls._remedy_for(key)}")
+                raise UnknownKeyError(cls, key, value, cls._remedy_for(key))
         return {key: value for key, value in table.items() if value is not None}
 
     @classmethod
     def _remedy_for(cls, key: str) -> str:
-        from rissweep.config.schema import remedy  # it knows every table, this one included
-
-        return remedy(key, list(cls.model_fields))
-
-    def given(self) -> dict[str, Any]:
-        """The keys that the user gave, with their values."""
-        return {key: value for key, value in self if key in self.model_fields_set}
+        """This table's own remedy for an unknown key, or "" for the usual one."""
+        return ""
 
 
-def spelled(given: Mapping[Any, Any]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in given.items():
-        if (name := values.spell_key(key)) in table:
-            raise ValueError(f"{values.show(name)} is given twice, in different spellings. Keep one.")
-        table[name] = value
-    return table
+class UnknownKeyError(ValueError):
+    """A key that a table lacks. `schema.validate`, which knows every table, says where it may belong."""
+
+    def __init__(self, table: type[Table], key: str, value: Any, remedy: str) -> None:
+        super().__init__(f"has no key {values.show(key)}.")
+        self.table, self.key, self.value, self.remedy = table, key, value, remedy

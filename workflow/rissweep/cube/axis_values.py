@@ -24,11 +24,9 @@ def axis_of(kind: Kind, values: Sequence[Any]) -> tuple[AxisValue, ...]:
     """The axis that holds these values of a setting: sorted, without repeats, and rounded to 12 digits."""
     if kind == "array":
         return _array_axis(values)
-    if kind in ("count", "flag", "word"):
-        return tuple(sorted(set(values)))
-    if not any(isinstance(value, tuple) for value in values):
-        return tuple(sorted(set(_rounded(values))))
-    return tuple(map(_text, sorted(set(values), key=_flat)))
+    if any(isinstance(value, tuple) for value in values):
+        return tuple(dict.fromkeys(map(_text, sorted(values, key=_flat))))
+    return tuple(sorted(set(_rounded(values) if kind in ("number", "numbers") else values)))
 
 
 def significant(number: float) -> float:
@@ -92,7 +90,7 @@ def _flat(value: Any) -> list[float]:
 
 def _text(value: Any) -> str:
     if not isinstance(value, tuple):
-        return f"{value:.12g}"
+        return f"{value + 0.0:.12g}"
     parts = list(map(_text, value))
     return " ".join(parts) if isinstance(value[0], tuple) else f"({', '.join(parts)})"
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from risbeam.methods import options_read
-from risbeam.spelling import did_you_mean
 from rissweep.common.errors import InputError
+from rissweep.config.remedies import near_key
 from rissweep.plan.recipe import Recipe
 from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC
 
@@ -23,13 +23,13 @@ def _unused_parameters(recipe: Recipe) -> Iterator[str]:
     sizes = [name for name in config.axes if config.draw and name in recipe.shaping]
     for name in [*config.parameters, *(name for name in sizes if name not in ("ris_count", "estimator"))]:
         if name not in named:
+            value = config.axes.get(name) or config.fixed.get(name)
             accepted = {each for part in recipe.parts.values() for each in part.function.signature.accepted}
+            valid = sorted({*accepted, *config.keys} - {name})
             yield (
                 f"[{'sweep' if name in config.axes else 'parameters'}] {name} has no effect: none of the "
                 f"config's own functions has a parameter of that name. "
-                + did_you_mean(
-                    name, sorted({*accepted, *config.keys} - {name}), "Add one, or remove the key."
-                )
+                + near_key(name, value, valid, config.keys, "Add one, or remove the key.")
             )
     for name in config.metrics:
         if name.lower() in map(str.lower, [*config.parameters, *config.methods]):

@@ -109,4 +109,4 @@ class Grid:
         if name not in self.config.keys:
             return Quantity(name, "") if name == "method" else own_quantity(name)
         setting = self.config.keys[name].setting
-        return Quantity(setting.label, setting.units or ("" if setting.kind in ("word", "flag") else "1"))
+        return Quantity(setting.label, setting.axis_units)
