@@ -23,7 +23,12 @@ _LONGEST_TRACE = 10_001
 
 @dataclass
 class Solved:
-    """A cell, as its variables see it. The rates are on the true channel, and `extras` are a user's method's."""
+    """A solved cell, from which its variables are read.
+
+    snr: P/σ², linear. power_dbm: the same budget as a level. weights: (users,).
+    user_se: each user's rate on the true channel, (users,) in bit/s/Hz. sum_se: their weighted sum.
+    seconds: the time of the solve. extras: the further values that a user's method returned.
+    """
 
     draw: Draw
     design: Solution
@@ -48,7 +53,9 @@ class Solved:
 
 @dataclass(frozen=True)
 class Variable:
-    """of: its value in a cell; a number, or an array along `quantity.dims`, and NaN where it has none.
+    """One quantity that a store keeps for each cell.
+
+    of: its value for a `Solved` cell; a number, or an array along `quantity.dims`, and NaN where it has none.
     For an array or an occasional variable, None says that.
 
     per_draw: `of` takes the Draw and not the cell, so that it is found once for all cells, with no solve.

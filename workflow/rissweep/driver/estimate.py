@@ -42,8 +42,13 @@ _USUAL_ITERATIONS = 10
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """seconds: for the missing cells on one worker, by method. failures: the reasons that the trials met."""
+class DryRun:
+    """What a sweep would cost.
+
+    cells, missing: how many it has, and how many of those the store lacks. disk_bytes: of the finished store.
+    seconds: by method, for its missing cells on one worker. trials: the real solves behind those times.
+    failures: by method, why one of its trials failed.
+    """
 
     cells: int
     missing: int
@@ -53,8 +58,8 @@ class Estimate:
     failures: dict[str, str]
 
 
-def estimate(grid: Grid, output: Path, orders: Orders, report: Callable[[Progress], None]) -> Estimate:
-    """`report` is called only while a method is being compiled."""
+def estimate(grid: Grid, output: Path, orders: Orders, report: Callable[[Progress], None]) -> DryRun:
+    """Time a few cells of each method, and scale that up. `report` is called while a method is being compiled."""
     _require_writable(output)
     give_notices(grid)
     realizations = orders.realizations(grid.config)
@@ -82,11 +87,11 @@ def estimate(grid: Grid, output: Path, orders: Orders, report: Callable[[Progres
         close_idle()
     by_method = dict(zip(grid.methods, (solves * costs.table).sum(axis=0).tolist(), strict=True))
     disk = estimate_bytes(cells, extra_numbers=_extra_numbers(grid))
-    return Estimate(cells, cube.cells_in(solves), disk, by_method, trials, failures)
+    return DryRun(cells, cube.cells_in(solves), disk, by_method, trials, failures)
 
 
 def _extra_numbers(grid: Grid) -> int:
-    """In a cell, beyond those of every cube."""
+    """How many numbers a cell stores beyond those that every store has: metrics, designs, traces."""
     shape = max((shape for _, shape in sizes_of(grid.config)), key=math.prod, default=_USUAL_SHAPE)
     lengths = dict(zip(("user", "ris", "antenna", "element"), shape, strict=True))
     kept = [VARIABLES[name].quantity for name in grid.variables if VARIABLES[name].keep]
@@ -99,7 +104,7 @@ def _extra_numbers(grid: Grid) -> int:
 
 
 def _require_writable(output: Path) -> None:
-    """A store that is itself a file gets its message from `peek`."""
+    """Refuse an output that the real run could not write. One that is itself a file is refused by `peek`."""
     nearest = next(path for path in (output, *output.absolute().parents) if os.path.lexists(path))
     if (nearest != output and not nearest.is_dir()) or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write {output}: {nearest} is not a writable folder. Choose another output.")

@@ -1,4 +1,7 @@
-"""What a task is given. All of it is picklable, and none of it refers to the driver's files."""
+"""What a worker is sent: a batch of cells to solve, or the learning or training that cells wait for.
+
+All of it can be pickled, and none of it refers to the driver's files, so a worker may be on another machine.
+"""
 
 from __future__ import annotations
 
@@ -38,10 +41,11 @@ class WithPerfectCsi:
 
 @dataclass(frozen=True)
 class Setup:
-    """A solve but for its channel and its μ.
+    """Everything that a solve needs but its channel and its μ.
 
-    method: the name of a built-in one, unless `own` calls the user's. mu: one that outranks the axis.
-    view: names its source; entries that estimate the channel alike share one.
+    method: the name of a built-in one, unless `own` calls the user's. options: those of `solve`.
+    mu: the μ that its entry fixes, which outranks the axis.
+    view: the key of its sampler in `Batch.sources`. Entries that estimate the channel alike share one.
     training, learning: name the upstream results that its method and its estimator need.
     power_dbm: the budget, of which `snr` is the ratio to the noise.
     has_mu, uses_surfaces: whether its method has a μ, and whether it reflects anything.
@@ -62,6 +66,7 @@ class Setup:
 
     @cached_property
     def checked(self) -> Options:
+        """`options` as the solver reads them, with every default."""
         return Options(**self.options)
 
 
@@ -69,7 +74,8 @@ class Setup:
 class Batch:
     """Cells of one scenario, sorted so that those which share a draw, and then a setup, are neighbours.
 
-    sources: by view. variables, metrics: the names to find. taken: those that an extra value cannot have.
+    sources: what draws the channels, by each setup's `view`. cells: an array of CELL.
+    variables, metrics: the names of what is to be found. taken: names that a method's extra value cannot have.
     times_draws: whether a draw runs the user's code, so that `cell_timeout` covers it too.
     stored: by row of `cells`, the variables of a cell whose kept design is to be scored in place of a solve.
     """
@@ -97,12 +103,13 @@ class Batch:
 
     @property
     def solves(self) -> bool:
+        """False where all that is asked for follows from the draws alone, as the estimate's NMSE does."""
         return bool(self.metrics) or not all(VARIABLES[name].per_draw for name in self.variables)
 
 
 @dataclass(frozen=True)
 class Learning:
-    """What an estimator learns of one scenario, for all its powers and methods."""
+    """The task in which an estimator learns the statistics of one scenario, for all its powers and methods."""
 
     source: Scenario | Network
     seed: int

@@ -1,4 +1,9 @@
-"""Between the cube's dimensions and the order of solving: scenario × realization × setup × μ."""
+"""Finding the solves that a store still lacks.
+
+A store's dimensions are the config's axes and `realization`. Work is ordered as scenario × realization × setup × μ,
+so that neighbours share a draw. This module translates between the two. It reads a slab of realizations at a
+time, so its memory does not grow with the sweep.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +24,11 @@ _SLAB_CELLS = 500_000
 Wanted = Callable[[range], np.ndarray]
 
 
-class Stored(Protocol):
-    """A store's cells, at the config's axes."""
+class StoredCells(Protocol):
+    """What is needed of a store, or of a dry run's preview of one: its cells at the config's axes.
+
+    reads: for each method, the settings that can change its cells.
+    """
 
     reads: dict[str, frozenset[str]]
 
@@ -30,13 +38,13 @@ class Stored(Protocol):
 
 
 class Cube:
-    """Finds the solves that would give some cells, a slab of realizations at a time.
+    """A store's cells in the order of solving. It counts and lists the solves that would give the `Wanted` ones.
 
     A method is solved once along the axes that it does not read, and the store repeats that cell.
     repeats: the cells that one solve fills, by method.
     """
 
-    def __init__(self, grid: Grid, stored: Stored) -> None:
+    def __init__(self, grid: Grid, stored: StoredCells) -> None:
         self._grid, self._stored = grid, stored
         self._dimensions = [*grid.axes, "realization"]
         self._order = [*grid.scenario_axes, "realization", *grid.setup_axes, "mu"]
@@ -44,10 +52,11 @@ class Cube:
         self.repeats = np.array([math.prod(unread.values()) for unread in self._unread])
 
     def having(self, status: Status) -> Wanted:
+        """Picks the cells with this status."""
         return lambda slab: self._stored.read("status", _selection(slab)) == np.int8(status)
 
     def lacking(self, variables: Sequence[str]) -> Wanted:
-        """Results without one of these variables, where a solve would give it."""
+        """Picks the solved cells that lack one of these variables, where a new solve would give it."""
 
         def wanted(slab: range) -> np.ndarray:
             found = np.zeros((*self._grid.shape(list(self._grid.axes)), len(slab)), bool)
@@ -59,11 +68,12 @@ class Cube:
         return wanted
 
     def slabs(self, realizations: range) -> Iterator[range]:
+        """The realizations, in runs whose cells fit in memory."""
         step = max(1, _SLAB_CELLS * self._grid.config.realizations // self._grid.cells)
         return (realizations[start : start + step] for start in range(0, len(realizations), step))
 
     def read(self, variable: str, slab: range) -> np.ndarray:
-        """(scenarios, realizations, setups, μ)."""
+        """A variable's stored values, (scenarios, realizations, setups, μ)."""
         return self._in_order(self._stored.read(variable, _selection(slab)))
 
     def take(self, variable: str, work: Work) -> np.ndarray:
@@ -73,7 +83,7 @@ class Cube:
         return self._stored.read(variable, (..., wanted))[(*places, inside)]
 
     def tally(self, realizations: range) -> dict[Status, int]:
-        """The solves, by status."""
+        """How many solves have each status. A cell that the store only repeats does not count."""
         cells = np.zeros((len(self.repeats), len(Status)), np.int64)
         for slab in self.slabs(realizations):
             by_method = self._stored.read("status", _selection(slab))
@@ -81,19 +91,19 @@ class Cube:
         return dict(zip(Status, (-(-cells // self.repeats[:, None])).sum(axis=0).tolist(), strict=True))
 
     def count(self, wanted: Wanted, realizations: range) -> np.ndarray:
-        """The solves, (scenarios, methods)."""
+        """How many solves would give the wanted cells, (scenarios, methods)."""
         solves = self.count_by_point(wanted, realizations)
         return solves.reshape(self._grid.scenarios, len(self._grid.methods), -1).sum(axis=2)
 
     def count_by_point(self, wanted: Wanted, realizations: range) -> np.ndarray:
-        """Likewise, (scenarios, setups)."""
+        """How many solves would give the wanted cells, (scenarios, setups)."""
         solves = np.zeros((self._grid.scenarios, self._grid.setups), np.int64)
         for slab in self.slabs(realizations):
             solves += self._solves(wanted(slab)).sum(axis=(1, 3))
         return solves
 
     def find(self, wanted: Wanted, realizations: range, points: np.ndarray | None = None) -> Iterator[Work]:
-        """Those solves themselves, lazily. `points` is a (scenarios, setups) mask."""
+        """The solves that would give the wanted cells, lazily. `points`, (scenarios, setups), picks among them."""
         for slab in self.slabs(realizations):
             mask = self._solves(wanted(slab))
             mask = mask if points is None else mask & points[:, None, :, None]
@@ -120,7 +130,7 @@ class Cube:
         return int((solves * self.repeats).sum())
 
     def _solves(self, mask: np.ndarray) -> np.ndarray:
-        """Of the wanted cells along an unread axis, the first."""
+        """The cells of `mask` that need a solve: along an axis that their method does not read, just the first."""
         for of_method, unread in zip(mask, self._unread, strict=True):
             for axis in unread:
                 along = np.moveaxis(of_method, axis, 0)
@@ -132,6 +142,7 @@ class Cube:
         return values.reshape(self._grid.scenarios, -1, self._grid.setups, len(self._grid.axes["mu"]))
 
     def _expected(self, variable: str) -> np.ndarray | bool:
+        """Which cells have a value of this variable once they are solved, as a mask that broadcasts."""
         if variable not in VARIABLES:
             return True
         grid = self._grid

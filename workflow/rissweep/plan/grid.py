@@ -1,4 +1,4 @@
-"""A config's cube, seen as scenario × realization × setup × μ: the order in which it is solved."""
+"""A config's cells in the order in which they are solved: scenario × realization × setup × μ."""
 
 from __future__ import annotations
 
@@ -21,7 +21,12 @@ from rissweep.plan.recipe import Recipe
 
 
 class Grid:
-    """Numbers the scenarios and the setups of a config. It holds nothing for each cell."""
+    """Numbers the scenarios and the setups of a config. It holds nothing for each cell, so any size will do.
+
+    scenario_axes: those that change the channel. setup_axes: the others but μ, with `method` first.
+    scenarios, setups: how many combinations each group has.
+    variables: the built-in ones that the store has from the start. setup(scenario, number): that `Setup`.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config, self.axes, self.methods, self.cells = config, config.axes, config.methods, config.cells
@@ -37,7 +42,7 @@ class Grid:
 
     @property
     def variants(self) -> set[Variant]:
-        """Of the entries' built-in methods."""
+        """The built-in methods, each with the options that decide which kernels must be compiled for it."""
         config, names = self.config, Variant._fields[1:]
         return {
             Variant.of(entry.method, dict(zip(names, values, strict=True)))
@@ -47,6 +52,7 @@ class Grid:
         }
 
     def request(self, redo: Sequence[str] = ()) -> Request:
+        """What this sweep asks of a store. redo: the methods and metrics whose stored values it is to forget."""
         config = self.config
         variables = {name: VARIABLES[name].quantity for name in self.variables}
         return Request(
@@ -62,6 +68,7 @@ class Grid:
         )
 
     def shape(self, names: Sequence[str]) -> tuple[int, ...]:
+        """The lengths of these axes."""
         return tuple(len(self.axes[name]) for name in names)
 
     def method_of(self, setups: np.ndarray) -> np.ndarray:

@@ -20,7 +20,12 @@ TRAINING_DRAWS = 32
 
 
 class Recipe:
-    """records: each entry's method, built in or own. shaping: the names that can change a draw."""
+    """From a point of a config's axes to the sampler of its channels, its `Setup`, and what must be learnt first.
+
+    source: where the channels come from. parts: the user's functions, each in its role.
+    records: the record of each entry's method, built in or the user's.
+    shaping: the settings and parameters that can change a draw.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config, self.source = config, config.channel_source
@@ -34,6 +39,7 @@ class Recipe:
         )
 
     def parts_in(self, *roles: Role, entry: str | None = None) -> list[Part]:
+        """The user's functions in these roles; with `entry`, only those that its cells call."""
         found = (part for part in self.parts.values() if part.role in roles)
         return [part for part in found if entry is None or entry in part.entries]
 
@@ -60,6 +66,7 @@ class Recipe:
         return WithPerfectCsi(sampler) if brings_estimate and settings.estimator == "perfect" else sampler
 
     def setup_at(self, point: Point) -> Setup:
+        """How the cells at a point are solved."""
         config, entry = self.config, self.config.entries[point["method"]]
         snr, own, shared = config.snr_at(point), function_of(entry.method), {**config.fixed, **point}
         changed = {name: value for name, value in entry.fixed.items() if value != shared.get(name)}
@@ -80,9 +87,11 @@ class Recipe:
         )
 
     def learning_at(self, point: Point) -> Learning:
+        """The task in which the point's estimator learns."""
         return Learning(self._settings_at(point), self.config.seed)
 
     def training_at(self, point: Point) -> Training:
+        """The task in which the point's method is trained."""
         config = self.config
         draws = self.source.training_realizations(config.seed, TRAINING_DRAWS)
         training = Training(
@@ -113,5 +122,5 @@ class Recipe:
         return f"learning for {self._source_name(point)}" if learns else None
 
     def _source_name(self, point: Point) -> str:
-        """Not the point itself, which changes when a fixed setting becomes an axis."""
+        """Names the point's channels. The point itself will not do: it changes when a setting becomes an axis."""
         return self.source.identity(self._settings_at(point), partial(self._call, GENERATOR, point=point))
