@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
-    from rissweep.driver.estimate import Estimate
+    from rissweep.driver.estimate import DryRun
 
 
 def run(
@@ -91,7 +91,7 @@ def dry_run(
     retry_failed: bool = False,
     redo: str | Iterable[Any] = (),
     part: str | tuple[int, int] | None = None,
-) -> Estimate:
+) -> DryRun:
     """What `run` would cost, from a few real solves in a process of their own. It writes nothing."""
     from rissweep.driver.estimate import estimate
 
