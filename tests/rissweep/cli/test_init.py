@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 from rissweep import InputError
 from rissweep.cli import app
 from rissweep.config import load_config, shipped_configs
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 
 
 @pytest.fixture(autouse=True)
@@ -33,14 +33,14 @@ def test_it_writes_the_example(arguments, written, example):
 
 def test_the_own_method_comes_along():
     init("own_method", "-o", "study/a.toml")
-    assert [each.name for each in Grid(load_config("study/a.toml")).recipe.functions] == [
+    assert [each.name for each in SweepGrid(load_config("study/a.toml")).recipe.functions] == [
         "own_method:aligned_rzf"
     ]
 
 
 def test_the_papers_twin_comes_along_to_be_edited():
     init("edit_the_paper")
-    [function] = Grid(load_config("edit_the_paper.toml")).recipe.functions
+    [function] = SweepGrid(load_config("edit_the_paper.toml")).recipe.functions
     assert function.sources["paper"].path.endswith("paper.py")
 
 

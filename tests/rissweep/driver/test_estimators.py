@@ -15,7 +15,7 @@ from rissweep.cli import app
 from rissweep.cluster.pool import Pool
 from rissweep.config import load_config
 from rissweep.plan.batch import CELL, Learning
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import largest_need
 from rissweep.worker.supervise import solve_batch
 
@@ -79,7 +79,7 @@ def test_one_task_learns_for_all_powers_and_methods(study, client, submitted):
 
 
 def test_a_failed_learning_is_the_reason_of_its_cells(study):
-    batch = Grid(load_config(study, ["estimator=lmmse"])).batch(0, np.zeros(1, CELL))
+    batch = SweepGrid(load_config(study, ["estimator=lmmse"])).batch(0, np.zeros(1, CELL))
     outcome = solve_batch(batch, {batch.setups[0].learning: "no memory"}, 1, lambda: None)
     assert outcome.reasons[0].endswith("its estimator could not learn: no memory")
 
@@ -99,7 +99,7 @@ def test_pinets_training_waits_for_the_learning(study, client, submitted):
 def test_learning_that_cannot_fit_in_memory_is_refused(study):
     config = load_config(study, ["estimator=lmmse", "ris_elements=20000", "training_length=20001"])
     with pytest.raises(InputError, match="training_length = 20001"):
-        largest_need(Grid(config)).require(8 * 10**9)
+        largest_need(SweepGrid(config)).require(8 * 10**9)
 
 
 def test_too_few_pilots_are_refused_before_any_work(study):
@@ -118,7 +118,7 @@ def test_a_method_that_takes_pilots_follows_their_settings_under_perfect_knowled
 def test_a_method_that_takes_pilots_is_refused_where_there_are_none(study):
     config = {"folder": str(study.parent), "draw": "mine:estimate", "methods": ["mine:from_pilots"]}
     with pytest.raises(InputError, match="takes pilots, which only"):
-        Grid(load_config(config | {"realizations": 1, "sweep": {"power_dbm": [0]}}))
+        SweepGrid(load_config(config | {"realizations": 1, "sweep": {"power_dbm": [0]}}))
 
 
 def test_what_is_trained_on_an_export_comes_back_as_an_estimator(study, client):

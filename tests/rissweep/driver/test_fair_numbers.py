@@ -12,7 +12,7 @@ import rissweep
 from risbeam.methods import METHODS
 from rissweep.analysis.one_cell import solve_at
 from rissweep.config import load_config
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import largest_need
 
 NETWORK = {"bs_antennas": 2, "users": 2, "ris_elements": 4}
@@ -94,7 +94,7 @@ def test_a_map_draws_the_design_that_the_sweep_picks():
 def test_the_memory_estimate_covers_long_training():
     def need(length):
         network = {**NETWORK, "estimator": "ls", "training_length": length}
-        return largest_need(Grid(load_config({"network": network}))).size
+        return largest_need(SweepGrid(load_config({"network": network}))).size
 
     tracemalloc.start()
     rb.Network(**NETWORK, estimator="ls", training_length=100_000).draw(0, 0)

@@ -14,7 +14,7 @@ import risbeam as rb
 import rissweep
 from rissweep import InputError
 from rissweep.config import load_config
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.store import read_notes
 
 RELEASED = Path(__file__).parents[1] / "store" / "released"
@@ -50,7 +50,7 @@ class Study:
         return self.run(changes, **orders)["seen"].item()
 
     def fingerprint(self):
-        return Grid(load_config(self.config())).recipe.functions[0].fingerprint
+        return SweepGrid(load_config(self.config())).recipe.functions[0].fingerprint
 
 
 @pytest.fixture
@@ -163,9 +163,9 @@ def test_a_worker_whose_copy_differs_from_the_drivers_is_refused(study, library,
         f"import pathlib\nG = float(pathlib.Path({str(library / 'g')!r}).read_text())"
     )
     (library / "g").write_text("1")
-    grid = Grid(load_config(study.config()))
+    grid = SweepGrid(load_config(study.config()))
     (library / edited).write_text("2" if edited == "g" else "G = 2")
-    monkeypatch.setattr("rissweep.driver.Grid", lambda config: grid)
+    monkeypatch.setattr("rissweep.driver.SweepGrid", lambda config: grid)
     with pytest.raises(InputError, match=said):
         study.run()
 
@@ -219,9 +219,9 @@ def test_a_cached_numba_function_runs_where_its_file_is_not_and_follows_an_edit(
     top = "import numba\nfrom conf import GAIN\n@numba.njit(cache=True)\ndef gain(): return GAIN"
     for value in (1.0, 2.0):
         study.write("gain()", top, conf_py=f"GAIN = {value}")
-        grid = Grid(load_config(study.config()))
+        grid = SweepGrid(load_config(study.config()))
         with monkeypatch.context() as patch:
-            patch.setattr("rissweep.driver.Grid", lambda config, grid=grid: grid)
+            patch.setattr("rissweep.driver.SweepGrid", lambda config, grid=grid: grid)
             (study.folder / "mine.py").unlink()
             assert study.seen(redo="mine:design") == value
 
@@ -235,7 +235,7 @@ def test_a_released_store_is_given_the_new_hash(tmp_path, client, name):
     notes = [
         text for key, text in read_notes(store).items() if key.startswith("code of") and "risbeam" not in key
     ]
-    marks = [each.fingerprint for each in Grid(load_config(config)).recipe.functions if each.sources]
+    marks = [each.fingerprint for each in SweepGrid(load_config(config)).recipe.functions if each.sources]
     assert sorted(text.partition(",")[0] for text in notes) == sorted(marks)
     if name == "format2-paper":
         rissweep.merge([store, RELEASED / f"{name}.zarr"], tmp_path / "with its old self.zarr")
@@ -246,7 +246,7 @@ def test_old_results_do_not_resume_where_an_argument_now_gets_something_else(stu
 
     study.write("power_dbm", arguments="power_dbm")
     study.run()
-    grid = Grid(load_config(study.config()))
+    grid = SweepGrid(load_config(study.config()))
     with Writer.open(study.folder / "out.zarr", grid.request()) as writer:
         writer.keep_notes({"code of mine:design": grid.recipe.functions[0].older_fingerprints[0]})
     with pytest.raises(InputError, match="is now given power_dbm"):

@@ -12,7 +12,7 @@ import rissweep
 from risbeam.seeding import solver_seed
 from rissweep import InputError, driver
 from rissweep.config import load_config
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import largest_need
 from tests.rissweep.toy_sweeps import SCENARIO, assert_complete, assert_same_cube, calls, write_config
 
@@ -151,13 +151,13 @@ def test_the_memory_estimate_covers_a_draw_with_many_paths():
     rb.Scenario(**sizes).draw(0, 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    need = largest_need(Grid(load_config({"scenario": sizes})))
+    need = largest_need(SweepGrid(load_config({"scenario": sizes})))
     assert peak < need.size < 2 * peak
     assert "ris_user_paths = 1000" in need.settings
 
 
 def test_the_default_number_of_workers_gives_way_to_memory(folder, monkeypatch):
-    grid = Grid(load_config(write_config(folder)))
+    grid = SweepGrid(load_config(write_config(folder)))
     monkeypatch.setattr(driver, "usable_memory", lambda: 300_000_000)
     assert driver.workers_that_fit(grid, None) == 1
     with pytest.raises(InputError, match="at most --workers 1"):

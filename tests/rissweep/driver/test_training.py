@@ -8,7 +8,7 @@ import rissweep
 from rissweep.cell.upstream import training_channel
 from rissweep.config import load_config
 from rissweep.plan.batch import CELL
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.store import Writer, read_trained
 from rissweep.worker.entry import run_task
 
@@ -24,7 +24,7 @@ def pinet_config(realizations, powers):
 
 
 def training_at(config, point):
-    return Grid(config).recipe.training_at(point)
+    return SweepGrid(config).recipe.training_at(point)
 
 
 def training_channels(training):
@@ -48,13 +48,13 @@ def test_training_is_an_upstream_task_that_is_kept_and_reused(client, tmp_path):
     before = trainings()
     results = rissweep.run(config, store, client).sel(POINT).isel(mu=0, smoothing=0)
     assert trainings() == before + 2
-    key = Grid(config).recipe.setup_at({**POINT, "smoothing": 0.1}).training
+    key = SweepGrid(config).recipe.setup_at({**POINT, "smoothing": 0.1}).training
     channels = [rb.Scenario(**SCENARIO).draw(0, number, training=True).estimate for number in range(32)]
     np.testing.assert_allclose(read_trained(store, key), rb.train_pinet(channels, 10.0), rtol=1e-9)
     assert results["sum_se_bound"][2] == pytest.approx(solved_with(read_trained(store, key), 2).sum_se_bound)
 
     planted = np.full(10, 3.0)
-    with Writer.open(store, Grid(config).request()) as writer:
+    with Writer.open(store, SweepGrid(config).request()) as writer:
         writer.keep_trained(key, planted)
     results = rissweep.run(pinet_config(4, [0, 10]), store, client).sel(POINT).isel(mu=0, smoothing=0)
     assert trainings() == before + 2
@@ -62,7 +62,7 @@ def test_training_is_an_upstream_task_that_is_kept_and_reused(client, tmp_path):
 
 
 def test_cells_are_not_solved_untrained_when_their_training_was_abandoned(client):
-    batch = Grid(pinet_config(1, [10])).batch(0, np.array([(0, 0, 0)], CELL))
+    batch = SweepGrid(pinet_config(1, [10])).batch(0, np.array([(0, 0, 0)], CELL))
     payload, key = pickle.dumps((batch, 1)), batch.setups[0].training
     assert client.submit(run_task, payload, {key: None}).result() is None
     assert client.submit(run_task, payload, {key: [0.0] * 10}).result()["values"]["status"] == [1]
@@ -105,7 +105,7 @@ def test_a_file_is_trained_on_surrogates_that_do_not_change_as_the_sweep_grows(f
 
 
 def test_a_task_carries_only_the_draws_that_it_needs(file_config):
-    batch = Grid(file_config(50)).batch(0, np.array([(7, 0, 0), (30, 0, 0)], CELL))
+    batch = SweepGrid(file_config(50)).batch(0, np.array([(7, 0, 0), (30, 0, 0)], CELL))
     [source] = batch.sources.values()
     assert {len(array) for array in source.arrays.values()} == {2}
     whole = file_config(50).channel_set

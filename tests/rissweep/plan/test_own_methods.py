@@ -7,7 +7,7 @@ import pytest
 import rissweep
 from rissweep import InputError
 from rissweep.config import load_config, shipped_configs
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.user_code.calls import LOADED
 from rissweep.user_code.functions import find_function, loaded
 from rissweep.user_code.roles import METHOD
@@ -112,7 +112,7 @@ def test_a_wrapper_that_passes_its_kwargs_on_equals_the_wrapped_method(tmp_path,
 
 def test_discrete_phases_need_a_method_that_knows_of_them(folder):
     with pytest.raises(InputError, match="'toy:twisted' has no parameter phase_bits"):
-        Grid(load_config(write_config(folder, sweep={"phase_bits": [0, 2]})))
+        SweepGrid(load_config(write_config(folder, sweep={"phase_bits": [0, 2]})))
 
 
 def test_the_example_beats_random_phases_and_a_method_may_call_solve(client, folder):

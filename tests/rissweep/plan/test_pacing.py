@@ -6,19 +6,19 @@ import pytest
 
 from rissweep.config import load_config
 from rissweep.cube.request import Status
-from rissweep.plan.cube import Cube
-from rissweep.plan.grid import Grid
+from rissweep.plan.cube import CubeView
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.pacing import Backlog, Costs
 
 
 def backlog_of(realizations, seconds, status=None):
     sweep = {"power_dbm": [0, 10, 20], "ris_count": [1, 2]}
-    grid = Grid(
+    grid = SweepGrid(
         load_config({"realizations": realizations, "methods": ["gpi-pris", "rzf-mo"], "sweep": sweep})
     )
     status = np.broadcast_to(np.int8(0), (2, 2, 3, 15, realizations)) if status is None else status
     cube, costs = (
-        Cube(grid, SimpleNamespace(reads=grid.request().reads, read=lambda _, at: status[at])),
+        CubeView(grid, SimpleNamespace(reads=grid.request().reads, read=lambda _, at: status[at])),
         Costs(grid),
     )
     costs.record(0, np.arange(2), np.full(2, seconds))

@@ -17,7 +17,7 @@ import xarray as xr
 
 from rissweep import InputError
 from rissweep.config import load_config
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.store import Writer, inspect_store, merge_stores, open_results, read_failures
 from rissweep.store.blocks import read_block
 from tests.rissweep.store.sweeps import (
@@ -252,7 +252,10 @@ def test_a_killed_merge_leaves_no_store_or_the_whole(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("name", "stride"), [("format1-file", 1), ("format1-scenario", 7)])
 def test_a_killed_migration_leaves_either_format_with_every_value(tmp_path, name, stride):
     released, work, formats = Path(__file__).with_name("released"), tmp_path / "work", set()
-    request, old = Grid(load_config(released / f"{name}.toml")).request(), load(released / f"{name}.zarr")
+    request, old = (
+        SweepGrid(load_config(released / f"{name}.toml")).request(),
+        load(released / f"{name}.zarr"),
+    )
 
     def migrate():
         with Writer.open(work, request) as writer:

@@ -9,7 +9,7 @@ from risbeam.seeding import solver_seed
 from rissweep.config import load_config
 from rissweep.cube.request import Status
 from rissweep.plan.batch import CELL
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.user_code.calls import LOADED
 from rissweep.user_code.functions import loaded
 from rissweep.worker.cells import fill_table
@@ -23,7 +23,7 @@ def solve(function, options=None, source=SCENARIO, seconds=60, **more):
     """Eight cells, in this process."""
     sweep = {"power_dbm": [0, 10], "mu": [0.5, 8]}
     config = {"seed": 5, "weights": [2, 1], "methods": [function], "scenario": SCENARIO, "solver": options}
-    grid = Grid(load_config({**config, "sweep": sweep, **more}))
+    grid = SweepGrid(load_config({**config, "sweep": sweep, **more}))
     cells = np.array(
         [(realization, setup, mu) for realization in (4, 9) for setup in (0, 1) for mu in (0, 1)], CELL
     )

@@ -16,7 +16,7 @@ from rissweep.config import Config
 from rissweep.cube.mu_search import MERIT, MU, line_search
 from rissweep.cube.request import Status
 from rissweep.cube.variables import VARIABLES, Solved
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import largest_need
 from rissweep.plan.recipe import Recipe
 from rissweep.user_code.calls import reason_for
@@ -67,7 +67,7 @@ def solve_at(config: Config, point: dict[str, Any], realization: int) -> Solved:
     """`solve_cell` for a command: over the config's values of μ, with any fault as an InputError."""
     label = point["method"]
     axes = config.axes | {name: (value,) for name, value in point.items()}
-    grid = Grid(replace(config, axes=axes, entries={label: config.entries[label]}))
+    grid = SweepGrid(replace(config, axes=axes, entries={label: config.entries[label]}))
     largest_need(grid).require(usable_memory(), "use a machine with more memory")
     try:
         return solve_cell(grid.recipe, point, realization, axes[MU])

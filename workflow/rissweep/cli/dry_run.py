@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rissweep.driver.orders import Orders
-    from rissweep.plan.grid import Grid
+    from rissweep.plan.grid import SweepGrid
 
 
-def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: bool, orders: Orders) -> str:
+def describe_dry_run(
+    grid: SweepGrid, path: Path, workers: int | None, is_remote: bool, orders: Orders
+) -> str:
     from dask.utils import format_bytes
 
     from rissweep.cube.mu_search import MU
@@ -41,7 +43,7 @@ def describe_dry_run(grid: Grid, path: Path, workers: int | None, is_remote: boo
     return "\n".join(lines)
 
 
-def _count_workers(grid: Grid, workers: int | None, is_remote: bool) -> int:
+def _count_workers(grid: SweepGrid, workers: int | None, is_remote: bool) -> int:
     """It refuses what the run would. The trials need room for one solve here, wherever the run would be."""
     from rissweep.cluster.job_script import memory_of_a_core
     from rissweep.driver import workers_that_fit

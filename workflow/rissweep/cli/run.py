@@ -67,9 +67,9 @@ def command(
     from rissweep.driver.notices import describe_channels
     from rissweep.driver.orders import Orders
     from rissweep.driver.progress_bar import progress_bar
-    from rissweep.plan.grid import Grid
+    from rissweep.plan.grid import SweepGrid
 
-    grid = Grid(load_config(config, overrides or (), realizations))
+    grid = SweepGrid(load_config(config, overrides or (), realizations))
     orders = Orders.of(retry_failed, redo, part)
     path = store_path(grid.config, output, orders)
     if channels := describe_channels(grid.config).text:

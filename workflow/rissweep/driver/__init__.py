@@ -22,7 +22,7 @@ from rissweep.driver.notices import describe_channels, give_notices
 from rissweep.driver.orders import Orders
 from rissweep.driver.progress import Progress, counted
 from rissweep.driver.progress_bar import progress_bar
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import largest_need
 from rissweep.worker.compiling import head_start
 from rissweep.worker.process import close_idle
@@ -62,7 +62,7 @@ def run(
         raise InputError("client and workers each choose a cluster. Give only one.")
     if not (callable(progress) or progress in (None, False, True)):
         raise InputError(f"progress = {progress!r} is not a function. Pass one, such as print, or True.")
-    grid, orders = Grid(load_config(config)), Orders.of(retry_failed, redo, part)
+    grid, orders = SweepGrid(load_config(config)), Orders.of(retry_failed, redo, part)
     for note in describe_channels(grid.config).notes:
         warnings.warn(note, UserWarning, stacklevel=2)
     path, latest = store_path(grid.config, output, orders), deque[Progress](maxlen=1)
@@ -95,13 +95,13 @@ def dry_run(
     """What `run` would cost, from a few real solves in a process of their own. It writes nothing."""
     from rissweep.driver.estimate import estimate
 
-    grid, orders = Grid(load_config(config)), Orders.of(retry_failed, redo, part)
+    grid, orders = SweepGrid(load_config(config)), Orders.of(retry_failed, redo, part)
     workers_that_fit(grid, 1)
     return estimate(grid, store_path(grid.config, output, orders), orders, OneLine())
 
 
 def run_grid(
-    grid: Grid,
+    grid: SweepGrid,
     output: Path,
     orders: Orders,
     progress: Callable[[Progress], None],
@@ -137,7 +137,7 @@ def store_path(config: Config, output: str | Path | None, orders: Orders) -> Pat
     return Path("outputs", f"{config.name}{f'.part{number}of{parts}' * (parts > 1)}.zarr")
 
 
-def workers_that_fit(grid: Grid, workers: int | None) -> int:
+def workers_that_fit(grid: SweepGrid, workers: int | None) -> int:
     """The number of local workers. The default gives way to memory; a number that was asked for does not."""
     need, memory = largest_need(grid), usable_memory()
     need.require(memory, "a machine with more memory")

@@ -15,7 +15,7 @@ from rissweep.cluster.pool import Pool
 from rissweep.cube.request import Status
 from rissweep.driver.passes import Columns, Solving
 from rissweep.driver.upstream import Upstreams
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.pacing import Backlog, Costs, Work, task_seconds
 from rissweep.store import Writer
 
@@ -29,7 +29,9 @@ _DEFERRAL_SECONDS = 3.0
 class Dispatcher:
     """`computed` and `failed` count this run's solves by scenario and method. `compiling` gives methods' names."""
 
-    def __init__(self, grid: Grid, writer: Writer, pool: Pool, compiling: Callable[[], set[str]]) -> None:
+    def __init__(
+        self, grid: SweepGrid, writer: Writer, pool: Pool, compiling: Callable[[], set[str]]
+    ) -> None:
         self.compiling = compiling
         self._grid, self._writer, self._pool = grid, writer, pool
         self.costs = Costs(grid)

@@ -21,8 +21,8 @@ from rissweep.driver.passes import variables_to_fill
 from rissweep.driver.progress import Progress
 from rissweep.driver.provenance import Provenance
 from rissweep.plan.batch import CELL, Learning
-from rissweep.plan.cube import Cube
-from rissweep.plan.grid import Grid
+from rissweep.plan.cube import CubeView
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import sizes_of
 from rissweep.plan.pacing import Costs
 from rissweep.store import estimate_bytes, peek
@@ -58,12 +58,12 @@ class DryRun:
     failures: dict[str, str]
 
 
-def estimate(grid: Grid, output: Path, orders: Orders, report: Callable[[Progress], None]) -> DryRun:
+def estimate(grid: SweepGrid, output: Path, orders: Orders, report: Callable[[Progress], None]) -> DryRun:
     """Time a few cells of each method, and scale that up. `report` is called while a method is being compiled."""
     _require_writable(output)
     give_notices(grid)
     realizations = orders.realizations(grid.config)
-    cube = Cube(grid, peek(output, grid.request(Provenance(grid, output, orders).redo)))
+    cube = CubeView(grid, peek(output, grid.request(Provenance(grid, output, orders).redo)))
     again = [Status.FAILED] * orders.retry_failed + [Status.SKIPPED] * (grid.config.target_ci is None)
     wanted = [*map(cube.having, [Status.PENDING, *again]), *map(cube.lacking, variables_to_fill(grid)[:1])]
     solves = np.sum([cube.count(each, realizations) for each in wanted], axis=0)
@@ -90,7 +90,7 @@ def estimate(grid: Grid, output: Path, orders: Orders, report: Callable[[Progres
     return DryRun(cells, cube.cells_in(solves), disk, by_method, trials, failures)
 
 
-def _extra_numbers(grid: Grid) -> int:
+def _extra_numbers(grid: SweepGrid) -> int:
     """How many numbers a cell stores beyond those that every store has: metrics, designs, traces."""
     shape = max((shape for _, shape in sizes_of(grid.config)), key=math.prod, default=_USUAL_SHAPE)
     lengths = dict(zip(("user", "ris", "antenna", "element"), shape, strict=True))
@@ -116,7 +116,7 @@ def _spread(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _try(
-    grid: Grid, scenario: int, method: int, learned: dict[str, Any], waiting: Callable[[], None]
+    grid: SweepGrid, scenario: int, method: int, learned: dict[str, Any], waiting: Callable[[], None]
 ) -> tuple[np.ndarray, list[str]]:
     """The seconds of a few cells, drawing and scoring included; and why any of them failed."""
     batch = grid.batch(scenario, _sample(grid, method))
@@ -132,7 +132,7 @@ def _try(
     return np.full(reached, outcome.seconds / reached), list(outcome.reasons.values())
 
 
-def _sample(grid: Grid, method: int) -> np.ndarray:
+def _sample(grid: SweepGrid, method: int) -> np.ndarray:
     """Cells of one method: a few powers and values of μ on each of several channels."""
     rng, setups = np.random.default_rng(0), grid.setups // len(grid.methods)
     mus = len(grid.axes["mu"]) if "mu" in grid.recipe.reads(grid.methods[method]) else 1

@@ -12,7 +12,7 @@ from rissweep.channel_files import Cut, Description, describe
 from rissweep.channel_files.cut import CUT_AXES
 from rissweep.config import Config
 from rissweep.config.checks import points_of
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 
 _POINTS_SEEN = 2_000
 _MOST_SAID = 3
@@ -30,14 +30,14 @@ def describe_channels(config: Config) -> Description:
     return replace(said, facts=[*said.facts, f"Using the file's first: {used}."]) if cuts else said
 
 
-def give_notices(grid: Grid) -> None:
+def give_notices(grid: SweepGrid) -> None:
     surprises = [text for part in grid.recipe.parts.values() for text in part.surprises(grid.config)]
     for warning in [*describe_channels(grid.config).warnings, *_idle_axes(grid), *surprises]:
         warnings.warn(warning, UserWarning, stacklevel=1)
     _warn_of_geometry(grid.config)
 
 
-def _idle_axes(grid: Grid) -> Iterator[str]:
+def _idle_axes(grid: SweepGrid) -> Iterator[str]:
     """A flat curve would look like a finding."""
     read = {name for label in grid.methods for name in grid.recipe.reads(label)}
     for name, axis in grid.axes.items():

@@ -13,8 +13,8 @@ from rissweep.common.errors import InputError
 from rissweep.cube.request import Status, has_result
 from rissweep.cube.variables import VARIABLES, record_of
 from rissweep.plan.batch import Batch
-from rissweep.plan.cube import Cube
-from rissweep.plan.grid import Grid
+from rissweep.plan.cube import CubeView
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.pacing import Work
 from rissweep.store import Writer
 
@@ -29,7 +29,7 @@ _DIFFERS = (
 class Solving:
     """The pending cells."""
 
-    def __init__(self, grid: Grid, cube: Cube, writer: Writer) -> None:
+    def __init__(self, grid: SweepGrid, cube: CubeView, writer: Writer) -> None:
         self._grid, self._cube, self._writer = grid, cube, writer
 
     def batch(self, work: Work) -> Batch:
@@ -52,7 +52,7 @@ class Solving:
 class Filling(Solving):
     """Results that lack some `variables`. What they have is never changed, whatever a new solve gives."""
 
-    def __init__(self, grid: Grid, cube: Cube, writer: Writer, variables: Sequence[str]) -> None:
+    def __init__(self, grid: SweepGrid, cube: CubeView, writer: Writer, variables: Sequence[str]) -> None:
         super().__init__(grid, cube, writer)
         self.variables = tuple(variables)
         self._unfilled: Counter[str] = Counter()
@@ -81,7 +81,7 @@ class Filling(Solving):
             warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
-def variables_to_fill(grid: Grid) -> list[list[str]]:
+def variables_to_fill(grid: SweepGrid) -> list[list[str]]:
     """Those that a result may lack: first the ones that need a solve, which gives the others too."""
     optional = [*(name for name in grid.variables if VARIABLES[name].keep), *grid.config.metrics]
     groups = ([name for name in optional if _is_per_draw(name) == per_draw] for per_draw in (False, True))

@@ -15,7 +15,7 @@ from rissweep.config.in_memory import names_of
 from rissweep.config.methods import method_name
 from rissweep.cube.variables import VARIABLES
 from rissweep.driver.orders import Orders
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import sizes_of
 from rissweep.plan.notes import (
     DEFINITION,
@@ -41,7 +41,7 @@ class Provenance:
     retry_failed: whether the failed cells are to be solved again.
     """
 
-    def __init__(self, grid: Grid, store: Path, orders: Orders) -> None:
+    def __init__(self, grid: SweepGrid, store: Path, orders: Orders) -> None:
         self._grid, self._store, self._orders = grid, store, orders
         self._said: set[str] = set()
         self._compare()

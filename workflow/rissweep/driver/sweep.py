@@ -19,15 +19,15 @@ from rissweep.driver.orders import Orders
 from rissweep.driver.passes import Filling, Solving, variables_to_fill
 from rissweep.driver.progress import Counts, Progress
 from rissweep.driver.provenance import Provenance
-from rissweep.plan.cube import Cube
-from rissweep.plan.grid import Grid
+from rissweep.plan.cube import CubeView
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import largest_need
 from rissweep.plan.precision import Precision, blocks
 from rissweep.store import DamageWarning, Writer
 
 
 def complete(
-    grid: Grid, output: Path, client: Client, orders: Orders, report: Callable[[Progress], None]
+    grid: SweepGrid, output: Path, client: Client, orders: Orders, report: Callable[[Progress], None]
 ) -> dict[Status, int]:
     """Compute what `output` lacks, and count the run's solves by status, those of earlier runs too."""
     realizations, provenance = orders.realizations(grid.config), Provenance(grid, output, orders)
@@ -49,7 +49,7 @@ def complete(
 class _Sweep:
     def __init__(
         self,
-        grid: Grid,
+        grid: SweepGrid,
         realizations: range,
         writer: Writer,
         pool: Pool,
@@ -57,7 +57,7 @@ class _Sweep:
         report: Callable[[Progress], None],
     ) -> None:
         self._grid, self._writer, self._pool, self._report = grid, writer, pool, report
-        self._all, self._cube = realizations, Cube(grid, writer)
+        self._all, self._cube = realizations, CubeView(grid, writer)
         self._pending = self._cube.having(Status.PENDING)
         self._dispatcher, self._clock = dispatcher, compiling.Clock()
         # The solves that this run will have made when it ends, as far as is known.

@@ -18,7 +18,7 @@ from rissweep.common.paths import output_path, replacing
 from rissweep.config import Config
 from rissweep.cube.request import Status, has_result
 from rissweep.cube.variables import POWER, SERVED, VARIABLES
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.recipe import Recipe
 
 Results = dict[str, np.ndarray]
@@ -39,7 +39,7 @@ class DesignFile:
         keep = tuple(dict.fromkeys([*(word for word in config.keep if word != "trace"), "user_se", "design"]))
         has_mu = "mu" in Recipe(config).reads(self.point["method"])
         axes = config.axes | {"mu": config.axes["mu"][: None if has_mu else 1]}
-        self.grid = Grid(replace(config, axes=axes, keep=keep, target_ci=None, cluster=None))
+        self.grid = SweepGrid(replace(config, axes=axes, keep=keep, target_ci=None, cluster=None))
         code = [function.fingerprint for function in self.grid.recipe.functions]
         key = hashlib.sha256(json.dumps([config.to_dict(), config.settings(), code]).encode()).hexdigest()
         self.store = self.path.with_name(f"{self.path.stem}.{key[:8]}.zarr")

@@ -16,7 +16,7 @@ import numpy as np
 from rissweep.cube.request import Status
 from rissweep.cube.variables import VARIABLES
 from rissweep.plan.batch import CELL
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.pacing import Work
 
 _SLAB_CELLS = 500_000
@@ -37,14 +37,14 @@ class StoredCells(Protocol):
     def lacking(self, variable: str, selection: Any = ()) -> np.ndarray: ...
 
 
-class Cube:
+class CubeView:
     """A store's cells in the order of solving. It counts and lists the solves that would give the `Wanted` ones.
 
     A method is solved once along the axes that it does not read, and the store repeats that cell.
     repeats: the cells that one solve fills, by method.
     """
 
-    def __init__(self, grid: Grid, stored: StoredCells) -> None:
+    def __init__(self, grid: SweepGrid, stored: StoredCells) -> None:
         self._grid, self._stored = grid, stored
         self._dimensions = [*grid.axes, "realization"]
         self._order = [*grid.scenario_axes, "realization", *grid.setup_axes, "mu"]

@@ -20,7 +20,7 @@ from rissweep.plan.checks import check_recipe
 from rissweep.plan.recipe import Recipe
 
 
-class Grid:
+class SweepGrid:
     """Numbers the scenarios and the setups of a config. It holds nothing for each cell, so any size will do.
 
     scenario_axes: those that change the channel. setup_axes: the others but μ, with `method` first.

@@ -15,7 +15,7 @@ from rissweep.common.errors import InputError
 from rissweep.config import Config
 from rissweep.config.checks import points_of
 from rissweep.config.sources import ChannelSizes
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 from rissweep.plan.recipe import TRAINING_DRAWS
 
 # Python, NumPy and Numba in a solver process.
@@ -38,7 +38,7 @@ class Need:
             )
 
 
-def largest_need(grid: Grid) -> Need:
+def largest_need(grid: SweepGrid) -> Need:
     """The need of the sweep's largest cell. A generator's sizes are not known before it runs."""
     needs = (_need_of(grid, settings, sizes) for settings, sizes in _sized_points(grid.config))
     return max(needs, key=lambda need: need.size, default=Need(_INTERPRETER_BYTES, grid.methods[0], "draw"))
@@ -62,7 +62,7 @@ def _can_change_memory(setting: Setting) -> bool:
     return setting.kind not in ("number", "point") or setting == declared(Cut)["error_variance"]
 
 
-def _need_of(grid: Grid, settings: Any, sizes: ChannelSizes) -> Need:
+def _need_of(grid: SweepGrid, settings: Any, sizes: ChannelSizes) -> Need:
     recipe, source, shape = grid.recipe, grid.recipe.source, sizes.shape
     error_model, from_links = getattr(settings, "error_model", "isotropic"), source.holds_only_links(settings)
     by_entry = {

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 
 TASK_SECONDS = 1.0
 _SHORTEST_TASK = 0.05
@@ -29,7 +29,7 @@ class Work:
 class Costs:
     """The mean seconds of a solve, by scenario and method."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: SweepGrid) -> None:
         self._seconds = np.zeros((grid.scenarios, len(grid.methods)))
         self._solves = np.zeros_like(self._seconds)
         self.table = np.full_like(self._seconds, _FIRST_GUESS)
@@ -51,7 +51,7 @@ class Costs:
 class Backlog:
     """Cells that no worker has yet. `works` is read lazily; `solves` counts it by scenario and method."""
 
-    def __init__(self, grid: Grid, costs: Costs, works: Iterator[Work], solves: np.ndarray) -> None:
+    def __init__(self, grid: SweepGrid, costs: Costs, works: Iterator[Work], solves: np.ndarray) -> None:
         self._grid, self._costs, self._works = grid, costs, works
         self._solves = solves.copy()
         self._front: deque[Work] = deque()

@@ -10,7 +10,7 @@ from risbeam.options import Options
 from rissweep.cube.intervals import Moments, decibels, longer_arm
 from rissweep.cube.mu_search import line_search, scores
 from rissweep.cube.variables import SERVED, VARIABLES, measure_of, record_of
-from rissweep.plan.grid import Grid
+from rissweep.plan.grid import SweepGrid
 
 _FIRST_BLOCK = 20
 
@@ -29,7 +29,7 @@ class Precision:
     The mean is of what the objective is judged by, after the search over μ. The interval of a power is in dB.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: SweepGrid) -> None:
         self._moments, self._variables = Moments((grid.scenarios, grid.setups)), grid.variables
         objectives = [_objective(grid, setup) for setup in range(grid.setups)]
         self._measures = np.array([measure_of(objective) for objective in objectives])
@@ -59,7 +59,7 @@ class Precision:
         return (moments.count >= _FIRST_BLOCK) & (arm <= target)
 
 
-def _objective(grid: Grid, setup: int) -> str:
+def _objective(grid: SweepGrid, setup: int) -> str:
     """The objective that judges a setup: the sweep's, unless that is the default and the entry has its own."""
     point = grid.point(0, setup)
     shared = point.get("objective") or grid.config.fixed["objective"]
