@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import rissweep
 from rissweep import InputError
 from rissweep.cli import app
-from rissweep.cube.request import Status
+from rissweep.cube.request import Quantity, Status
 from rissweep.store import DamageWarning, Writer, lifecycle, read_failures, read_notes, read_trained
 from tests.rissweep.store.sweeps import (
     add_results,
@@ -185,3 +185,20 @@ def test_a_store_that_grows_during_the_merge_is_not_taken_for_empty(a, joint, mo
     with pytest.raises(InputError, match="Merge again"):
         rissweep.merge([a], joint)
     assert not joint.exists()
+
+
+@pytest.mark.parametrize("differs", ["sum_se", "sum_se_bound", "merit", None])
+def test_a_cell_takes_variables_from_another_store_only_for_the_same_solve(a, b, joint, differs, recwarn):
+    for store, keep in ((a, []), (b, ["efficiency", "precoder"])):
+        values = results(np.array([2.0]), keep) | {"merit": np.array([3.0])}
+        if store is b and differs:
+            values[differs] = 1.01 * values[differs]
+        with Writer.open(store, make_request(keep=keep)) as writer:
+            writer.declare("merit", Quantity("merit"))
+            writer.add([[1, 0, 0, 0, 0]], values)
+    cell = rissweep.merge(a, b, output=joint).isel(method=1, ris_count=0, power_dbm=0, realization=0)
+    assert (cell.sum_se == 2).all() and (cell.merit == 3).all()
+    assert cell.efficiency.notnull().all() == cell.precoder.notnull().any() == (differs is None)
+    assert ["for 1 of their cells" in str(each.message) for each in recwarn] == [True] * bool(differs)
+    with Writer.open(joint, make_request(keep=["precoder"])) as writer:
+        assert writer.lacking("precoder").any() == bool(differs)

@@ -75,4 +75,4 @@ def beside(store: Path, suffix: str) -> Path:
     """The default output: the store's name with another suffix."""
     store = expand_path(store)
     store = store if store.name not in ("", "..") else store.resolve()
-    return store.parent / (store.name.removesuffix(".zarr") + suffix)
+    return store.parent / (store.name.removesuffix(".zip").removesuffix(".zarr") + suffix)

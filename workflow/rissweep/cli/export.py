@@ -95,12 +95,12 @@ def _write_pilots(source: Path, output: Path | None, training: int | None, overr
     from rissweep.config.recall import recall
     from rissweep.driver.progress import counted
     from rissweep.export.pilot_file import export_pilots
-    from rissweep.store import read_config
+    from rissweep.store import is_store, read_config
 
     path = expand_path(source)
-    config = load_config(recall(path, read_config(path)) if path.is_dir() else source, overrides)
+    config = load_config(recall(path, read_config(path)) if is_store(path) else source, overrides)
     ending, point = "-training.npz" if training else "-pilots.npz", middle_point(config)
-    default = beside(source, ending) if path.is_dir() else Path("outputs", config.name + ending)
+    default = beside(source, ending) if is_store(path) else Path("outputs", config.name + ending)
     written = export_pilots(config, point, output or default, training)
     say_middles(config, {name: value for name, value in point.items() if name != "power_dbm"})
     estimator = config.values_at({name: value for name, value in point.items() if name != "method"})[

@@ -11,7 +11,7 @@ import typer
 
 from rissweep.cli.options import Scheduler, SchedulerFile, Workers
 from rissweep.common.errors import InputError
-from rissweep.common.paths import expand_path
+from rissweep.common.paths import local_output
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,7 +52,7 @@ def command(
     if list_names:
         typer.echo("\n".join(EXPERIMENTS))
         return
-    folder = expand_path(output) if output else Path("outputs", "paper-quick" if quick else "paper")
+    folder = local_output(output) if output else Path("outputs", "paper-quick" if quick else "paper")
     spec = _cluster_of(cluster) if cluster else None
     failed = 0
     with ExitStack() as stack:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from rissweep.common.errors import InputError
 from rissweep.store.failures import Failure
+from rissweep.store.files import is_store
 from rissweep.store.layout import estimate_bytes
 from rissweep.store.merging import merge_stores
 from rissweep.store.preview import Preview, peek
@@ -32,6 +33,7 @@ __all__ = [
     "estimate_bytes",
     "holds_results_of",
     "inspect_store",
+    "is_store",
     "merge",
     "merge_stores",
     "open_results",
@@ -44,7 +46,7 @@ __all__ = [
 
 
 def open_results(path: str | Path) -> "xr.Dataset":
-    """Open a store as a lazy dataset with sorted axes, also while a sweep writes to it.
+    """Open a store, zipped or not, as a lazy dataset with sorted axes, also while a sweep writes.
 
     A cell without a result is NaN. Cells of a damaged chunk read as pending, with a `DamageWarning`.
     """

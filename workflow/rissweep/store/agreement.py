@@ -6,11 +6,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from rissweep.cube.mu_search import MERIT, SCORE
 from rissweep.cube.request import Quantity
 from rissweep.store.axes import fixed_values, setting_name
 from rissweep.store.layout import Layout
 
 PARAMETER = "parameters."
+# What tells two designs apart. The rates alone do not, where every design just meets the same targets.
+SIGNATURE = ("sum_se", SCORE, MERIT)
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,23 @@ def _changed_methods(old: Layout, asked: Layout) -> Iterator[Conflict]:
             yield Conflict(f"the method {method}", states[0], states[1], (method,))
 
 
+def is_safe_name(name: str) -> bool:
+    """Whether an axis or a variable can have this name, which is that of its folder."""
+    return bool(re.fullmatch(r"(?!__)\w[\w-]*", name)) and len(name.encode()) <= 100
+
+
+def is_same_solve(one: Mapping[str, np.ndarray], other: Mapping[str, np.ndarray]) -> np.ndarray:
+    """For each cell, whether two results are of one design: they agree in all of `SIGNATURE` that both have."""
+    return np.all(
+        [
+            np.isclose(one[name], other[name], rtol=1e-6, atol=0) | np.isnan(one[name] + other[name])
+            for name in SIGNATURE
+            if name in one and name in other
+        ],
+        axis=0,
+    )
+
+
 def clashes(layout: Layout, axes: Iterable[str], variables: Mapping[str, Quantity]) -> Iterator[str]:
     """Why these axes and variables cannot join a store. Each is a folder, and some systems ignore case."""
     for name, quantity in variables.items():
@@ -107,7 +129,7 @@ def clashes(layout: Layout, axes: Iterable[str], variables: Mapping[str, Quantit
     taken: dict[str, str] = {}
     for kind, names in kinds.items():
         for name in names:
-            if not re.fullmatch(r"(?!__)\w[\w-]*", name) or len(name.encode()) > 100:
+            if not is_safe_name(name):
                 yield f"{name!r} cannot be {kind}: a name is up to 100 letters, digits, _ and -"
             elif name.casefold() in taken:
                 yield f"{name!r} cannot be {kind}, since {taken[name.casefold()]}"

@@ -101,7 +101,8 @@ def read_block(store: Path, layout: Layout, key: Key) -> Chunks | None:
     # The reverse of the order of writing: values are then at least as new as the status.
     contents = {array: files.read_file(store, names[array]) for array in reversed(names)}
     if contents["status"] is None and (
-        all(content is None for content in contents.values()) or (store / names["status"]).exists()
+        all(content is None for content in contents.values())
+        or files.read_file(store, names["status"]) is not None
     ):
         return None
     arrays, faults = {}, {}

@@ -47,7 +47,10 @@ def unpack(content: bytes | None) -> bytes | None:
     """What `pack` was given, or None if the content is not what it returned."""
     if content is None or len(content) <= 4 or _checksum(content[:-4]) != content[-4:]:
         return None
-    return bytes(_ZSTD.decode(content[:-4]))
+    try:
+        return bytes(_ZSTD.decode(content[:-4]))
+    except (RuntimeError, ValueError, MemoryError):  # A right checksum over what is not zstd.
+        return None
 
 
 def _checksum(content: bytes) -> bytes:

@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -99,13 +100,10 @@ def _coordinates(layout: Layout, flat: Indices) -> tuple[dict[str, Any], ...]:
 
 
 def _entries(store: Path) -> Iterator[dict[str, Any]]:
-    if not (store / files.FAILURES).exists():
-        return
-    with (store / files.FAILURES).open("rb") as log:
-        for line in log:
-            with suppress(LookupError, TypeError, ValueError):  # cut short
-                entry = json.loads(line)
-                yield {"reason": str(entry["reason"]), "axes": dict(entry["axes"]), "cells": entry["cells"]}
+    for line in BytesIO(files.read_file(store, files.FAILURES) or b""):
+        with suppress(LookupError, TypeError, ValueError):  # cut short
+            entry = json.loads(line)
+            yield {"reason": str(entry["reason"]), "axes": dict(entry["axes"]), "cells": entry["cells"]}
 
 
 def _read_log(store: Path, layout: Layout) -> Iterator[tuple[str, Indices]]:

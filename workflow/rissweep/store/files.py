@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rissweep.common.errors import InputError
-from rissweep.common.paths import expand_path, local_output
+from rissweep.common.paths import as_url, expand_path, local_output
+from rissweep.store.zipped import is_zipped, zipped_store
 
 # Inside an array's folder, where Zarr does not look for members of the group.
 LOCK = "status/writer.lock"
@@ -23,13 +24,26 @@ _STALE_WAITS = (0, 0.01, 0.1, 0.5)
 
 
 def absolute(path: str | Path) -> Path:
-    """A path that stays right when the working directory changes."""
+    """A store's path, in a form that stays right when the working directory changes."""
+    if (url := as_url(path)) and not os.path.lexists(path):
+        raise InputError(f"{url} is a URL. Copy the store to this machine, zipped or not, and give its path.")
     return Path(os.path.realpath(expand_path(path)))
 
 
 def to_write(path: str | Path) -> Path:
-    """The absolute path of a store that is to be written. A URL is refused."""
-    return absolute(local_output(path))
+    """The absolute path of a store that is to be written. A URL or a zip file is refused."""
+    store = absolute(local_output(path))
+    if store.suffix.lower() == ".zip" and not store.is_dir():
+        raise InputError(
+            f"{store}: a zipped store can be read, but not written. Give a .zarr folder as the output, and zip it "
+            "afterwards. To go on from a zipped store, first unpack it with `rissweep merge STORE.zip -o STORE.zarr`."
+        )
+    return store
+
+
+def is_store(path: Path) -> bool:
+    """Whether a path is meant as a store and not as a config: a folder, or a zip file."""
+    return path.is_dir() or is_zipped(path)
 
 
 @contextmanager
@@ -49,6 +63,8 @@ def explained(store: Path, verb: str) -> Iterator[None]:
 
 def read_file(store: Path, name: str) -> bytes | None:
     """A file's content, or None. On NFS, a file that the writer replaces during the read goes stale."""
+    if zipped := zipped_store(store):
+        return zipped.read(name)
     waits = list(_STALE_WAITS)
     while True:
         try:

@@ -113,6 +113,16 @@ class Layout:
         read = {"method", *self.reads[method]}
         return tuple(place for place, name in enumerate(self.axes) if name not in read)
 
+    def originals(self) -> np.ndarray:
+        """Over all axes but `realization`: the points that are solved, and not copies along an unread axis."""
+        originals = np.zeros(self.shape[:-1], bool)
+        for place, method in enumerate(self.methods):
+            unread = self.unread(method)
+            originals[place, *(0 if axis in unread else slice(None) for axis in range(1, len(self.axes)))] = (
+                True
+            )
+        return originals
+
     def places(self, name: str, box: Box) -> np.ndarray:
         """Where the values of a box stand on an axis, which the box may be older than."""
         if name in box or name in self.once_fixed:

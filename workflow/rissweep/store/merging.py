@@ -10,6 +10,7 @@ from rissweep.common.errors import InputError
 from rissweep.cube.mu_search import SCORE
 from rissweep.cube.request import has_result
 from rissweep.store import files, format1, lifecycle, lock, metadata
+from rissweep.store.agreement import SIGNATURE, is_same_solve
 from rissweep.store.axes import Indices
 from rissweep.store.blocks import Arrays, blank, holds, mask_of, progress_of
 from rissweep.store.failures import log_for
@@ -42,7 +43,8 @@ def merge_stores(paths: Iterable[str | Path], path: str | Path) -> None:
     if cells.disputed:
         warnings.warn(
             f"The stores have different results for {cells.disputed:,} of their cells, as other machines or "
-            "versions can give. Each comes from the first store that has it.",
+            "versions can give. Each comes whole from the first store that has it, without any variable that "
+            "only a later store kept. To take the other's, name that store first.",
             RuntimeWarning,
             stacklevel=1,
         )
@@ -69,38 +71,46 @@ def _read(store: Path) -> Layout:
 
 
 class _MergedCells:
-    """A cell comes from the first store in which it got furthest, and a variable from the first to have it."""
+    """The cells of the new store. Each comes whole from one solve: that of the first store where it got furthest.
+
+    Another store adds variables to a cell only if it holds the same solve.
+    disputed: the number of solves for which the stores hold different designs.
+    """
 
     def __init__(self, layout: Layout, sources: dict[Path, Growth]) -> None:
-        self._layout = layout
+        self._layout, self._originals = layout, layout.originals()
+        self._signature = [name for name in SIGNATURE if name in layout.narrow]
         self.sources = sources
         self.damage: dict[str, None] = {}
         self.disputed = 0
 
     def gather(self, arrays: Sequence[str], picks: Sequence[Indices]) -> Arrays:
+        """As `Cells.gather`."""
         layout, shape = self._layout, tuple(map(len, picks))
         variables = [name for name in layout.variables if name in arrays]
         held = {name: np.zeros(shape, bool) for name in layout.variables if {name, mask_of(name)} & {*arrays}}
-        merged = {
-            name: blank(layout, name, shape + layout.own_shape(name)) for name in [*variables, "status"]
-        }
+        merged = {name: blank(layout, name, shape + layout.own_shape(name)) for name in variables}
+        chosen = {name: blank(layout, name, shape) for name in ["status", *self._signature]}
         disputed = np.zeros(shape, bool)
         for store, growth in self.sources.items():
             # Nothing is cached between calls, so that memory does not grow with the number of stores.
             source = GrownCells(store, growth)
             with files.explained(store, "read"):
-                state = source.gather(["status", *map(mask_of, held)], picks)
+                state = source.gather([*chosen, *map(mask_of, held)], picks)
                 values = source.gather(variables, picks) if has_result(state["status"]).any() else {}
             self.damage |= dict.fromkeys(f"{store}: {fault}" for fault in source.stored.damage)
-            further = progress_of(state["status"]) > progress_of(merged["status"])
-            merged["status"][further] = state["status"][further]
+            further = progress_of(state["status"]) > progress_of(chosen["status"])
+            for name, column in chosen.items():
+                column[further] = state[name][further]
+            agrees = is_same_solve(state, chosen)
+            disputed |= ~agrees
             for name, is_held in held.items():
-                has = holds(state, name)
+                adds = holds(state, name) & agrees & ~is_held
                 if name in values:
-                    if name == SCORE:
-                        disputed |= has & is_held & ~np.isclose(values[name], merged[name], rtol=1e-6)
-                    merged[name][has & ~is_held] = values[name][has & ~is_held]
-                is_held |= has
-        self.disputed += int(disputed.sum())
+                    merged[name][adds] = values[name][adds]
+                is_held |= adds
+        if SCORE in variables:  # once for each block
+            self.disputed += int((disputed & self._originals[np.ix_(*picks[:-1])][..., None]).sum())
+        merged["status"] = chosen["status"]
         merged |= {mask_of(name): has_result(merged["status"]) & ~is_held for name, is_held in held.items()}
         return {name: merged[name] for name in arrays}

@@ -14,6 +14,7 @@ from typing import Any
 from rissweep.common.errors import InputError
 from rissweep.cube.request import Quantity
 from rissweep.store import codec, files, format1
+from rissweep.store.agreement import is_safe_name
 from rissweep.store.cut import Cut
 from rissweep.store.documents import (
     JSON_ATTRIBUTES,
@@ -23,6 +24,7 @@ from rissweep.store.documents import (
     settings_hash,
 )
 from rissweep.store.layout import FORMAT, Layout
+from rissweep.store.zipped import is_zipped
 
 ROOT = "zarr.json"
 _STRUCTURE = ("shape", "data_type", "chunk_grid", "chunk_key_encoding", "dimension_names")
@@ -74,7 +76,7 @@ def read_layout(store: Path) -> Layout:
     with files.explained(store, "read"):
         if not store.exists():
             raise InputError(f"{store}: there is no such store. `rissweep run CONFIG -o STORE` makes one.")
-        return _layout_in(store, files.read_file(store, ROOT) if store.is_dir() else None)
+        return _layout_in(store, files.read_file(store, ROOT) if files.is_store(store) else None)
 
 
 @lru_cache(maxsize=4)  # A reader looks before and after each read, and nearly always finds the same.
@@ -102,7 +104,7 @@ def _parse_root(store: Path, content: bytes | None) -> dict[str, Any]:
             return dict(document)
     except (LookupError, TypeError, ValueError, RecursionError):
         pass
-    if (store / files.LOCK).exists():
+    if (store / files.LOCK).exists() or is_zipped(store):
         raise InputError(
             f"{store}: the store's {ROOT} is missing or damaged. "
             "Restore that file from a copy, or choose another store. Nothing was changed."
@@ -130,6 +132,9 @@ def _parse_layout(document: dict[str, Any]) -> Layout:
             "wide": {name: Cut(**cut) for name, cut in fields["wide"].items()},
         }
         layout = Layout(**fields | described | cuts)
+    # Each name is a folder, so a store from a stranger could otherwise lead a merge to write elsewhere.
+    if not all(map(is_safe_name, [*layout.coordinates, *layout.arrays])):
+        raise ValueError("a name is not that of a folder in the store")
     # A selection saved by xarray keeps our attributes over arrays that they no longer describe.
     for name, expected in array_documents(layout).items():
         if _structure(found[name]) != _structure(expected):

@@ -96,7 +96,7 @@ def _inspect(store: Path, limit: int | None, layout: Layout) -> Report:
     damage = [f"{name} is missing or corrupt" for name, _ in stale_coordinates(store, layout)]
     cells, unasked = Cells(store, layout), 0
     counts, solves = np.zeros((2, len(Status)), np.int64)
-    asked, is_original = _asked_realizations(layout), _originals(layout)
+    asked, is_original = _asked_realizations(layout), layout.originals()
     for key in layout.cut.keys(layout.shape):
         *along, realizations = extent = layout.cut.extent(key, layout.shape)
         status, points = cells.gather(["status"], extent)["status"], np.ix_(*along)
@@ -129,14 +129,3 @@ def _asked_realizations(layout: Layout) -> np.ndarray:
     for place, method in enumerate(layout.methods):
         asked[[place]] = asked[[place]].max(axis=layout.unread(method), keepdims=True)
     return asked
-
-
-def _originals(layout: Layout) -> np.ndarray:
-    """The points that are not copies of another."""
-    originals = np.zeros(layout.shape[:-1], bool)
-    for place, method in enumerate(layout.methods):
-        unread = layout.unread(method)
-        originals[(place, *(0 if axis in unread else slice(None) for axis in range(1, originals.ndim)))] = (
-            True
-        )
-    return originals
