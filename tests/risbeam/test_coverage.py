@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import risbeam as rb
 from risbeam import seeding
@@ -68,3 +69,32 @@ def test_points_keep_their_shape_through_the_blocks():
 def test_refusals(network, draw, points, words):
     with pytest.raises(ValueError, match=words):
         rb.received_power(network, draw, BEAMS, PHASES, 1.0, points)
+
+
+@pytest.mark.parametrize("shape", [(2, 6), (2, 2, 6), (2, 2, 3, 3)], ids=["active", "star", "connected"])
+@pytest.mark.parametrize("subcarriers", [1, 3])
+def test_it_serves_every_surface_with_users_behind_and_over_a_band(shape, subcarriers):
+    sight = {"ris_user_rician": math.inf, "direct_rician": math.inf, "opaque": True}
+    band = {"subcarriers": 3, "bandwidth_hz": 2e9} if subcarriers > 1 else {}
+    network = replace(NETWORK, **sight, **band, ris_facing=(-1, 0), user_positions=[(47, 7, 4), (56, -6, 2)])
+    draw, rng = network.draw(), np.random.default_rng(1)
+    reflection, beams = (
+        3 * seeding.complex_normal(rng, shape),
+        seeding.complex_normal(rng, (subcarriers, 3, 2)),
+    )
+    scattering = np.zeros((2, 2, 6, 6), complex)  # by user and surface
+    for user, surface in np.ndindex(2, 2):
+        behind = [[False, True], [True, True]][user][surface]
+        if len(shape) == 3:
+            scattering[user, surface] = np.diag(reflection[surface, int(behind)])
+        elif not behind:
+            scattering[user, surface] = (
+                np.diag(reflection[surface]) if len(shape) == 2 else block_diag(*reflection[surface])
+            )
+    first, second, direct = draw.links
+    rows = direct.reshape(-1, 2, 3) + np.einsum(
+        "sklm,klmp,slpn->skn", second.reshape(-1, 2, 2, 6), scattering.conj(), first.reshape(-1, 2, 6, 3)
+    )
+    precoder = beams[..., None] if band else beams[0]
+    power = rb.received_power(network, draw, precoder, reflection, 2.0, draw.user_positions)
+    np.testing.assert_allclose(power, 2 * np.mean(np.abs(rows @ beams) ** 2, axis=0), rtol=1e-9)

@@ -54,9 +54,10 @@ def test_refusals_name_the_setting(settings, blamed, words):
         ({**WALL, "user_positions": [(10, 3), (-10, 3)]}, "user can be behind the surface"),
         (LARGE, "user can be 3 m from the surface .* deep in a near field that reaches 42.5 m"),
         (
-            {**LARGE, "bs_position": (2, 0), "user_positions": [(30, 0)]},
+            {**LARGE, "bs_position": (2, 0), "bs_ris_loss_db": 61.4, "user_positions": [(30, 0)]},
             "base station is 2 m from the surface",
         ),
+        ({**WALL, "bs_ris_loss_db": -60}, "bs_ris_loss_db = -60 is a gain.* write 60"),
         ({**WALL, "user_center": (40, -28)}, "0 m from the base station, where the link's law gives a gain"),
     ],
 )
@@ -76,7 +77,12 @@ def test_senseless_geometry_warns(settings, words):
         {**LARGE, "wavefront": "spherical"},
         {**LARGE, "ris_user_rician": 0},
         {**WALL, "user_center": (5, 20), "user_radius": 5},
-        {"bs_position": (0, 0), "ris_positions": [(20, 0)], "user_positions": [(40, 0), (40, 0)]},
+        {
+            "bs_position": (0, 0),
+            "ris_positions": [(20, 0)],
+            "user_positions": [(40, 0), (40, 0)],
+            "bs_ris_rician": 0,
+        },
         {"ris_positions": [(50, 0, 9)], "ris_facing": (0, 0, -1), "bs_position": (0, 0, 3)},
     ],
     ids=["default", "spherical", "no line of sight", "grazing", "in a line", "ceiling"],

@@ -243,3 +243,18 @@ def test_reprs_are_short():
     assert repr(rb.Network(users=2, ris_elements="4x2")) == "Network(users=2, ris_elements=(4, 2))"
     assert repr(rb.Scenario(users=4, ris_x=30)) == "Scenario(ris_x=30.0)"
     assert max(len(repr(each)) for each in (FIXED.draw(), FIXED.draw().links)) < 90
+
+
+def test_fadings_keep_a_draws_places_and_shadowing_but_not_its_scattering():
+    network = replace(
+        FIXED, user_positions=None, users=2, ris_user_shadowing_db=8, ris_positions=[(50, 10, 5)]
+    )
+    draw = network.draw(3, 1)
+    second_hops = np.array([channel.links.ris_user for channel in draw.fadings(400)])
+    sight = replace(network, ris_user_rician=math.inf).draw(3, 1).links.ris_user
+    np.testing.assert_allclose(second_hops.mean(axis=0) / sight, 0.5**0.5, atol=0.12)
+    np.testing.assert_allclose(np.mean(second_hops.var(axis=0) / np.abs(sight) ** 2), 0.5, rtol=0.05)
+    assert not np.isin(second_hops, draw.links.ris_user).any()
+    np.testing.assert_array_equal(network.draw(3, 1).fadings(2)[1].links.ris_user, second_hops[1])
+    with pytest.raises(ValueError, match=r"risbeam\.Network"):
+        rb.Scenario().draw().fadings(2)

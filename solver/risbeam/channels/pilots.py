@@ -74,12 +74,16 @@ Patterns = DftPatterns | FewPatterns
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pilots:
-    """received[k] = [H[k,0] … H[k,L−1], d_k] · patterns + Z: all that an estimator sees of a draw.
+    """The pilots that the base station receives in one draw: all that an estimator sees of it.
 
-    received: (users, antennas, length), in the channel's units. Without a direct link there is no d_k.
+    received[k] = [H[k,0] … H[k,L−1], d_k] · patterns + Z, for the cascades H and the direct link d, if any.
+
+    received: (users, antennas, length), in the channel's units.
     noise_variance: that of one entry of Z. It is a number in a `Network`. In a `Scenario` it differs between
-    links, and is (users, 1, length).
+        links, and is (users, 1, length).
     bs_grid, ris_grid: the arrays' (horizontal, vertical) counts. Element h·vertical + v is in column h.
+    subcarriers, user_antennas: where either is above 1, each antenna on each subcarrier counts as one user
+        here, in the order (subcarriers, users, user_antennas). An estimator returns a `Channel` of those.
     """
 
     received: ComplexArray
@@ -89,6 +93,8 @@ class Pilots:
     surfaces: int
     direct_link: bool
     _patterns: Patterns
+    subcarriers: int = 1
+    user_antennas: int = 1
 
     def __repr__(self) -> str:
         return f"Pilots(channel shape {self.shape}, {self.received.shape[2]} patterns)"

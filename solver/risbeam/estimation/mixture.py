@@ -60,12 +60,17 @@ class Mixture:
         )
 
 
+def posteriors(mixtures: list[Mixture], received: ComplexArray) -> tuple[ComplexArray, RealArray]:
+    """`Mixture.posterior` of all users, whose rows of `received` are shared evenly among the priors, in order."""
+    by_prior = zip(mixtures, np.split(received, len(mixtures)), strict=True)
+    means, variances = zip(*(mixture.posterior(rows) for mixture, rows in by_prior), strict=True)
+    return np.concatenate(means), np.concatenate(variances)
+
+
 def estimate(pilots: Pilots, mixtures: list[Mixture]) -> Channel:
     """Each user's posterior mean. `mixtures` has one prior for all users, or one for each."""
     users, surfaces, _, elements = pilots.shape
-    by_kind = np.split(pilots.received / np.sqrt(pilots.noise_variance), len(mixtures))
-    parts = [mixture.posterior(received) for mixture, received in zip(mixtures, by_kind, strict=True)]
-    means, variances = map(np.concatenate, zip(*parts, strict=True))
+    means, variances = posteriors(mixtures, pilots.received / np.sqrt(pilots.noise_variance))
     noise = pilots._unknowns_noise
     variances = variances * noise
     error = IsotropicError(

@@ -1,4 +1,4 @@
-"""Arrays and the users' areas in three dimensions. Lengths are metres, and z is the height."""
+"""Antenna arrays, and the areas in which users stand. Lengths are in metres, and z is the height."""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 from risbeam.arrays import RealArray
 from risbeam.channels.planar import Grid
 
+# Nodes that are nearer than this are in one place.
+TOUCHING = 1e-6
+# Far beyond this, the squares of distances overflow.
+FARTHEST_METRES = 1e9
 _UP = np.array([0.0, 0.0, 1.0])
 _EAST = np.array([1.0, 0.0, 0.0])
 _ROUNDING = 1e-9
@@ -36,28 +40,35 @@ def moved(points: ArrayLike, middle: Sequence[float | None]) -> RealArray:
 
 
 def unit(vectors: RealArray) -> RealArray:
-    """Each vector at length 1. A vector of length 0 stays."""
+    """Vectors (..., 3) scaled to length 1. One of length 0 stays as it is."""
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors / np.where(length > 0, length, 1)
 
 
-def across(direction: RealArray) -> RealArray:
-    """The level unit vector to the left of `direction`; the x axis if that points straight up or down."""
-    left = np.cross(_UP, direction)
-    return unit(left) if np.linalg.norm(left) > _ROUNDING else _EAST
+def across(directions: RealArray) -> RealArray:
+    """The level unit vector to the left of each direction, (..., 3); the x axis for one that points up or down."""
+    return _unit_or(np.cross(_UP, directions), _EAST)
 
 
-def facing_between(position: RealArray, targets: RealArray) -> RealArray:
-    """The mean of the directions to `targets`, (count, 3); edge-on to them where they cancel."""
-    directions = unit(targets - position)
-    mean = directions.mean(axis=0)
-    return unit(mean) if np.linalg.norm(mean) > _ROUNDING else across(directions[0])
+def facing_between(positions: RealArray, targets: RealArray) -> RealArray:
+    """The normal of an array at each position, (..., 3), that turns towards all targets, (count, 3), alike.
+
+    It is the mean of the directions to them. Where those cancel, the array stands edge-on to the first.
+    """
+    directions = unit(targets - positions[..., None, :])
+    return _unit_or(directions.mean(axis=-2), across(directions[..., 0, :]))
+
+
+def _unit_or(vectors: RealArray, fallback: RealArray) -> RealArray:
+    return np.where(np.linalg.norm(vectors, axis=-1, keepdims=True) > _ROUNDING, unit(vectors), fallback)
 
 
 @dataclass(frozen=True, eq=False)
 class PlanarArray:
-    """A uniform planar array around `position`, with the unit normal `facing` and elements `pitch` apart.
+    """A uniform planar array of antennas, or of a surface's elements.
 
+    position: its centre. facing: its unit normal. grid: (H, V), its columns and rows. pitch: the metres between
+    elements. cosine: whether an element gathers what falls on its area, pitch², or is isotropic.
     Its rows are level. Element h·V + v is the h-th to the left of `facing` and the v-th upwards.
     """
 
@@ -65,16 +76,17 @@ class PlanarArray:
     facing: RealArray
     grid: Grid
     pitch: float
+    cosine: bool = False
 
     @property
     def axes(self) -> RealArray:
-        """(2, 3): the unit vectors along a row and along a column."""
+        """The unit vectors along a row and along a column, (2, 3)."""
         row = across(self.facing)
         return np.array([row, np.cross(self.facing, row)])
 
     @property
     def offsets(self) -> RealArray:
-        """(elements, 3): from the centre to each element."""
+        """The vectors from the centre to each element, (elements, 3)."""
         steps = np.indices(self.grid).reshape(2, -1).T - (np.array(self.grid) - 1) / 2
         return self.pitch * steps @ self.axes
 
@@ -83,38 +95,42 @@ class PlanarArray:
         """The distance between the farthest two elements."""
         return self.pitch * math.hypot(self.grid[0] - 1, self.grid[1] - 1)
 
+    def is_behind(self, points: RealArray) -> np.ndarray:
+        """Whether each of the points, (..., 3), lies behind the array's plane."""
+        return (points - self.position) @ self.facing < -TOUCHING
+
 
 @dataclass(frozen=True, eq=False)
 class Disc:
-    """Users uniform in a level disc."""
+    """An area in which users are uniform: a level disc."""
 
     center: RealArray
     radius: float
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> RealArray:
-        """Positions (*shape, 3). The last axis of `shape` counts the users."""
+        """Random positions, (*shape, 3). The last axis of `shape` counts the users."""
         area, turn = np.moveaxis(rng.random((*shape, 2)), -1, 0)
         offset = self.radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
         return self.center + in_space(np.stack([offset.real, offset.imag], axis=-1))
 
-    def distance(self, point: RealArray) -> float:
-        """From `point` to the nearest place where a user may be."""
-        x, y, z = point - self.center
-        return math.hypot(max(math.hypot(x, y) - self.radius, 0), z)
+    def nearest(self, point: RealArray) -> RealArray:
+        """The place nearest to `point` where a user may be."""
+        level = (point - self.center) * [1, 1, 0]
+        return self.center + unit(level) * min(float(np.linalg.norm(level)), self.radius)
 
     def least(self, direction: RealArray) -> float:
-        """The least of direction · position over those places."""
+        """The least of direction · position over all places where a user may be."""
         return float(self.center @ direction) - self.radius * math.hypot(*direction[:2])
 
     @property
     def fixed(self) -> RealArray:
-        """(count, 3): the places where a user stands in every draw."""
+        """The places where a user stands in every draw, (count, 3). There are none if users move."""
         return self.center[None][: int(self.radius == 0)]
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Users uniform between two corners. The methods are those of `Disc`."""
+    """An area in which users are uniform: a box between two corners. The methods are those of `Disc`."""
 
     low: RealArray
     high: RealArray
@@ -126,8 +142,8 @@ class Box:
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> RealArray:
         return self.low + (self.high - self.low) * rng.random((*shape, 3))
 
-    def distance(self, point: RealArray) -> float:
-        return math.dist(point, point.clip(self.low, self.high))
+    def nearest(self, point: RealArray) -> RealArray:
+        return point.clip(self.low, self.high)
 
     def least(self, direction: RealArray) -> float:
         return float(np.minimum(self.low * direction, self.high * direction).sum())
@@ -139,7 +155,7 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Spots:
-    """A user at each of the places `fixed`. The methods are those of `Disc`."""
+    """Users who do not move: one at each of the places `fixed`, (users, 3). The methods are those of `Disc`."""
 
     fixed: RealArray
 
@@ -150,8 +166,8 @@ class Spots:
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> RealArray:
         return np.broadcast_to(self.fixed, (*shape, 3)).copy()
 
-    def distance(self, point: RealArray) -> float:
-        return float(np.linalg.norm(self.fixed - point, axis=1).min())
+    def nearest(self, point: RealArray) -> RealArray:
+        return self.fixed[np.linalg.norm(self.fixed - point, axis=1).argmin()]
 
     def least(self, direction: RealArray) -> float:
         return float((self.fixed @ direction).min())

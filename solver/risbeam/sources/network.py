@@ -1,19 +1,27 @@
-"""A physical network, and random draws from it."""
+"""A physical network, and random draws from it.
+
+Its settings (`network_settings`) resolve into a `Site`, which draws the links by the model of `propagation`.
+`network_pilots` sends pilots over them for an estimator, and `cautions` says where the model is stretched.
+"""
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from risbeam import seeding
-from risbeam.arrays import RealArray
-from risbeam.channels.channel import Channel
+from risbeam.arrays import ComplexArray, RealArray
+from risbeam.channels.channel import BaseChannel, Channel
 from risbeam.channels.draw import Draw
 from risbeam.channels.errors import ChannelShape, IsotropicError
-from risbeam.channels.pilots import Patterns
-from risbeam.estimation import ESTIMATORS
+from risbeam.channels.links import Links
+from risbeam.channels.mimo import MimoChannel
+from risbeam.channels.pilots import Patterns, Pilots
+from risbeam.estimation import ESTIMATORS, Estimator, wideband
 from risbeam.estimation.examples import Examples
 from risbeam.estimation.mixture import Mixture
 from risbeam.seeding import Streams
@@ -32,11 +40,13 @@ class Network(NetworkSettings, ChannelModel):
     A link of length d loses loss_db + 10·exponent·log10(d) dB, and fades as
     √(κ/(1+κ))·(line of sight) + √(1/(1+κ))·(scattering). The noise divides the cascade once and the direct
     link once, so snr = 10^(power_dbm/10). A point is (x, y) or (x, y, height).
+
+    With `user_antennas` or `subcarriers` above 1 its draws hold a `MimoChannel`, and otherwise a `Channel`.
     """
 
     def __post_init__(self) -> None:
         check_settings(self)
-        _require_enough_pilots(self)  # It builds the site, which checks the geometry.
+        _require_able_estimator(self)  # It builds the site, which checks the geometry.
 
     def __repr__(self) -> str:
         return short_repr(self)
@@ -49,48 +59,81 @@ class Network(NetworkSettings, ChannelModel):
 
     @property
     def surface_positions(self) -> RealArray:
-        """(surfaces, 3): `ris_positions`, moved by `ris_x`, `ris_y` and `ris_z`."""
+        """The surfaces' centres, (surfaces, 3): `ris_positions`, moved by `ris_x`, `ris_y` and `ris_z`."""
         return self._site.surface_positions
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        """What is senseless in the geometry, such as a user behind a surface. `draw` warns of each."""
-        return tuple(cautions(self._site))
+        """What may mislead in this network, such as a user behind a surface. `draw` warns of each."""
+        return self._cautions
 
     def draw(
         self, seed: int = 0, realization: int = 0, *, training: bool = False, learned: Learned | None = None
     ) -> Draw:
-        """The realization of that number. With `training`, one from a separate series that no sweep uses."""
+        """One realization: users, channel and estimate, fixed by `seed` and `realization` alone.
+
+        training: take it from a separate series that no sweep uses, as for training a neural network.
+        learned: the result of `learn(seed)`, which spares this process the learning.
+        """
         streams = seeding.streams(seed, realization, "training " * training)
         for caution in self.cautions:
             warnings.warn(caution, GeometryWarning, stacklevel=2)
         links, positions = self._site.sample(streams)
-        channel = Channel.from_links(*links)
+        truth = self._channel(links, self._site.behind(positions))
         start = seeding.random_phasors(streams("reflection"), self.shape[1::2])
-        station = self._site.bs.position.copy()
-        exact = Draw(channel, channel, start, positions, links, station, self.surface_positions)
-        if self.direct_link:
-            exact = replace(exact, _estimate_direct=partial(self._estimate_direct, channel, streams, seed))
-        return self._estimated(exact, partial(self._uplink.receive, channel, streams), seed, learned)
+        nodes = self._site.bs.position.copy(), self.surface_positions
+        exact = Draw(truth, truth, start, positions, links, *nodes, _fading=partial(self._fading, streams))
+        draw = self._estimated(exact, partial(self._uplink.receive, truth, streams), seed, learned)
+        if draw.estimate is truth:
+            return draw
+        bare = partial(self._estimate_without_surfaces, truth, streams, seed) if self.direct_link else None
+        return replace(draw, estimate=self._uplink.from_rows(draw.estimate, truth), _estimate_direct=bare)
 
-    def _estimate_direct(self, truth: Channel, streams: Streams, seed: int, estimate: Channel) -> Channel:
-        """The estimate of a base station whose pilots meet no surface."""
-        if self._record is not None and self._record.few_pilots:
-            direct, variance = self._uplink.direct_lmmse(truth, streams, _direct_priors(self, seed))
+    def _channel(self, links: Links, behind: np.ndarray | None, error: IsotropicError | None = None) -> Any:
+        """The Channel or MimoChannel of these links."""
+        if not self._site.is_mimo:
+            return Channel.from_links(*links, error, behind)
+        prefix = self.cyclic_prefix if self.subcarriers > 1 else 0
+        return MimoChannel.from_links(*links, error, behind, self.subcarriers / (self.subcarriers + prefix))
+
+    def _fading(self, streams: Streams, number: int) -> BaseChannel:
+        """A channel with a draw's positions and shadowing, and scattering from streams of its own."""
+        links, positions = self._site.sample(
+            streams, scattering=lambda name: streams(f"fading {number} {name}")
+        )
+        return self._channel(links, self._site.behind(positions))
+
+    def _estimate_without_surfaces(
+        self, truth: BaseChannel, streams: Streams, seed: int, estimate: BaseChannel
+    ) -> BaseChannel:
+        """The estimate of a base station whose pilots meet no surface. `estimate` is from those that do."""
+        users, surfaces, antennas, elements = self.shape
+        direct: ComplexArray
+        assert truth.direct is not None and self._record is not None
+        if self._record.few_pilots:
+            priors = _direct_priors(self, seed) if self.subcarriers == 1 else []
+            direct, variance = self._uplink.direct_lmmse(truth.direct, streams, priors)
         else:  # DFT patterns already cancel the surfaces from the direct link's estimate
             assert estimate.direct is not None and estimate.error is not None
-            direct, variance = estimate.direct, estimate.error._direct_variance(len(estimate.direct))
-        users, surfaces, antennas, elements = self.shape
-        nothing = np.zeros((surfaces, elements, antennas)), np.zeros((users, surfaces, elements))
-        error = IsotropicError(np.zeros((users, surfaces)), variance)
-        return Channel.from_links(*nothing, direct.conj(), error)
+            direct, variance = estimate.direct, estimate.error._direct_variance(users)
+        first = np.zeros((*direct.shape[:-3], surfaces, elements, antennas))
+        links = Links(first, np.zeros((*direct.shape[:-1], surfaces, elements)), direct.conj())
+        return self._channel(links, truth.behind, IsotropicError(np.zeros((users, surfaces)), variance))
+
+    @property
+    def _record(self) -> Estimator | None:
+        record = super()._record
+        if record is not None and record.across_subcarriers is not None and self.subcarriers > 1:
+            return Estimator(partial(_wideband_estimate, self, record.across_subcarriers))
+        return record
 
     @cached_property
     def _uplink(self) -> NetworkPilots:
         noise_dbm = self.noise_dbm if self.uplink_noise_dbm is None else self.uplink_noise_dbm
-        # The channel is relative to the downlink's noise, and a pattern gathers K symbols.
-        variance = 10 ** ((noise_dbm - self.training_power_dbm - self.noise_dbm) / 10) / self.shape[0]
-        return NetworkPilots(self._site, self.shape, variance, self.training_length)
+        # The channel is relative to the downlink's noise, and a pattern gathers a symbol for each user antenna.
+        variance = 10 ** ((noise_dbm - self.training_power_dbm - self.noise_dbm) / 10)
+        symbols = self.shape[0] * self.user_antennas
+        return NetworkPilots(self._site, self.shape, variance / symbols, self.training_length)
 
     @property
     def _learns_patterns(self) -> bool:
@@ -100,25 +143,53 @@ class Network(NetworkSettings, ChannelModel):
         return self._uplink.patterns(seed, self._learns_patterns)
 
     def _examples(self, seed: int) -> Examples:
-        return self._uplink.examples(seed)
+        # Patterns from the prior serve all subcarriers, and are those of the carrier.
+        return (self if self.subcarriers == 1 else replace(self, subcarriers=1))._uplink.examples(seed)
 
     @cached_property
     def _site(self) -> Site:
         return site_of(self)
 
+    @cached_property
+    def _cautions(self) -> tuple[str, ...]:
+        return tuple(cautions(self, self._site))
 
+
+# Equal networks share these, since a sweep builds its network anew for each task.
 @lru_cache(maxsize=8)
 def _direct_priors(network: Network, seed: int) -> list[Mixture]:
     return network._uplink.learn_direct(seed)
 
 
-def _require_enough_pilots(network: Network) -> None:
-    uplink, record = network._uplink, network._record
-    if uplink.is_short and record is not None and not record.few_pilots:
-        able = " or ".join(f'"{name}"' for name, each in ESTIMATORS.items() if each.few_pilots)
+@lru_cache(maxsize=8)
+def _frequency_priors(network: Network) -> list[list[wideband.FrequencyPrior]]:
+    return network._uplink.frequency_priors
+
+
+def _wideband_estimate(network: Network, weights: wideband.FrequencyFilter, pilots: Pilots) -> Channel:
+    return wideband.estimate(pilots, _frequency_priors(network), weights)
+
+
+def _require_able_estimator(network: Network) -> None:
+    """Refuse an estimator that cannot work with this many subcarriers, or with this few patterns."""
+    uplink, record, is_wide = network._uplink, network._record, network.subcarriers > 1
+    if record is None or callable(network.estimator):
+        return
+    if is_wide and ESTIMATORS[network.estimator].across_subcarriers is None:
+        raise SettingError(
+            "estimator",
+            f'estimator = "{network.estimator}" is for one subcarrier, but subcarriers = {network.subcarriers}. '
+            f"Use {_estimators_with(lambda each: each.across_subcarriers)}, or a function of your own.",
+        )
+    if uplink.is_short and not record.few_pilots:
+        other = "" if is_wide else f", or estimator = {_estimators_with(lambda each: each.few_pilots)}"
         raise SettingError(
             "training_length",
-            f'training_length = {uplink.length} is too short for estimator = "{network.estimator}", which needs a '
-            f"pattern for each element{' and one for the direct link' * uplink.direct_link}. "
-            f"Use at least {uplink.unknowns}, or estimator = {able}.",
+            f'training_length = {uplink.length} is too short for estimator = "{network.estimator}", which '
+            f"{'with several subcarriers ' * is_wide}needs a pattern for each element"
+            f"{' and one for the direct link' * uplink.direct_link}. Use at least {uplink.unknowns}{other}.",
         )
+
+
+def _estimators_with(ability: Callable[[Estimator], object]) -> str:
+    return " or ".join(f'"{name}"' for name, each in ESTIMATORS.items() if ability(each))

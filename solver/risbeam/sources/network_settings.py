@@ -5,8 +5,8 @@ from typing import Any
 
 from risbeam.estimation import OwnEstimator
 from risbeam.settings import setting
-from risbeam.sources.geometry import place
-from risbeam.sources.source import FARTHEST_METRES, estimator_setting, surface_coordinate, user_coordinate
+from risbeam.sources.geometry import FARTHEST_METRES, place
+from risbeam.sources.source import estimator_setting, surface_coordinate, user_coordinate
 
 DEFAULT_USERS = 4
 DEFAULT_USER_CENTER = (50.0, 0.0, 1.5)
@@ -33,8 +33,8 @@ def _shadowing(link: str) -> Any:
 
 
 def _rician(default: float, link: str) -> Any:
-    help = "Its Rician factor, linear: 0 is Rayleigh, `inf` is line of sight alone"
-    return setting(default, "number", f"{link}'s Rician factor", help, low=0, infinite=True)
+    help = 'Its Rician factor: 0 is Rayleigh, `inf` is line of sight alone. A bare number is linear, or write "3 dB"'
+    return setting(default, "number", f"{link}'s Rician factor", help, units="linear", low=0, infinite=True)
 
 
 def _spacing(default: float | None, label: str, help: str) -> Any:
@@ -47,7 +47,7 @@ def _uplink_power(default: float | None, label: str, help: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class NetworkSettings:
-    """The fields of `Network`, which checks them."""
+    """The settings of a `Network`, each with its default, range and meaning. `Network` checks them."""
 
     bs_antennas: int | tuple[int, int] = setting(
         (8, 1), "array", "base station antennas", "The base station's array, N", most=4_096
@@ -56,7 +56,7 @@ class NetworkSettings:
         None,
         "count",
         "number of users",
-        f"Single-antenna users, K; if unset, {DEFAULT_USERS} or one for each of `user_positions`",
+        f"Users, K; if unset, {DEFAULT_USERS} or one for each of `user_positions`",
         most=1_024,
     )
     ris_elements: int | tuple[int, int] = setting(
@@ -110,7 +110,14 @@ class NetworkSettings:
     user_y: float | None = user_coordinate("y")
     user_z: float | None = user_coordinate("z")
     noise_dbm: float = setting(
-        -85.0, "number", "noise power", "The noise at each user", units="dBm", low=-300, high=300
+        -85.0,
+        "number",
+        "noise power",
+        "The noise at each user antenna, over the whole band",
+        units="dBm",
+        usual=(-160, 0),
+        low=-300,
+        high=300,
     )
     bs_ris_loss_db: float = _loss(30.0, "first hop")
     bs_ris_exponent: float = _exponent(2.2, "first hop")
@@ -142,7 +149,9 @@ class NetworkSettings:
         high=1e15,
     )
     spacing: float = _spacing(0.5, "element spacing", "Between elements, and between antennas")
-    bs_spacing: float | None = _spacing(None, "antenna spacing", "Between antennas, if it differs")
+    bs_spacing: float | None = _spacing(
+        None, "antenna spacing", "Between the antennas of the base station and of a user, if it differs"
+    )
     correlated: bool = setting(
         False, "flag", "correlated scattering", "Whether scattering is correlated along each surface"
     )
@@ -156,7 +165,9 @@ class NetworkSettings:
         most=1_048_577,
         estimation=True,
     )
-    training_power_dbm: float = _uplink_power(15.0, "uplink training power", "Each user's pilot power")
+    training_power_dbm: float = _uplink_power(
+        15.0, "uplink training power", "The pilot power of each user antenna"
+    )
     uplink_noise_dbm: float | None = _uplink_power(
         None, "uplink noise power", "The noise at each of the base station's antennas; `noise_dbm` if unset"
     )
@@ -167,4 +178,57 @@ class NetworkSettings:
         "Where they are too few for a DFT: random phases, or beams at the places where users may be",
         choices=("random", "prior"),
         estimation=True,
+    )
+    element_pattern: str = setting(
+        "isotropic",
+        "word",
+        "element pattern",
+        "An element's gain on each hop: 1, or (4πA/λ²)·cos θ for its area A, which also makes the surface opaque",
+        choices=("isotropic", "cosine"),
+    )
+    opaque: bool = setting(
+        False, "flag", "opaque surfaces", "Whether only a STAR surface reaches the users behind it"
+    )
+    user_antennas: int = setting(
+        1, "count", "antennas per user", "Each user's antennas, in a level row", most=256
+    )
+    user_facing: tuple[float, ...] | None = _place(
+        None,
+        "point",
+        "facing of the users",
+        "The normal of their arrays; if unset, towards what serves each",
+        "",
+    )
+    subcarriers: int = setting(
+        1,
+        "count",
+        "number of subcarriers",
+        "OFDM subcarriers, S; 1 is a narrow band at the carrier",
+        most=4_096,
+    )
+    bandwidth_hz: float = setting(
+        20e6,
+        "number",
+        "bandwidth",
+        "The band that the subcarriers share. It does not change `noise_dbm`",
+        units="Hz",
+        low=1e-3,
+        high=1e15,
+    )
+    taps: int | tuple[tuple[float, float], ...] = setting(
+        1,
+        "profile",
+        "taps",
+        "Each link's scattering: a count of equal taps one sample apart, or [nanoseconds, dB] for each tap",
+        units="ns, dB",
+        most=256,
+    )
+    cyclic_prefix: int = setting(
+        0,
+        "count",
+        "cyclic prefix",
+        "It scales the rates by S/(S + prefix)",
+        units="samples",
+        low=0,
+        most=4_096,
     )

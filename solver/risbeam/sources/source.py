@@ -14,8 +14,7 @@ from risbeam.channels.pilots import Patterns, Pilots
 from risbeam.estimation import ESTIMATORS, Estimator, OwnEstimator
 from risbeam.estimation.examples import Examples
 from risbeam.settings import setting
-
-FARTHEST_METRES = 1e9
+from risbeam.sources.geometry import FARTHEST_METRES
 
 
 def surface_coordinate(axis: str) -> Any:
@@ -35,6 +34,7 @@ def _coordinate(axis: str, owner: str, moves: str) -> Any:
 
 
 def estimator_setting(default: str) -> Any:
+    """The setting `estimator`, whose value is a built-in name or a function."""
     return setting(
         default,
         "word",
@@ -48,7 +48,10 @@ def estimator_setting(default: str) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Learned:
-    """What `source.learn(seed)` gives: the patterns, and what the estimator keeps of the model's statistics."""
+    """What an estimator has learned of a Scenario or a Network: the result of its `learn(seed)`.
+
+    patterns: the pilots' reflection patterns. statistics: the estimator's prior, or None if it needs none.
+    """
 
     source: "ChannelModel"
     seed: int
@@ -60,13 +63,17 @@ class Learned:
 
 
 class ChannelModel(ABC):
-    """A model to draw channels from, with an `estimator`."""
+    """The base of `Scenario` and `Network`: a model that draws channels, and estimates them from pilots.
+
+    A subclass gives the pilots' patterns and example channels. This class runs the estimator, and has it learn once.
+    """
 
     estimator: str | OwnEstimator
 
     @property
     @abstractmethod
-    def shape(self) -> ChannelShape: ...
+    def shape(self) -> ChannelShape:
+        """(users, surfaces, antennas, elements) of the drawn channels."""
 
     @property
     def needs_learning(self) -> bool:
@@ -86,35 +93,38 @@ class ChannelModel(ABC):
 
     @property
     def _record(self) -> Estimator | None:
-        """The estimator, or None where a draw needs none."""
+        """The record of the estimator to run on the pilots, or None if there is none to run."""
         if callable(self.estimator):
             return Estimator(self.estimator, few_pilots=True)
         return ESTIMATORS.get(self.estimator)
 
     @property
     def _learns_patterns(self) -> bool:
+        """Whether the pilots' patterns are made from example channels."""
         return False
 
     @abstractmethod
-    def _patterns(self, seed: int) -> Patterns: ...
+    def _patterns(self, seed: int) -> Patterns:
+        """The reflection patterns under which the pilots of every realization are sent."""
 
     @abstractmethod
-    def _examples(self, seed: int) -> Examples: ...
+    def _examples(self, seed: int) -> Examples:
+        """The supply of channels from which an estimator learns."""
 
     def _estimated(
         self, draw: Draw, receive: Callable[[Patterns], Pilots], seed: int, learned: Learned | None
     ) -> Draw:
-        """`draw` with its pilots, and with the estimator's result if there is one."""
+        """`draw` with its pilots and the estimator's result. `receive` gives the pilots under given patterns."""
         if learned is not None and not (
             isinstance(learned, Learned) and (learned.source, learned.seed) == (self, seed)
         ):
             raise ValueError(f"learned is not of these settings and this seed. Use this one's learn({seed}).")
-        sound, estimate = partial(self._pilots, receive, seed, learned), draw.estimate
+        make_pilots, estimate = partial(self._pilots, receive, seed, learned), draw.estimate
         if (record := self._record) is not None:
             statistics = [(learned or _learn_once(self, seed)).statistics] if record.learn else []
-            pilots = sound()
+            pilots = make_pilots()
             estimate = _checked(record.estimate(pilots, *statistics), pilots)
-        return replace(draw, estimate=estimate, _receive=sound)
+        return replace(draw, estimate=estimate, _receive=make_pilots)
 
     def _pilots(self, receive: Callable[[Patterns], Pilots], seed: int, learned: Learned | None) -> Pilots:
         if learned is None and self._learns_patterns:
@@ -128,6 +138,7 @@ def _learn_once(source: ChannelModel, seed: int) -> Learned:
 
 
 def _checked(estimate: object, pilots: Pilots) -> Channel:
+    """What an estimator returned, if it is a Channel that fits the pilots."""
     if not isinstance(estimate, Channel):
         raise ValueError(
             f"estimator returned a {type(estimate).__name__}. Return a risbeam.Channel, such as "
