@@ -113,7 +113,7 @@ def _too_much_captured(
     """Whether the surface's elements together receive more than half of what an antenna at `point` sends."""
     distance, wavelength = math.dist(point, surface.position), site.waves.wavelength
     # With the exponent 0 a gain is simply stated. A negative loss has a warning of its own.
-    if model.exponent == 0 or min(model.loss_db, model.loss(distance)) < 0:
+    if model.exponent == 0 or model.loss_db < 0 or model.loss(distance) < 0:
         return
     best_element = 4 * math.pi * (surface.pitch / wavelength) ** 2 if surface.cosine else 1
     nearest_gain = best_element * 10 ** (-model.loss(distance - surface.diagonal / 2) / 10)

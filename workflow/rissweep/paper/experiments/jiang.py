@@ -7,7 +7,6 @@ from rissweep.paper.published import PASSES, Row, beside_published, within
 from rissweep.paper.sweeps import Sweeps
 
 _USERS = 3
-_PILOT_SNR = "training_power_dbm=15", "uplink_noise_dbm=-100"
 # By the number of pilot symbols.
 _THEIR_LMMSE = {15: 3.361, 30: 3.698}
 _THEIR_NETWORK = {15: 4.861, 30: 5.242}
@@ -15,7 +14,7 @@ _THEIR_NETWORK = {15: 4.861, 30: 5.242}
 
 def _from_pilots(pilots: int) -> list[Row]:
     def row(name: str, published: float, *changes: str) -> Row:
-        changes = *changes, f"training_length={pilots // _USERS}", *_PILOT_SNR
+        changes = *changes, f"training_length={pilots // _USERS}"
         return Row(f"{pilots} pilots, {name}", published, "joint-lbfgs", changes, seeds=6)
 
     def against_network(name: str, *changes: str) -> Row:

@@ -20,6 +20,7 @@ _SINGLE_LINK = (
     "users=1",
     "user_radius=0",
     "ris_positions=[[20, 20]]",
+    "ris_facing=[0.18732, -1.15432]",
     "bs_ris_rician=inf",
     "ris_user_rician=inf",
 )
