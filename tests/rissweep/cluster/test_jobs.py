@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import warnings
 
 import dask
 import pytest
@@ -18,6 +19,7 @@ pytest.importorskip("dask_jobqueue")
 RUN = 'cp "$1" job.sh; (sleep 1; exec sh job.sh) >job.log 2>&1 & echo "Submitted batch job $!"'
 COUNT = "echo >>submitted; turn=$(wc -l <submitted)"
 ACCEPT = f"{COUNT}; echo $turn"
+BANNER = "echo ' Welcome to the Stampede3 Supercomputer'; echo '--> Verifying submit host (login2)...OK'"
 
 
 def squeue(state):
@@ -80,6 +82,59 @@ def test_the_queue_is_asked_seldom_and_for_all_jobs_at_once(queue, folder, monke
     run_until(config, lambda progress: "3 jobs waiting in the queue (Resources)" in str(progress))
     assert lines(folder / "asked") == ["1,2,3"]
     assert lines(folder / "cancelled") == ["1 2 3"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "submit", "announcement", "cancel", "cancelled"),
+    [
+        ("slurm", "sbatch", "Submitted batch job 7$turn", "scancel", "71 72"),
+        ("pbs", "qsub", "7$turn.head2", "qdel", "71.head2 72.head2"),
+        ("sge", "qsub", 'Your job 7$turn (\\"rissweep\\") has been submitted', "qdel", "71 72"),
+        ("lsf", "bsub", "Job <7$turn> is submitted to default queue <normal>.", "bkill", "71 72"),
+    ],
+)
+def test_a_number_in_a_sites_banner_is_no_jobs_id(
+    queue, folder, kind, submit, announcement, cancel, cancelled
+):
+    commands = {submit: f'{COUNT}; {BANNER}; echo "{announcement}"', cancel: 'echo "$@" >>cancelled'}
+    config = queue(
+        f'kind = "{kind}"\njobs = 2', **commands, **dict.fromkeys(["squeue", "qstat", "bjobs"], "false")
+    )
+    with warnings.catch_warnings(action="ignore"):
+        run_until(config, lambda progress: progress.waiting_jobs == 2)
+    assert lines(folder / "cancelled") == [cancelled]
+
+
+def test_an_answer_without_a_sure_id_ends_the_run_and_cancels_nothing(queue, folder):
+    with pytest.raises(InputError, match=r"cannot tell the new job's id.*Stampede3.*Cancel it yourself"):
+        run_until(
+            queue('kind = "slurm"\njobs = 2', sbatch=f"{COUNT}; {BANNER}", squeue="false"), lambda _: False
+        )
+    assert len(lines(folder / "submitted")) == 1
+    assert not lines(folder / "cancelled")
+
+
+@pytest.mark.slow
+def test_jobs_are_followed_and_cancelled_on_the_clusters_that_took_them(queue, folder):
+    config = queue(
+        'kind = "slurm"\njobs = 2',
+        sbatch=f'{COUNT}; echo "Submitted batch job 7 on cluster c$turn"',
+        squeue='echo "$1" >>asked; echo "CLUSTER: ${1#*=}"; echo 7 PENDING Priority',
+    )
+    run_until(config, lambda progress: "2 jobs waiting in the queue (Priority)" in str(progress))
+    assert set(lines(folder / "asked")) == {"--clusters=c1", "--clusters=c2"}
+    assert lines(folder / "cancelled") == ["--clusters=c1 7", "--clusters=c2 7"]
+
+
+@pytest.mark.slow
+def test_a_cancellation_that_hangs_is_left_to_run_and_does_not_hold_up_the_end(queue, folder):
+    scancel = "for _ in $(seq 400); do [ -e go ] && break; sleep 0.1; done; echo $1 >cancelled"
+    config = queue(sbatch=ACCEPT, squeue=squeue("PENDING Priority"), scancel=scancel)
+    with pytest.warns(RuntimeWarning, match="has not answered yet.*run: scancel 1"):
+        run_until(config, lambda progress: progress.waiting_jobs)
+    (folder / "go").touch()
+    wait_until(lambda: lines(folder / "cancelled") == ["1"])
 
 
 def test_a_queue_that_is_slow_to_answer_holds_up_neither_the_sweep_nor_its_end(queue, folder):
@@ -175,6 +230,7 @@ def test_a_machine_without_the_queue_says_so(queue, folder, monkeypatch):
 
 
 def test_a_jobqueue_that_has_changed_inside_is_named(queue, monkeypatch):
-    monkeypatch.delattr("dask_jobqueue.core.Job.job_id_regexp")
-    with pytest.raises(InputError, match=r"cannot work with dask-jobqueue .*job_id_regexp"):
+    monkeypatch.delattr("dask_jobqueue.core.Job.cancel_command")
+    monkeypatch.delattr("dask_jobqueue.slurm.SLURMJob.cancel_command")
+    with pytest.raises(InputError, match=r"cannot work with dask-jobqueue .*cancel_command"):
         rissweep.run(queue(sbatch=ACCEPT))

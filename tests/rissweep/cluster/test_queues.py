@@ -69,6 +69,30 @@ def test_a_failure_is_not_taken_for_jobs_that_ended(kind, answer):
         states(kind, ["1"], *answer)
 
 
+@pytest.mark.parametrize(
+    ("kind", "output", "script", "job"),
+    [
+        ("slurm", "2026\nSubmitted batch job 71\n12 hours are left\n", "", "71"),
+        ("slurm", "Stampede3\n\x1b[32m71;big\x1b[0m\n", "", "71;big"),
+        ("slurm", "Stampede3\n71\n", "#SBATCH -M big\n", "71;big"),
+        ("slurm", "71\n", "#SBATCH --clusters=big,small\n", None),
+        ("slurm", "Submitted batch job 12345\nSubmitted batch job 71\n", "", None),
+        ("slurm", "2026\n71\n", "", None),
+        ("slurm", "2026\nYour job is on its way\n", "", None),
+        ("slurm", "", "", None),
+        ("pbs", "22.05\n71.head-2.site\n3 jobs are yours\n", "", "71.head-2.site"),
+        ("lsf", "Project 4 is charged\nJob <71> is submitted to queue <q2>.\n", "", "71"),
+    ],
+)
+def test_an_id_is_taken_only_where_it_is_beyond_doubt(kind, output, script, job):
+    assert queues.submitted_id(kind, output, script) == job
+
+
+def test_answers_are_matched_to_ids_that_name_a_server_or_a_cluster():
+    assert states("pbs", ["2.head.site"], *ANSWERS["pbs"])["2.head.site"].phase is Phase.STARTED
+    assert states("slurm", ["2;big"], 0, "CLUSTER: big\n", "")["2;big"].phase is Phase.OVER
+
+
 def test_a_users_filters_do_not_hide_jobs(monkeypatch):
     monkeypatch.setenv("SQUEUE_PARTITION", "other")
     assert queues.call(["sh", "-c", "echo ${SQUEUE_PARTITION-unset}"]).output == "unset\n"

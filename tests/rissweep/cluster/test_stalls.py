@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import threading
 import time
 from contextlib import ExitStack
 
@@ -46,6 +47,10 @@ def sweep(folder):
             (folder / "slow").touch()
             process = start(folder, "run", write_config(folder, ["toy:slow"], realizations), *options)
             stack.callback(process.kill)
+            (
+                deadline := threading.Timer(150, process.kill)
+            ).start()  # or reading its lines could wait for ever
+            stack.callback(deadline.cancel)
             return process
 
         yield start_sweep

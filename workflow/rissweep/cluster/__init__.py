@@ -64,7 +64,7 @@ def _choose(
     if dashboard:
         require_bokeh()
     if workers is None and spec is not None:
-        from rissweep.cluster.jobs import queue_client
+        from rissweep.cluster.keeper import queue_client
 
         return queue_client(spec, dashboard)
     return local_client(local_workers(workers), dashboard)

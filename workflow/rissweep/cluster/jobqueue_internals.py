@@ -18,16 +18,15 @@ from rissweep.common.errors import InputError
 
 @dataclass(frozen=True)
 class Commands:
-    """id_pattern: finds the group `job_id` in what `submit` prints."""
+    """The words of the commands that submit and cancel a job."""
 
     submit: list[str]
     cancel: list[str]
-    id_pattern: str
 
 
 @dataclass(frozen=True)
 class JobScript:
-    """is_piped: the queue reads it from the command's input, and not from a file."""
+    """The shell script of one job. is_piped: the queue reads it from stdin, and not from a file."""
 
     text: str
     is_piped: bool
@@ -37,7 +36,7 @@ class JobScript:
 def commands_of(cluster_class: Any) -> Commands:
     with _understood():
         job = cluster_class.job_cls
-        return Commands(shlex.split(job.submit_command), shlex.split(job.cancel_command), job.job_id_regexp)
+        return Commands(shlex.split(job.submit_command), shlex.split(job.cancel_command))
 
 
 def script_for(cluster: Any, worker_name: str) -> JobScript:

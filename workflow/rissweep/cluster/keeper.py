@@ -1,23 +1,34 @@
-"""Keeping a sweep's jobs in the queue. The commands run on a thread of their own, as they can be slow."""
+"""Workers as jobs in a batch queue: a scheduler in this process, and a thread that keeps the jobs coming.
+
+dask-jobqueue writes the job scripts. The queue's commands run on the thread, since they can take minutes.
+"""
 
 from __future__ import annotations
 
-import re
+import shlex
+import shutil
 import tempfile
 import threading
 import time
 import warnings
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+from distributed import Client
 
 from rissweep.cluster import queues
-from rissweep.cluster.job_script import lifetime, memory_of_a_core
+from rissweep.cluster.dask_settings import quiet_logs, scheduler_settings, short_message_logs
+from rissweep.cluster.job_script import jobqueue_arguments, lifetime, memory_of_a_core
 from rissweep.cluster.jobqueue_internals import JobScript, commands_of, script_for, worker_names
-from rissweep.cluster.queues import QueueError
+from rissweep.cluster.queues import CommandTimeout, QueueError
 from rissweep.cluster.roster import Job, Roster, fate
-from rissweep.common.errors import InputError
+from rissweep.cluster.waiting import closed_promptly
+from rissweep.common.errors import InputError, printable
 
 if TYPE_CHECKING:
     from rissweep.config import ClusterSpec
@@ -28,7 +39,54 @@ _QUERY_SECONDS = 30.0
 _SETTLING_SECONDS = 4.0
 _RESUBMIT_SECONDS = 60.0
 _TICK_SECONDS = 0.2
-_LAST_SUBMISSION_SECONDS = 20.0
+# At the end, the wait for a submission that is under way, and again for the cancellation.
+_CLOSING_SECONDS = 4.0
+
+_UNKNOWN_JOB = (
+    "A job may have been queued that cannot be cancelled from here. Cancel it yourself, or it ends a minute after "
+    "it starts."
+)
+_keepers: WeakKeyDictionary[Client, Keeper] = WeakKeyDictionary()
+
+
+def keeper_of(client: Client) -> Keeper | None:
+    """What keeps the jobs behind a client that `queue_client` made; None for any other client."""
+    return _keepers.get(client)
+
+
+@contextmanager
+def queue_client(spec: ClusterSpec, dashboard: bool) -> Iterator[Client]:
+    """A client whose workers are the batch jobs of `spec`. Leaving the block cancels them."""
+    try:
+        import dask_jobqueue
+    except ImportError:
+        raise InputError(
+            "[cluster] needs dask-jobqueue. Install it with: pip install dask-jobqueue"
+        ) from None
+    kind = getattr(dask_jobqueue, f"{spec.kind.upper()}Cluster")
+    arguments = jobqueue_arguments(spec, dashboard)
+    if shutil.which(command := commands_of(kind).submit[0]) is None:
+        raise InputError(
+            f"[cluster] kind = {spec.kind!r}, but this machine has no `{command}`. Run on the "
+            "cluster's login node, or give --workers N to run here."
+        )
+    try:
+        with scheduler_settings(arguments["scheduler_options"]["dashboard"]):
+            cluster = kind(**arguments)
+    except (ValueError, TypeError, OSError, RuntimeError) as error:
+        raise InputError(f"[cluster]: {str(error).splitlines()[0]}") from None
+    cluster.shutdown_on_close = False  # or Dask would wait for a frozen worker again as Python exits
+    with (
+        quiet_logs(),
+        short_message_logs(),
+        closed_promptly(cluster, kind.close),
+        closed_promptly(Client(cluster, set_as_default=False), Client.close) as client,
+    ):
+        _keepers[client] = Keeper(cluster, spec)
+        try:
+            yield client
+        finally:
+            _keepers.pop(client).close()
 
 
 class Keeper:
@@ -52,7 +110,7 @@ class Keeper:
         if self._thread.ident is None:
             self._thread.start()
         while self._warnings:
-            warnings.warn(f"[cluster]: {self._warnings.popleft()}", RuntimeWarning, stacklevel=1)
+            _warn(self._warnings.popleft())
         if self._error:
             raise self._error
         with self._lock:
@@ -60,21 +118,24 @@ class Keeper:
             return self._roster.waiting
 
     def note_result(self) -> None:
+        """Record that a task has finished, which shows that the wall time is long enough for one."""
         with self._lock:
             self._roster.note_result(time.monotonic())
 
     def close(self) -> None:
-        """Cancel the jobs, with one whose submission is under way."""
+        """Cancel the jobs, within seconds however slow the queue is. What may be left is said in a warning."""
         self._closing.set()
         if self._thread.ident is not None:
-            self._thread.join(_LAST_SUBMISSION_SECONDS)
-        if ids := sorted(self._ids_to_cancel):
+            self._thread.join(_CLOSING_SECONDS)
+            if self._thread.is_alive():
+                _warn(f"`{self._commands.submit[0]}` has not answered yet. {_UNKNOWN_JOB}")
+        deadline = time.monotonic() + _CLOSING_SECONDS
+        for words in queues.cancel_commands(self._commands.cancel, sorted(self._ids_to_cancel)):
             try:
                 # Its exit code means little: a job that has just ended counts as an error.
-                queues.call([*self._commands.cancel, *ids])
+                queues.call(words, leave_after=deadline - time.monotonic())
             except QueueError as error:
-                message = f"[cluster]: {error}. Cancel these jobs yourself: {' '.join(ids)}"
-                warnings.warn(message, RuntimeWarning, stacklevel=1)
+                _warn(f"{error}. If the jobs stay in the queue, run: {shlex.join(words)}")
 
     def _keep(self) -> None:
         try:
@@ -99,10 +160,12 @@ class Keeper:
         try:
             job = Job(self._submit(script), script.log_directory, time.monotonic())
         except QueueError as error:
+            is_unsure = isinstance(error, CommandTimeout)
+            trouble = f"{error}. {_UNKNOWN_JOB}" if is_unsure else f"the queue refused a job: {error}"
             if not self._submitted:
-                raise InputError(f"[cluster]: the queue refused a job: {error}") from None
+                raise InputError(f"[cluster]: {trouble}") from None
             # A limit on jobs, or a controller that is restarting: go on with those that there are.
-            self._pause(f"the queue refused a job: {error}")
+            self._pause(trouble)
             return
         self._submitted += 1
         self._ids_to_cancel.add(job.id)
@@ -117,10 +180,16 @@ class Keeper:
                 file = Path(folder, "rissweep.sh")
                 file.write_text(script.text, encoding="utf-8")
                 answer = queues.call([*self._commands.submit, str(file)])
-        found = re.search(self._commands.id_pattern, answer.output)
-        if answer.code or not found:
+        if answer.code:
             raise answer.failure()
-        return found["job_id"]
+        if job := queues.submitted_id(self._spec.kind, answer.output, script.text):
+            return job
+        # To go on would fill the queue with jobs that nobody can follow, and a guess could cancel a stranger's.
+        said = printable(" ".join(f"{answer.errors} {answer.output}".split())[-300:])
+        raise InputError(
+            f'[cluster]: cannot tell the new job\'s id from what `{answer.command}` printed: "{said}". '
+            f"{_UNKNOWN_JOB} On this site, start the Dask workers yourself, and give --scheduler-file."
+        )
 
     def _ask(self) -> None:
         with self._lock:
@@ -152,3 +221,7 @@ class Keeper:
     def _pause(self, warning: str) -> None:
         self._warnings.append(warning)
         self._next_submission = time.monotonic() + _RESUBMIT_SECONDS
+
+
+def _warn(message: str) -> None:
+    warnings.warn(f"[cluster]: {message}", RuntimeWarning, stacklevel=1)

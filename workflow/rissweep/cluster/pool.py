@@ -22,7 +22,7 @@ from distributed import Client, Future, KilledWorker
 
 from rissweep import __version__
 from rissweep.cluster.census import Census, raise_scheduler_lost
-from rissweep.cluster.jobs import keeper_of
+from rissweep.cluster.keeper import keeper_of
 from rissweep.cluster.resources import usable_memory
 from rissweep.cluster.waiting import NoAnswer, call_within
 from rissweep.common.errors import InputError

@@ -1,12 +1,18 @@
-"""The commands of SLURM, PBS, SGE and LSF: how to ask after many jobs at once, and read the answer."""
+"""The commands of SLURM, PBS, SGE and LSF: running them, and reading a new job's id and the jobs' states.
+
+A job's id is kept as its queue writes it in short: "123", "123;cluster" on one of several SLURM clusters, and
+"123.server" under PBS. A number alone could be somebody else's job on another cluster or server.
+"""
 
 from __future__ import annotations
 
 import getpass
+import math
 import os
 import re
 import subprocess
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,13 +27,32 @@ _SLURM_ENDS = (
     *("NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "TIMEOUT"),
 )
 _NOT_LISTED = "no longer in the queue"
+# The sentence in which a queue announces a new job. PBS has none.
+_ANNOUNCEMENTS = {
+    "slurm": r"Submitted batch job (\d+)(?: on cluster (\w[\w.-]*))?",
+    "sge": r"Your job (\d+) \(.*\) has been submitted()",
+    "lsf": r"Job <(\d+)> is submitted to .*()",
+}
+# A line with nothing but an id, as from PBS, `sbatch --parsable`, `qsub -terse` or a site's wrapper.
+_BARE_IDS = {
+    "slurm": r"\d+(?:;\w[\w.-]*)?",
+    "pbs": r"\d+(?:\.[A-Za-z][\w.-]*)?",
+    "sge": r"\d+",
+    "lsf": r"\d+",
+}
 
 
 class QueueError(Exception):
     """A command of the queue failed. The message is one line, in the queue's own words where it gave any."""
 
 
+class CommandTimeout(QueueError):
+    """A command of the queue did not end in time, so what it did is not known."""
+
+
 class Phase(Enum):
+    """How far a job has come."""
+
     WAITING = "waiting"
     STARTED = "started"
     OVER = "over"
@@ -35,7 +60,10 @@ class Phase(Enum):
 
 @dataclass(frozen=True)
 class JobState:
-    """detail: why the job waits or how it ended, if the queue says. is_stuck: over, but listed until cancelled."""
+    """What the queue says of one job.
+
+    detail: why it waits or how it ended, if the queue says. is_stuck: over, but listed until it is cancelled.
+    """
 
     phase: Phase
     detail: str = ""
@@ -44,6 +72,8 @@ class JobState:
 
 @dataclass(frozen=True)
 class Answer:
+    """How a command ended: its exit code, and what it wrote to stdout and to stderr."""
+
     command: str
     code: int
     output: str
@@ -57,11 +87,21 @@ class Answer:
 Call = Callable[[Sequence[str]], Answer]
 
 
-def call(words: Sequence[str], given: str = "", is_unwanted: Callable[[], bool] = lambda: False) -> Answer:
-    """Run a command with `given` as its input. It is ended if it takes minutes, or once `is_unwanted`."""
-    # A user's defaults for squeue include filters, behind which a job would seem to have ended.
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
-    deadline = time.monotonic() + _COMMAND_SECONDS
+def call(
+    words: Sequence[str],
+    given: str = "",
+    is_unwanted: Callable[[], bool] = lambda: False,
+    leave_after: float = math.inf,
+) -> Answer:
+    """Run a command with `given` as its input, and return its answer or raise CommandTimeout.
+
+    It is ended if it takes minutes, or once `is_unwanted`. After `leave_after` seconds it is left to run on.
+    """
+    # A user's defaults for these commands include filters, which would hide a job or spare it.
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))
+    }
+    start = time.monotonic()
     # Files, because a child of the command could hold a pipe open.
     with _text_file() as source, _text_file() as output, _text_file() as errors:
         source.write(given)
@@ -74,28 +114,85 @@ def call(words: Sequence[str], given: str = "", is_unwanted: Callable[[], bool] 
         except OSError as error:
             raise QueueError(f"cannot run `{words[0]}`: {error.strerror}") from None
         while process.poll() is None:
-            if is_unwanted() or time.monotonic() > deadline:
+            if time.monotonic() > start + leave_after:
+                threading.Thread(target=process.wait, daemon=True).start()
+                raise CommandTimeout(f"`{words[0]}` has not answered yet")
+            if is_unwanted() or time.monotonic() > start + _COMMAND_SECONDS:
                 process.kill()
                 process.wait()
-                raise QueueError(f"`{words[0]}` did not answer within {_COMMAND_SECONDS:g} s")
+                raise CommandTimeout(f"`{words[0]}` did not answer within {_COMMAND_SECONDS:g} s")
             time.sleep(0.02)
         output.seek(0)
         errors.seek(0)
         return Answer(words[0], process.returncode, output.read(), errors.read())
 
 
+def submitted_id(kind: str, output: str, script: str) -> str | None:
+    """The id of the job that a submission of `script` announced, or None unless it is beyond doubt.
+
+    Many sites print a banner first, with numbers in it. So an id counts only in the queue's own sentence, or
+    alone on its line; and only if it is the one such id.
+    """
+    lines = [line.strip() for line in re.sub(r"\x1b\[[\d;]*m", "", output).splitlines() if line.strip()]
+    sentences = (re.fullmatch(_ANNOUNCEMENTS[kind], line) for line in lines if kind in _ANNOUNCEMENTS)
+    ids = {";".join(filter(None, found.groups())) for found in sentences if found}
+    if not ids:
+        ids = {line for line in lines if re.fullmatch(_BARE_IDS[kind], line)}
+        # A plain number could be part of a banner, so it must also be the last word.
+        if any(each.isdigit() for each in ids) and lines[-1] not in ids:
+            return None
+    if len(ids) != 1:
+        return None
+    job = ids.pop()
+    return _with_cluster(job, script) if kind == "slurm" and ";" not in job else job
+
+
+def cancel_commands(command: Sequence[str], ids: Sequence[str]) -> list[list[str]]:
+    """The command lines that cancel these jobs: one for each SLURM cluster, or just one."""
+    return [[*command, *option, *numbers] for option, numbers in _by_cluster(ids)]
+
+
 def states(kind: str, ids: Sequence[str], call: Call = call) -> dict[str, JobState]:
-    """The states of jobs by their numbers, from one command. A job of which nothing is known is left out."""
-    return {"slurm": _slurm, "pbs": _pbs, "sge": _sge, "lsf": _lsf}[kind](ids, call)
+    """The states of jobs by their ids, from one command a cluster. A job of which nothing is known is left out."""
+    ask = {"slurm": _slurm, "pbs": _pbs, "sge": _sge, "lsf": _lsf}[kind]
+    found: dict[str, JobState] = {}
+    for cluster in dict.fromkeys(job.partition(";")[2] for job in ids):
+        jobs = [job for job in ids if job.partition(";")[2] == cluster]
+        by_number = ask(jobs, call)
+        found |= {job: by_number[_number(job)] for job in jobs if _number(job) in by_number}
+    return found
+
+
+def _with_cluster(number: str, script: str) -> str | None:
+    """Add the cluster that a job was sent to, where a site's wrapper has dropped it from the announcement."""
+    directives = re.findall(r"^#SBATCH\b.*?\s(?:--clusters?[= ]|-M)\s*[\"']?([\w.,-]+)", script, re.MULTILINE)
+    clusters = os.environ.get("SBATCH_CLUSTERS") or "".join(directives[-1:])
+    if "," in clusters or clusters == "all":
+        return None
+    return f"{number};{clusters}" if clusters else number
+
+
+def _by_cluster(ids: Sequence[str]) -> list[tuple[list[str], list[str]]]:
+    """For each SLURM cluster, the option that names it and its jobs. Other ids are one group with no option."""
+    groups: dict[str, list[str]] = {}
+    for job, _, cluster in (each.partition(";") for each in ids):
+        groups.setdefault(cluster, []).append(job)
+    return [([f"--clusters={cluster}"] if cluster else [], jobs) for cluster, jobs in groups.items()]
+
+
+def _number(job: str) -> str:
+    return re.split(r"\D", job)[0]
 
 
 def _slurm(ids: Sequence[str], call: Call) -> dict[str, JobState]:
-    answer = call(["squeue", "-h", "-t", "all", "-o", "%i %T %r", "-j", ",".join(ids)])
-    rows = re.findall(r"^ *(\d+) +([A-Z_]+) *(.*)", answer.output, re.MULTILINE)
+    [(option, numbers)] = _by_cluster(ids)
+    answer = call(["squeue", *option, "-h", "-t", "all", "-o", "%i %T %r", "-j", ",".join(numbers)])
+    output = re.sub(r"^CLUSTER: .*", "", answer.output, flags=re.MULTILINE)
+    rows = re.findall(r"^ *(\d+) +([A-Z_]+) *(.*)", output, re.MULTILINE)
     # Of several numbers, squeue leaves out those that it has forgotten. One alone is an error.
-    if "Invalid job id" not in answer.errors and (answer.code or (answer.output.strip() and not rows)):
+    if "Invalid job id" not in answer.errors and (answer.code or (output.strip() and not rows)):
         raise answer.failure()
-    found = dict.fromkeys(ids, JobState(Phase.OVER, _NOT_LISTED))
+    found = dict.fromkeys(numbers, JobState(Phase.OVER, _NOT_LISTED))
     for job, state, reason in rows:
         if state in _SLURM_ENDS:
             found[job] = JobState(Phase.OVER, state)
@@ -114,7 +211,7 @@ def _pbs(ids: Sequence[str], call: Call) -> dict[str, JobState]:
     # A long value goes on after a tab in the next line.
     for record in answer.output.replace("\n\t", "").split("Job Id: ")[1:]:
         values = dict(re.findall(r"^ +(\w+) = (.*)", record, re.MULTILINE))
-        job, state = re.split(r"\D", record)[0], values.get("job_state")
+        job, state = _number(record), values.get("job_state")
         phase = Phase.OVER if state in ("C", "F") else Phase.STARTED if state in ("R", "E") else Phase.WAITING
         found[job] = JobState(phase, _one_line(values.get("comment", "held" if state == "H" else "")))
     if not found:

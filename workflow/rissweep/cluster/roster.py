@@ -17,7 +17,10 @@ _NEW = JobState(Phase.WAITING)
 
 @dataclass
 class Job:
-    """Times are those of `time.monotonic`. joined: when its worker last did. seen: when it was last there."""
+    """One batch job, which runs one Dask worker. Times are those of `time.monotonic`.
+
+    seen: when its worker was last there, or else when it was submitted. joined: when its worker last joined.
+    """
 
     id: str
     log_directory: str
@@ -28,7 +31,11 @@ class Job:
 
 
 class Roster:
-    """`jobs` holds those that have not ended, by their workers' names. `lifetime` is a worker's, in seconds."""
+    """The sweep's jobs that have not ended, in `jobs` by their workers' names.
+
+    It raises InputError when more jobs would be of no use: if they keep ending before their worker joins, or
+    their workers keep living out their `lifetime` (in seconds) without finishing a task.
+    """
 
     def __init__(self, lifetime: float, walltime: str) -> None:
         self.jobs: dict[str, Job] = {}
@@ -47,7 +54,7 @@ class Roster:
         return len(states), next((reason for reason, _ in reasons.most_common() if reason), "")
 
     def absent(self, since: float = math.inf) -> list[str]:
-        """The numbers of the jobs that have had no worker since that time."""
+        """The ids of the jobs that have had no worker since that time."""
         return [job.id for job in self.jobs.values() if not job.is_present and job.seen <= since]
 
     def note_result(self, now: float) -> None:
@@ -95,5 +102,6 @@ class Roster:
 
 
 def fate(job: Job) -> str:
+    """A sentence on how a job ended, and where its log is."""
     how = f" ({job.state.detail})" if job.state.detail else ""
-    return f"The last was job {job.id}{how}; any log of it is in {job.log_directory}."
+    return f"The last was job {job.id.replace(';', ' on ')}{how}; any log of it is in {job.log_directory}."
