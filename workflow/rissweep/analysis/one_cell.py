@@ -68,7 +68,7 @@ def solve_at(config: Config, point: dict[str, Any], realization: int) -> Solved:
     label = point["method"]
     axes = config.axes | {name: (value,) for name, value in point.items()}
     grid = SweepGrid(replace(config, axes=axes, entries={label: config.entries[label]}))
-    largest_need(grid).require(usable_memory(), "use a machine with more memory")
+    largest_need(grid).require_here(usable_memory())
     try:
         return solve_cell(grid.recipe, point, realization, axes[MU])
     except InputError:

@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from rissweep import InputError, __version__
+from rissweep.common.errors import out_of_memory
 
 COMMANDS = (
     "run",
@@ -67,6 +68,9 @@ def main() -> None:
         app(prog_name="rissweep")
     except InputError as error:
         typer.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    except MemoryError as error:
+        typer.echo(f"error: {out_of_memory(error)}.", err=True)
         sys.exit(2)
     finally:
         gc.freeze()  # collecting Dask's and Numba's objects would add a third of a second to the exit

@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Write a commented config to start from. It never overwrites a file."""
     from risbeam import reference
-    from rissweep.common.paths import expand_path
+    from rissweep.common.paths import local_output
     from rissweep.config.document import shipped_configs
 
     examples = {path.stem: path for path in sorted(shipped_configs().glob("*.toml"))}
@@ -39,7 +39,7 @@ def command(
             )
         return
     example, target = _choose(name, examples)
-    target = expand_path(output or target)
+    target = local_output(output or target)
     target = target / example.name if target.is_dir() else target
     # An example that names "module:function" comes with that module.
     modules = re.findall(r'"(\w+):\w+"', example.read_text("utf-8"))

@@ -118,11 +118,16 @@ def run_grid(
     spec = grid.config.cluster
     give_notices(grid)
     with deferred_interrupts(), ExitStack() as stack:
+        is_given = client is not None or scheduler is not None or scheduler_file is not None
+        if not is_given and (workers is not None or spec is None):
+            workers = workers_that_fit(grid, workers)
+            stack.callback(close_idle)
+            head_start(workers, grid.variants)
+
+        from rissweep.driver.disk import require_room
+
+        require_room(grid, output, len(orders.realizations(grid.config)))
         if client is None:
-            if scheduler is None and scheduler_file is None and (workers is not None or spec is None):
-                workers = workers_that_fit(grid, workers)
-                stack.callback(close_idle)
-                head_start(workers, grid.variants)
             client = stack.enter_context(connect(workers, scheduler, scheduler_file, spec, dashboard))
 
         from rissweep.driver.sweep import complete
@@ -140,7 +145,7 @@ def store_path(config: Config, output: str | Path | None, orders: Orders) -> Pat
 def workers_that_fit(grid: SweepGrid, workers: int | None) -> int:
     """The number of local workers. The default gives way to memory; a number that was asked for does not."""
     need, memory = largest_need(grid), usable_memory()
-    need.require(memory, "a machine with more memory")
+    need.require_here(memory)
     most = memory // need.size
     if workers is None:
         return min(local_workers(None), most)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,8 +12,8 @@ import numpy as np
 
 from rissweep.common.errors import InputError
 from rissweep.cube.request import Status
-from rissweep.cube.variables import VARIABLES
 from rissweep.driver.compiling import Clock
+from rissweep.driver.disk import most_bytes, nearest_existing, require_room
 from rissweep.driver.notices import give_notices
 from rissweep.driver.orders import Orders
 from rissweep.driver.passes import variables_to_fill
@@ -23,9 +22,8 @@ from rissweep.driver.provenance import Provenance
 from rissweep.plan.batch import CELL, Learning
 from rissweep.plan.cube import CubeView
 from rissweep.plan.grid import SweepGrid
-from rissweep.plan.memory import sizes_of
 from rissweep.plan.pacing import Costs
-from rissweep.store import estimate_bytes, peek
+from rissweep.store import peek
 from rissweep.worker.compiling import in_progress
 from rissweep.worker.process import close_idle
 from rissweep.worker.supervise import run_upstream, solve_batch
@@ -37,8 +35,6 @@ _SECONDS_A_TRIAL = 0.3
 _SLOW_SOLVE = 3.0
 # A dry run must end even where a solve does not.
 _LONGEST_SOLVE = 60.0
-_USUAL_SHAPE = (4, 2, 16, 64)
-_USUAL_ITERATIONS = 10
 
 
 @dataclass(frozen=True)
@@ -63,6 +59,7 @@ def estimate(grid: SweepGrid, output: Path, orders: Orders, report: Callable[[Pr
     _require_writable(output)
     give_notices(grid)
     realizations = orders.realizations(grid.config)
+    require_room(grid, output, len(realizations))
     cube = CubeView(grid, peek(output, grid.request(Provenance(grid, output, orders).redo)))
     again = [Status.FAILED] * orders.retry_failed + [Status.SKIPPED] * (grid.config.target_ci is None)
     wanted = [*map(cube.having, [Status.PENDING, *again]), *map(cube.lacking, variables_to_fill(grid)[:1])]
@@ -86,26 +83,13 @@ def estimate(grid: SweepGrid, output: Path, orders: Orders, report: Callable[[Pr
     finally:
         close_idle()
     by_method = dict(zip(grid.methods, (solves * costs.table).sum(axis=0).tolist(), strict=True))
-    disk = estimate_bytes(cells, extra_numbers=_extra_numbers(grid))
+    disk = most_bytes(grid, len(realizations))
     return DryRun(cells, cube.cells_in(solves), disk, by_method, trials, failures)
-
-
-def _extra_numbers(grid: SweepGrid) -> int:
-    """How many numbers a cell stores beyond those that every store has: metrics, designs, traces."""
-    shape = max((shape for _, shape in sizes_of(grid.config)), key=math.prod, default=_USUAL_SHAPE)
-    lengths = dict(zip(("user", "ris", "antenna", "element"), shape, strict=True))
-    kept = [VARIABLES[name].quantity for name in grid.variables if VARIABLES[name].keep]
-    return len(grid.config.metrics) + sum(
-        np.dtype(each.dtype).itemsize
-        // 8
-        * math.prod(lengths.get(name, _USUAL_ITERATIONS) for name in each.dims)
-        for each in kept
-    )
 
 
 def _require_writable(output: Path) -> None:
     """Refuse an output that the real run could not write. One that is itself a file is refused by `peek`."""
-    nearest = next(path for path in (output, *output.absolute().parents) if os.path.lexists(path))
+    nearest = nearest_existing(output)
     if (nearest != output and not nearest.is_dir()) or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write {output}: {nearest} is not a writable folder. Choose another output.")
 

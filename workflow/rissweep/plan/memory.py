@@ -11,7 +11,7 @@ from risbeam.channels.errors import ChannelShape
 from risbeam.methods.memory import solve_bytes
 from risbeam.settings import Setting, declared
 from rissweep.channel_files import Cut
-from rissweep.common.errors import InputError
+from rissweep.common.errors import InputError, process_memory_limit
 from rissweep.config import Config
 from rissweep.config.checks import points_of
 from rissweep.config.sources import ChannelSizes
@@ -36,6 +36,12 @@ class Need:
                 f"{self.settings}: a solve by {self.method} needs about {self.size / 1e9:,.2f} GB, "
                 f"and a worker has {available / 1e9:,.2f} GB. Use smaller arrays, or {remedy}."
             )
+
+    def require_here(self, memory: int) -> None:
+        """`require` for a process on this machine, which has `memory` and may be held to less by `ulimit`."""
+        self.require(memory, "a machine with more memory")
+        if limit := process_memory_limit():
+            self.require(limit[1], f"raise `{limit[0]}`, which sets that limit")
 
 
 def largest_need(grid: SweepGrid) -> Need:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from risbeam.channels.pilots import Pilots
-from rissweep.common.errors import printable
+from rissweep.common.errors import out_of_memory, printable
 
 # The functions that this process has loaded, by name.
 LOADED: dict[str, Callable[..., Any]] = {}
@@ -84,7 +84,8 @@ def describe_error(error: BaseException) -> str:
         f for f in frames if not f.filename.startswith((package, "<frozen")) and "-packages" not in f.filename
     ]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    message = printable(" ".join(str(error).split())[:500])
+    said = out_of_memory(error) if isinstance(error, MemoryError) else str(error)
+    message = printable(" ".join(said.split())[:500])
     return f"{type(error).__name__}: {message}{place}"
 
 
