@@ -36,6 +36,7 @@ class Row:
     times: how many times the config's realizations it takes to decide that.
     seeds: how many to repeat it with, where the seed also fixes something that all realizations share.
     theirs: what they ran, where the case names only what is run here.
+    store: a word to add to its store's name, where stores of an earlier release have other settings.
     """
 
     case: str
@@ -46,6 +47,7 @@ class Row:
     times: int = 1
     seeds: int = 1
     theirs: str = ""
+    store: str = ""
 
 
 def beside_published(
@@ -73,7 +75,7 @@ def beside_published(
 
 
 def _measured(sweeps: Sweeps, config: str, point: Sequence[str], row: Row) -> Estimate:
-    store = "-".join([config, *re.findall(r"\w+", row.case.lower())])
+    store = "-".join([config, *re.findall(r"\w+", f"{row.case} {row.store}".lower())])
     changes = *point, f"methods={row.method}", *row.changes
 
     def rates(store: str, *more: str) -> xr.DataArray:

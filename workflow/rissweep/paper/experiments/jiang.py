@@ -29,8 +29,8 @@ def _from_pilots(pilots: int) -> list[Row]:
 
 
 ROWS = [
-    Row("Random phases", 2.791, "random-phases", expected=within(2), times=40),
-    Row("Perfect knowledge", 5.446, "joint-lbfgs", expected=PASSES, times=5),
+    Row("Random phases", 2.791, "random-phases", expected=within(2), times=40, store="exact"),
+    Row("Perfect knowledge", 5.446, "joint-lbfgs", expected=PASSES, times=5, store="exact"),
     *_from_pilots(15),
     *_from_pilots(30),
 ]

@@ -27,9 +27,9 @@ _SINGLE_LINK = (
 
 
 def physical(sweeps: Sweeps) -> Findings:
-    best = sweeps.best("physical", store="link-budget")
+    best = sweeps.best("physical", store="facing-link-budget")
     joint = at(best["sum_se"], method="joint-lbfgs")
-    alone = sweeps.best("physical", *_SINGLE_LINK, store="link-budget-single")
+    alone = sweeps.best("physical", *_SINGLE_LINK, store="facing-link-budget-single")
     single = at(alone["sum_se"], method="joint-lbfgs")
     sizes = best["ris_elements"].values
     terms = _budget(sizes.astype(float))
