@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,12 +16,13 @@ from rissweep.cube.request import Status
 from rissweep.driver import compiling
 from rissweep.driver.dispatch import Dispatcher
 from rissweep.driver.orders import Orders
-from rissweep.driver.passes import Filling, Solving, variables_to_fill
+from rissweep.driver.passes import Filling, Redoing, Solving, notes_about, variables_to_fill
 from rissweep.driver.progress import Counts, Progress
 from rissweep.driver.provenance import Provenance
 from rissweep.plan.cube import CubeView
 from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import largest_need
+from rissweep.plan.pacing import Work
 from rissweep.plan.precision import Precision, blocks
 from rissweep.store import DamageWarning, Writer
 
@@ -31,16 +32,23 @@ def complete(
 ) -> dict[Status, int]:
     """Compute what `output` lacks, and count the run's solves by status, those of earlier runs too."""
     realizations, provenance = orders.realizations(grid.config), Provenance(grid, output, orders)
+    # Methods are forgotten as the store opens, but metrics only once their new values are in hand.
+    metrics = [name for name in provenance.redo if name in grid.config.metrics]
+    methods = [name for name in provenance.redo if name not in metrics]
     raise_if_interrupted()
     with (
         Pool(client, largest_need(grid)) as pool,
-        Writer.open(output, grid.request(provenance.redo), provenance.confirm) as writer,
+        Writer.open(output, grid.request(methods), provenance.confirm) as writer,
     ):
         compiling.listen(client)
         try:
-            writer.keep_notes(provenance.notes)
+            later = notes_about(metrics, grid, provenance.notes)
+            writer.keep_notes({key: note for key, note in provenance.notes.items() if key not in later})
             dispatcher = Dispatcher(grid, writer, pool, partial(compiling.methods_on, client))
-            return _Sweep(grid, realizations, writer, pool, dispatcher, report).run(provenance.retry_failed)
+            sweep = _Sweep(grid, realizations, writer, pool, dispatcher, report)
+            if metrics:
+                sweep.redo(metrics, later)
+            return sweep.run(provenance.retry_failed)
         except KeyboardInterrupt:
             writer.flush()  # if this fails, say that, and not that the results are saved
             raise
@@ -63,6 +71,9 @@ class _Sweep:
         # The solves that this run will have made when it ends, as far as is known.
         self._planned = np.zeros_like(self._dispatcher.computed)
 
+    def redo(self, metrics: Sequence[str], notes: Mapping[str, str]) -> None:
+        Redoing(self._grid, self._cube, self._writer, metrics).replace_all(self._revisit, self._all, notes)
+
     def run(self, retry_failed: bool) -> dict[Status, int]:
         counts, target = self._cube.tally(self._all), self._grid.config.target_ci
         again = [Status.FAILED] * retry_failed + [Status.SKIPPED] * (target is None)
@@ -70,7 +81,7 @@ class _Sweep:
             self._mark(status, Status.PENDING, self._all)
         if counts[Status.CONVERGED] or counts[Status.ITERATION_LIMIT]:
             for variables in variables_to_fill(self._grid):
-                self._fill(Filling(self._grid, self._cube, self._writer, variables))
+                Filling(self._grid, self._cube, self._writer, variables).run(self._revisit, self._all)
         has_work = target is not None or any(map(counts.get, [Status.PENDING, *again]))
         if target is not None:
             self._solve_to_target(target)
@@ -80,13 +91,11 @@ class _Sweep:
         self._tick()
         return self._cube.tally(self._all) if has_work else counts
 
-    def _fill(self, filling: Filling) -> None:
-        lacking = self._cube.lacking(filling.variables)
-        if (solves := self._cube.count(lacking, self._all)).any():
-            self._plan(self._all)
-            self._planned += solves
-            self._dispatcher.solve(filling, self._cube.find(lacking, self._all), solves, self._tick)
-            filling.warn()
+    def _revisit(self, job: Solving, works: Iterator[Work], solves: np.ndarray) -> None:
+        """Run a pass over finished cells, whose solves come on top of the pending ones."""
+        self._plan(self._all)
+        self._planned += solves
+        self._dispatcher.solve(job, works, solves, self._tick)
 
     def _solve_to_target(self, target: float) -> None:
         """Each decision rests on whole blocks in the store, so a resumed run repeats it exactly."""

@@ -1,7 +1,7 @@
 """The one process that writes to a store."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -15,7 +15,7 @@ from rissweep.common.errors import InputError
 from rissweep.cube.request import Quantity, Request, has_result
 from rissweep.store import files, format1, lifecycle, lock
 from rissweep.store.axes import Indices
-from rissweep.store.blocks import Arrays, mask_of
+from rissweep.store.blocks import Arrays, holds, mask_of
 from rissweep.store.buffer import Buffer
 from rissweep.store.failures import log_line
 from rissweep.store.growth import Growth, grow, layout_of, with_variables
@@ -98,6 +98,32 @@ class Writer:
         with self._on_disk():
             return self._window.lacking(self._buffer.gather, variable, selection)
 
+    def take(self, variables: Iterable[str], indices: ArrayLike) -> Arrays:
+        """These variables of the cells at `indices` (cells, dimensions), each with a row for each cell."""
+        cells = self._in_store(indices)
+        with self._on_disk():
+            return {name: self._buffer.take([name], cells)[name] for name in variables}
+
+    def count_values(self, variable: str) -> int:
+        """How many solves in the whole store have a value of a variable, whether or not the request sweeps them."""
+        layout, originals, count = self._layout, self._layout.originals(), 0
+        arrays = ["status", *[mask_of(variable)] * (variable in layout.optional)]
+        with self._on_disk():
+            for key in layout.cut.keys(layout.shape):
+                extent = layout.cut.extent(key, layout.shape)
+                held = holds(self._buffer.gather(arrays, extent), variable)
+                count += int(held[originals[np.ix_(*extent[:-1])]].sum())
+        return count
+
+    @property
+    def has_mixed_origins(self) -> bool:
+        """Whether several kinds of processor, or several versions of the software, have worked on the store."""
+        return len(self._layout.processors) > 1 or len(self._layout.versions) > 1
+
+    def forget(self, variables: Iterable[str]) -> None:
+        """Delete every value of these optional variables, in one commit. The results then lack them."""
+        self._change(self._layout.renewed(), frozenset(variables))
+
     def add(
         self,
         indices: ArrayLike,
@@ -116,7 +142,7 @@ class Writer:
         if ((indices < 0) | (indices >= self.shape)).any():
             raise IndexError(f"a cell is outside the sweep's shape {self.shape}")
         columns = as_columns(self._layout, len(indices), values, self._request.variables)
-        given = list(np.broadcast_arrays(*self._window.translate(list(indices.T))))
+        given = self._in_store(indices)
         cells, rows, is_copy = with_copies(self._layout, given)
         stays = is_copy | fill
         with self._on_disk():
@@ -169,6 +195,10 @@ class Writer:
         if PROCESSOR + name not in self._layout.notes:
             self.keep_notes({PROCESSOR + name: ""})
 
+    def _in_store(self, indices: ArrayLike) -> list[Indices]:
+        """Cells given by their indices on the request's axes, as their indices along each of the store's."""
+        return list(np.broadcast_arrays(*self._window.translate(list(np.transpose(indices)))))
+
     def _fill(self, name: str, cells: list[Indices], rows: Indices, columns: Arrays) -> None:
         mask = mask_of(name)
         lacks = self._buffer.take([mask], cells)[mask]
@@ -183,14 +213,14 @@ class Writer:
         while self._buffer.damage:
             self.repairs.append(f"{self._buffer.damage.pop(0)}; run again to compute its cells")
 
-    def _change(self, layout: Layout) -> None:
+    def _change(self, layout: Layout, forgotten: frozenset[str] = frozenset()) -> None:
         if layout == self._layout:
             return
         if layout.chunking != self._layout.chunking:
             self.flush()
         try:
             with files.explained(self.path, "write"):
-                lifecycle.change(self._disk, self._layout, Growth(self._layout, layout))
+                lifecycle.change(self._disk, self._layout, Growth(self._layout, layout, forgotten))
         finally:
             # Only the disk knows whether a change that was interrupted got as far as its commit.
             committed = read_layout(self.path)
