@@ -107,7 +107,8 @@ def test_faulty_archives_are_explained(store, monkeypatch):
         "plot a.zarr -o URL.png",
         "layout a.toml -o URL.png",
         "map a.toml -o URL.png",
-        "solve site.npz --bs-ris G:element,antenna,draw --ris-user Hr:user,element,draw --power-dbm 0 --noise-dbm 0 -o URL.npz",
+        "solve site.npz --bs-ris G:element,antenna,draw --ris-user Hr:user,element,draw "
+        "--power-dbm 0 --noise-dbm 0 -o URL.npz",
         "reproduce --quick -o URL",
     ],
 )

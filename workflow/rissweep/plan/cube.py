@@ -76,12 +76,6 @@ class CubeView:
         """A variable's stored values, (scenarios, realizations, setups, μ)."""
         return self._in_order(self._stored.read(variable, _selection(slab)))
 
-    def take(self, variable: str, work: Work) -> np.ndarray:
-        """The stored value of each of these cells."""
-        *places, realizations = self.indices(work).T
-        wanted, inside = np.unique(realizations, return_inverse=True)
-        return self._stored.read(variable, (..., wanted))[(*places, inside)]
-
     def tally(self, realizations: range) -> dict[Status, int]:
         """How many solves have each status. A cell that the store only repeats does not count."""
         cells = np.zeros((len(self.repeats), len(Status)), np.int64)
