@@ -70,11 +70,14 @@ def solve_at(config: Config, point: dict[str, Any], realization: int) -> Solved:
     grid = SweepGrid(replace(config, axes=axes, entries={label: config.entries[label]}))
     largest_need(grid).require_here(usable_memory())
     try:
-        return solve_cell(grid.recipe, point, realization, axes[MU])
+        cell = solve_cell(grid.recipe, point, realization, axes[MU])
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"{label} failed on realization {realization}: {reason_for(error)}") from error
+    if np.ndim(cell.design.precoder) < 2:
+        raise InputError(f"{label} has a score and a design of its own kind. Choose another with --method.")
+    return cell
 
 
 def _best(solver: CellSolver, mus: Sequence[float]) -> Solved:

@@ -16,6 +16,7 @@ import xarray as xr
 from risbeam import Channel, Solution
 from risbeam.arrays import ComplexArray, RealArray
 from rissweep.analysis.one_cell import solve_cell
+from rissweep.cell.own_scores import design_of
 from rissweep.common.errors import InputError
 from rissweep.common.paths import expand_path
 from rissweep.config import Config
@@ -36,6 +37,7 @@ class Replay:
     """A cell in full.
 
     cell: its place on every axis. channel: the truth. estimate: what the method saw. snr: linear.
+    design: a Solution; under a `score`, whatever that was given.
     user_se: the design's true rate for each user, bit/s/Hz. sum_se: their weighted sum.
     metrics: the user's metrics, and the extra values that the method returned.
     """
@@ -85,7 +87,7 @@ def replay(store: str | Path, **cell: Any) -> Replay:
         draw.estimate,
         draw.initial_reflection,
         solved.snr,
-        solved.design,
+        design_of(solved),
         solved.user_se,
         sum_se,
         solved.extras,

@@ -19,11 +19,13 @@ from risbeam.seeding import solver_seed
 from risbeam.solving import Solver
 from risbeam.surfaces import IDEAL
 from rissweep.cell.own_designs import as_number, as_solution, checked_design
+from rissweep.cell.own_scores import FreelySolved, as_stored, checked_rates, design_of, free_design
 from rissweep.cube.designs import stored_design
 from rissweep.cube.request import Status
 from rissweep.cube.variables import Solved
 from rissweep.plan.batch import Setup
 from rissweep.user_code.calls import Call, Unusable, describe_error
+from rissweep.user_code.generator import SIZES
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,20 @@ class Realization:
     def read_only_truth(self) -> Channel:
         return self.draw.channel._read_only()
 
+    def told_to(self, call: Call) -> dict[str, Any]:
+        """What a user's method or score may name of this realization. None of it leads to the true channel."""
+        draw, named = self.draw, call.signature.named
+        told = {"weights": self.weights, "seed": self.seed, "user_positions": draw.user_positions}
+        if "pilots" in named:
+            told["pilots"] = draw.pilots
+        if "fadings" in named and "fadings" not in call.settings and draw._fading is not None:
+            told["fadings"] = Draw(
+                draw.estimate, draw.estimate, draw.initial_reflection, _fading=draw._fading
+            ).fadings
+        # A config may leave the sizes to its channels.
+        sizes = zip(SIZES, draw.channel.shape, strict=True)
+        return told | {name: size for name, size in sizes if name in named and not call.settings.get(name)}
+
 
 class CellSolver:
     """Solves one realization under one setup, for any μ. A built-in method prepares once for all values of μ.
@@ -82,7 +98,11 @@ class CellSolver:
         """The design for this μ, with its rates on the true channel."""
         setup = self._setup
         mu = mu if setup.mu is None else setup.mu
-        return self._scored(*(self._own(setup.own, mu) if setup.own else self._built_in(mu)))
+        if setup.own is None:
+            return self._scored(*self._built_in(mu))
+        returned, seconds = self._call_method(setup.own, mu)
+        used_mu = mu if setup.has_mu else None
+        return (self._freely_scored if setup.score else self._checked)(returned, used_mu, seconds)
 
     def restore(self, mu: float, stored: Mapping[str, Any]) -> Solved:
         """The cell whose design a store has kept, scored with no solve. `stored` has its variables by name.
@@ -90,7 +110,7 @@ class CellSolver:
         What the store lacks of the design, such as its trace, is None, so that a metric which reads it fails.
         """
         realization, setup = self._realization, self._setup
-        if (arrays := stored_design(stored)) is None:
+        if (arrays := stored_design(stored)) is None or (setup.own and setup.score):
             raise Unusable("the store has not kept its design")
         iterations, feasible = (float(stored.get(name, math.nan)) for name in ("iterations", "feasible"))
         design = Solution(
@@ -132,7 +152,7 @@ class CellSolver:
         realization = self._realization
         try:
             value = self._setup.metrics[name](
-                copy.deepcopy(cell.design),
+                copy.deepcopy(design_of(cell)),
                 realization.read_only_truth,
                 cell.snr,
                 user_se=cell.user_se,
@@ -144,28 +164,56 @@ class CellSolver:
             raise Unusable(f"the metric {name} raised {describe_error(error)}") from error
         return as_number(f"the metric {name}", value)
 
-    def _own(self, call: Call, mu: float) -> tuple[Solution, np.ndarray, float, dict[str, float]]:
-        realization, estimate = self._realization, self._realization.read_only_estimate
-        pilots = realization.draw.pilots if "pilots" in call.signature.named else None
+    def _call_method(self, call: Call, mu: float) -> tuple[Any, float]:
+        """What the user's method returns, and the seconds that it takes."""
+        realization, setup = self._realization, self._setup
+        estimate, told = realization.read_only_estimate, realization.told_to(call)
+        told |= IDEAL if setup.checked.assume_ideal else {}
         start = perf_counter()
         returned = call(
-            estimate,
-            self._setup.snr,
-            weights=realization.weights,
-            initial_reflection=realization.draw.initial_reflection,
-            seed=realization.seed,
-            pilots=pilots,
-            mu=mu,
-            **(IDEAL if self._setup.checked.assume_ideal else {}),
+            estimate, setup.snr, initial_reflection=realization.draw.initial_reflection, mu=mu, **told
         )
-        seconds = perf_counter() - start
+        return returned, perf_counter() - start
+
+    def _checked(self, returned: Any, mu: float | None, seconds: float) -> Solved:
+        """The cell of a user's design, if the base station and the surface can give it."""
+        realization, draw = self._realization, self._realization.draw
         design, extras = as_solution(returned, self._taken)
-        used_mu = mu if self._setup.has_mu else None
-        design, bounds = checked_design(
-            design, used_mu, realization.draw.estimate, realization.weights, self._setup
+        design, bounds = checked_design(design, mu, draw.estimate, realization.weights, self._setup)
+        is_exact = draw.estimate is draw.channel and draw.estimate.error is None
+        return self._scored(design, bounds if is_exact else self._true_rates(design), seconds, extras)
+
+    def _freely_scored(self, returned: Any, mu: float | None, seconds: float) -> Solved:
+        """The cell of a user's design under the user's score, which has no bound.
+
+        The search over μ must not see the truth, so it goes by the score on the estimate.
+        """
+        realization, draw = self._realization, self._realization.draw
+        given, design, extras = free_design(returned, self._taken)
+        given = replace(given, mu=mu) if isinstance(given, Solution) else given
+        believed = rates = self._true_rates(given)
+        if mu is not None and draw.estimate is not draw.channel:
+            believed = self._score(given, realization.read_only_estimate)
+        power = extras.pop("power", None)
+        design = as_stored(design, believed, power, draw.channel.shape, realization.weights, self._setup)
+        cell = FreelySolved(
+            **vars(self._scored(replace(design, mu=mu), rates, seconds, extras)), returned=given
         )
-        is_exact = realization.draw.estimate is realization.draw.channel and estimate.error is None
-        return design, bounds if is_exact else self._true_rates(design), seconds, extras
+        cell.user_se_bound = believed
+        return cell
+
+    def _score(self, design: Any, channel: Any) -> np.ndarray:
+        realization, setup = self._realization, self._setup
+        assert setup.score is not None
+        told = realization.told_to(setup.score) | {"mu": getattr(design, "mu", None)}
+        try:
+            rates = setup.score(
+                copy.deepcopy(design), channel, setup.snr, estimate=realization.read_only_estimate, **told
+            )
+        except Exception as error:
+            where = "" if channel is realization.read_only_truth else " on the estimate, which chooses μ,"
+            raise Unusable(f"its score{where} raised {describe_error(error)}") from error
+        return checked_rates(rates, len(realization.weights))
 
     def _built_in(self, mu: float) -> tuple[Solution, np.ndarray, float, dict[str, float]]:
         solver, shared_seconds = self._solver
@@ -174,7 +222,9 @@ class CellSolver:
         seconds = perf_counter() - start + shared_seconds
         return design, self._true_rates(design), seconds, {}
 
-    def _true_rates(self, design: Solution) -> np.ndarray:
+    def _true_rates(self, design: Any) -> np.ndarray:
+        if self._setup.score:
+            return self._score(design, self._realization.read_only_truth)
         truth, snr = self._realization.draw.channel, self._setup.snr
         return spectral_efficiency(truth, design.precoder, design.reflection, snr, with_error=False)
 

@@ -7,7 +7,7 @@ key that the user invents, in [parameters], [sweep] or an entry.
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ _DEEPEST = 8
 _TAKEN = ("label", "realizations", "function", "content")
 _EXAMPLE = '{ method = "joint-lbfgs", label = "2 bits", phase_bits = 2 }'
 _LONGEST_LABEL = 100
+_BUILT_IN = "built-in"
 
 
 @dataclass(frozen=True)
@@ -35,31 +36,39 @@ class Entry:
 
     label: its value on the axis `method`. method: a built-in name, or "module:function".
     fixed: the settings and parameters that it has for itself, in place of the sweep's.
+    score: the user's function that gives its rates, or None for the built-in check and rate.
     """
 
     label: str
     method: str
     fixed: Mapping[str, Any] = field(default_factory=dict)
+    score: str | None = None
 
     @property
     def is_plain(self) -> bool:
-        return self.label == self.method and not self.fixed
+        return self.label == self.method and not self.fixed and not self.score
 
     def to_data(self) -> str | dict[str, Any]:
-        return self.method if self.is_plain else {"method": self.method, "label": self.label, **self.fixed}
+        table = {"method": self.method, "label": self.label, **self.fixed}
+        return self.method if self.is_plain else table | ({"score": self.score} if self.score else {})
 
 
-def read_entries(given: Any, keys: Mapping[str, Key]) -> dict[str, Entry]:
-    """The entries by their labels, in the order given. One string may hold several names, between commas."""
+def read_entries(given: Any, keys: Mapping[str, Key], score: str | None = None) -> dict[str, Entry]:
+    """The entries by their labels, in the order given. One string may hold several names, between commas.
+
+    score: the sweep's, which each entry takes unless it has one of its own.
+    """
     entries: dict[str, Entry] = {}
     for item in values.as_list(given):
         if isinstance(item, Mapping):
-            found = [_labelled(item, keys)]
+            found = [_labelled(item, keys, score)]
         else:
             names = [method_name(part) for part in values.text(item).split(",") if part.strip()]
-            found = [Entry(name, name) for name in names]
+            found = [Entry(name, name, score=score) for name in names]
         for entry in found:
-            if entry.label in entries and not (entry.is_plain and entries[entry.label].is_plain):
+            if entry.label in entries and not entry == entries[entry.label] == replace(
+                entry, label=entry.method, fixed={}
+            ):
                 raise ValueError(
                     f"has two entries with the label {values.show(entry.label)}. Give each a label of its own."
                 )
@@ -69,12 +78,17 @@ def read_entries(given: Any, keys: Mapping[str, Key]) -> dict[str, Entry]:
     return entries
 
 
-def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key]) -> Entry:
+def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key], score: str | None) -> Entry:
     table = spelled_beside(given, ("method", "label"))
     if "method" not in table:
         raise values.refuse(given, f"names no method. Write {_EXAMPLE}.")
     method, label = method_name(table.pop("method")), table.pop("label", None)
-    is_own = any(isinstance(value, str) and ":" in value for value in (method, *table.values()))
+    stated = {}
+    # Any other `score` is a parameter, as it was before scores existed.
+    if isinstance(table.get("score"), str) and (":" in table["score"] or table["score"] == _BUILT_IN):
+        stated["score"] = table.pop("score")
+        score = None if stated["score"] == _BUILT_IN else values.function_name(stated["score"])
+    is_own = any(isinstance(value, str) and ":" in value for value in (method, score, *table.values()))
     fixed = {}
     for name, value in sorted(table.items()):
         try:
@@ -82,8 +96,9 @@ def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key]) -> Entry:
         except ValueError as error:
             raise ValueError(f"has the entry {values.show(label or method)}, whose {name} {error}") from None
     if label is None:
-        return Entry(" ".join([method, *(f"{name}={value}" for name, value in fixed.items())]), method, fixed)
-    return Entry(_label(label, method), method, fixed)
+        label = " ".join([method, *(f"{name}={value}" for name, value in (fixed | stated).items())])
+        return Entry(label, method, fixed, score)
+    return Entry(_label(label, method), method, fixed, score)
 
 
 def _fixed(name: str, value: Any, keys: Mapping[str, Key], is_own: bool) -> Any:
@@ -97,8 +112,12 @@ def _fixed(name: str, value: Any, keys: Mapping[str, Key], is_own: bool) -> Any:
             "cannot be set there: entries share the true channels and the power, and fix only solver and "
             "estimator settings. Move it to [sweep]."
         )
+    if name == "score" and not is_own:
+        raise ValueError(f'is not a function. Write "module:function", or "{_BUILT_IN}".')
     if not is_own:
-        remedy = near_key(name, value, [*allowed, "method", "label"], keys, "`rissweep settings` lists them.")
+        remedy = near_key(
+            name, value, [*allowed, "method", "label", "score"], keys, "`rissweep settings` lists them."
+        )
         raise ValueError(f"is not a setting. {remedy}")
     check_parameter(name)
     return read_parameter(value)

@@ -93,7 +93,7 @@ def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functio
     stated = take_stated(tables)
     document = schema.validate(tables, stated.source)
     with _faults_of("methods "):
-        entries = read_entries(document.methods, keys_of(stated.source))
+        entries = read_entries(document.methods, keys_of(stated.source), document.score)
     if document.folder is not None:
         folder = find_file(document.folder, folder)
     named = document.weights if isinstance(document.weights, str) else None

@@ -173,8 +173,9 @@ class Config:
         return axis == "method" or (axis == "ris_count" and self.source == "network")
 
     def _has_own_function(self) -> bool:
-        names = [entry.method for entry in self.entries.values()]
-        names += [label for method in self.methods for label in self.labels_of("estimator", method)]
+        names = [name for entry in self.entries.values() for name in (entry.method, entry.score)]
+        own = [name for name, key in self.keys.items() if key.setting.own]
+        names += [label for method in self.methods for name in own for label in self.labels_of(name, method)]
         return bool(self.draw or self.metrics) or any(":" in str(name) for name in names)
 
 

@@ -151,6 +151,7 @@ class Document(Table):
     metrics: Annotated[dict[str, str], PlainValidator(_metrics)] = Field(default_factory=dict)
     keep: Annotated[tuple[str, ...], PlainValidator(_keep)] = ()
     draw: Annotated[str | None, PlainValidator(values.function_name)] = None
+    score: Annotated[str | None, PlainValidator(values.function_name)] = None
     weights: Annotated[tuple[float, ...] | str | None, PlainValidator(_weights)] = None
     trace: Annotated[bool, PlainValidator(values.flag)] = False
     target_ci: Annotated[float | None, PlainValidator(values.positive)] = None

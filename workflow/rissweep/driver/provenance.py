@@ -31,7 +31,7 @@ from rissweep.plan.own_parts import Part
 from rissweep.store import holds_results_of, read_failures, read_notes
 from rissweep.store.lifecycle import is_vacant
 from rissweep.store.metadata import read_layout
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METRIC
 
 
 class Provenance:
@@ -94,11 +94,11 @@ class Provenance:
         return found or [name]
 
     def _subjects(self, part: Part) -> list[str]:
-        """Whose results came of a function. Only a method may have an old version beside a new one."""
+        """Whose results came of a function. For a generator or an estimator, earlier runs' entries count too."""
         name = part.function.name
         if part.role is METRIC:
             return [variable for variable, function in self._grid.config.metrics.items() if function == name]
-        noted = [] if part.role is METHOD else [subject_of(key, name) for key in self._stored]
+        noted = [subject_of(key, name) for key in self._stored if part.role in (GENERATOR, ESTIMATOR)]
         return list(dict.fromkeys([*part.entries, *filter(None, noted)]))
 
     def _is_kept(self, subject: str) -> bool:

@@ -49,6 +49,7 @@ class Setup:
     training, learning: name the upstream results that its method and its estimator need.
     power_dbm: the budget, of which `snr` is the ratio to the noise.
     has_mu, uses_surfaces: whether its method has a μ, and whether it reflects anything.
+    score: the user's function that gives its rates, in place of the built-in check and rate.
     """
 
     method: str
@@ -63,6 +64,7 @@ class Setup:
     power_dbm: float = 0.0
     has_mu: bool = False
     uses_surfaces: bool = True
+    score: Call | None = None
 
     @cached_property
     def checked(self) -> Options:

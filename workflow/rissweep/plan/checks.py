@@ -8,11 +8,17 @@ from risbeam.methods import options_read
 from rissweep.common.errors import InputError
 from rissweep.config.remedies import near_key
 from rissweep.plan.recipe import Recipe
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, SCORE
 
 
 def check_recipe(recipe: Recipe) -> None:
-    for find in (_unused_parameters, _missing_parameters, _missing_pilots, _idle_settings, _unrounded_phases):
+    for find in (
+        _unused_parameters,
+        _missing_parameters,
+        _missing_of_source,
+        _idle_settings,
+        _unrounded_phases,
+    ):
         for fault in find(recipe):
             raise InputError(fault)
 
@@ -45,17 +51,25 @@ def _missing_parameters(recipe: Recipe) -> Iterator[str]:
                 yield f"{part.title} needs {name}, which the entry {label!r} lacks. Add it to [parameters]."
 
 
-def _missing_pilots(recipe: Recipe) -> Iterator[str]:
-    for part in recipe.parts_in(METHOD):
-        if "pilots" in part.function.signature.required and not recipe.source.has_pilots:
-            yield f"{part.title} takes pilots, which only [scenario] and [network] have. Remove the parameter."
+def _missing_of_source(recipe: Recipe) -> Iterator[str]:
+    source = recipe.source
+    lacking = {
+        "pilots": not source.has_pilots and "[scenario] and [network] have",
+        "user_positions": not (source.has_positions or recipe.config.draw)
+        and "[scenario] and [network] have",
+        "fadings": source.key != "network" and "[network] has",
+    }
+    for part in recipe.parts_in(METHOD, SCORE):
+        for name in sorted(part.function.signature.required & part.supplied & lacking.keys()):
+            if lacking[name]:
+                yield f"{part.title} takes {name}, which only {lacking[name]}. Remove the argument."
 
 
 def _idle_settings(recipe: Recipe) -> Iterator[str]:
     config = recipe.config
     shared = {name for part in recipe.parts_in(GENERATOR) for name in part.names}
     for label, entry in config.entries.items():
-        parts = recipe.parts_in(ESTIMATOR, METHOD, METRIC, entry=label)
+        parts = recipe.parts_in(ESTIMATOR, METHOD, SCORE, METRIC, entry=label)
         read = options_read(recipe.records[label]).union(*(part.names for part in parts))
         for name in entry.fixed:
             place = f"methods: the entry {label!r} sets {name}"
@@ -67,7 +81,8 @@ def _idle_settings(recipe: Recipe) -> Iterator[str]:
 
 def _unrounded_phases(recipe: Recipe) -> Iterator[str]:
     for part in recipe.parts_in(METHOD):
-        bits = [each for label in part.entries for each in recipe.config.labels_of("phase_bits", label)]
+        checked = [label for label in part.entries if not recipe.config.entries[label].score]
+        bits = [each for label in checked for each in recipe.config.labels_of("phase_bits", label)]
         if any(bits) and "phase_bits" not in part.names:
             yield (
                 f"the sweep asks for discrete phases, but {part.title} has no parameter phase_bits. "

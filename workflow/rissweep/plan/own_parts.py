@@ -13,7 +13,7 @@ from rissweep.config import Config
 from rissweep.config.sources import SOURCES
 from rissweep.user_code.calls import Call
 from rissweep.user_code.functions import OwnFunction, find_function
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, LEADING, METHOD, METRIC, Role, is_usual
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, LEADING, METHOD, METRIC, SCORE, Role, is_usual
 
 # Configs may name the reference methods by their module, which had this name in version 0.2.
 _MOVED = ("risbeam.twins.", "risbeam.reference.")
@@ -21,11 +21,15 @@ _MOVED = ("risbeam.twins.", "risbeam.reference.")
 
 @dataclass(frozen=True)
 class Part:
-    """One of the user's functions in one role. `entries` are the labels whose cells call it."""
+    """One of the user's functions in one role.
+
+    entries: the labels whose cells call it. supplied: the arguments that come from the cell, and not the config.
+    """
 
     role: Role
     function: OwnFunction
     entries: tuple[str, ...]
+    supplied: frozenset[str]
 
     @property
     def title(self) -> str:
@@ -34,7 +38,7 @@ class Part:
     @property
     def names(self) -> frozenset[str]:
         """The settings and parameters that it is given."""
-        return self.function.signature.named - {*self.role.leading, *self.role.offered}
+        return self.function.signature.named - self.supplied
 
     @property
     def takes_pilots(self) -> bool:
@@ -46,8 +50,7 @@ class Part:
 
         A result at the default must not pass for one at a value that a later config gives.
         """
-        supplied = {*self.role.leading, *self.role.offered, "mu"}
-        return (self.names | self.function.signature.accepted) - supplied
+        return (self.names | self.function.signature.accepted) - self.supplied - {"mu"}
 
     def call(self, values: Mapping[str, Any]) -> Call:
         """Its call at a point of the sweep, where the settings and parameters have these values."""
@@ -69,7 +72,7 @@ class Part:
             elif name in self.names and is_usual(name, meant):
                 yield f"{self.title} gets the parameter {name}. For {LEADING[meant][0]}, name an argument {meant}."
         swept = {name for name, axis in config.axes.items() if len(axis) > 1} - {"method", "mu"}
-        given = {*self.names, *self.role.leading, *self.role.offered, *takes.in_places[: takes.positional]}
+        given = {*self.names, *self.supplied, *takes.in_places[: takes.positional]}
         for name in sorted(takes.accepted & swept - given):
             yield f"{self.title} is not given {name}, so its own default holds all along that axis."
         for name in sorted(takes.bound & self.names):
@@ -89,7 +92,8 @@ class Part:
         values = {
             name: {each for label in self.entries for each in config.labels_of(name, label)} for name in new
         }
-        return displaced or [name for name in new if values[name] - {None, takes.defaults.get(name)}]
+        drawn = sorted(takes.named & self.supplied & {"user_positions", "fadings"})
+        return displaced or drawn or [name for name in new if values[name] - {None, takes.defaults.get(name)}]
 
 
 def function_of(method: str) -> str | None:
@@ -112,6 +116,7 @@ def find_parts(config: Config) -> dict[tuple[Role, str], Part]:
             role,
             find_function(name, role, _offered(config, role), config.folder, config.functions.get(name)),
             tuple(labels),
+            frozenset({*role.leading, *role.offered} - _parameters(config)),
         )
         for (role, name), labels in served.items()
     }
@@ -124,6 +129,8 @@ def _uses(config: Config, label: str) -> Iterator[tuple[Role, str]]:
     yield from ((ESTIMATOR, name) for name in config.labels_of("estimator", label) if ":" in str(name))
     if method := function_of(config.entries[label].method):
         yield METHOD, method
+    if score := config.entries[label].score:
+        yield SCORE, score
     yield from ((METRIC, name) for name in dict.fromkeys(config.metrics.values()))
 
 
@@ -133,7 +140,10 @@ def _offered(config: Config, role: Role) -> Collection[str]:
     if role is GENERATOR:
         stated = {name for name in of_source if any(config.axes.get(name, ()))}
         return {*config.parameters, *stated}
-    of_entries = {
-        name for entry in config.entries.values() for name in entry.fixed if name not in config.keys
-    }
-    return {*config.parameters, *of_entries, *(of_source if role is ESTIMATOR else config.keys)}
+    return {*_parameters(config), *(of_source if role is ESTIMATOR else config.keys)}
+
+
+def _parameters(config: Config) -> set[str]:
+    """The user's parameters, of the sweep and of its entries."""
+    of_entries = {name for entry in config.entries.values() for name in entry.fixed}
+    return {*config.parameters, *of_entries} - config.keys.keys()

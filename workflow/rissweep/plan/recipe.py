@@ -14,7 +14,7 @@ from rissweep.config.model import Point
 from rissweep.plan.batch import Learning, Sampler, Setup, Training, WithPerfectCsi
 from rissweep.plan.own_parts import Part, find_parts, function_of
 from rissweep.user_code.calls import Call
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, Role
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, SCORE, Role
 
 TRAINING_DRAWS = 32
 
@@ -54,7 +54,7 @@ class Recipe:
         is_exact &= not self.takes_pilots(label)
         names = {name for name, each in source.items() if not (is_exact and each.estimation)}
         names |= {"estimator", "ris_count", "power_dbm", *options_read(self.records[label])}
-        for part in self.parts_in(GENERATOR, ESTIMATOR, METHOD, METRIC, entry=label):
+        for part in self.parts_in(GENERATOR, ESTIMATOR, METHOD, SCORE, METRIC, entry=label):
             names |= part.reads
         return frozenset(names - set(self.config.entries[label].fixed))
 
@@ -77,6 +77,7 @@ class Recipe:
             config.options_at(point),
             own=self._call(METHOD, own, point) if own else None,
             mu=entry.fixed.get("mu"),
+            score=self._call(SCORE, entry.score, point) if entry.score else None,
             metrics={name: self._call(METRIC, function, point) for name, function in config.metrics.items()},
             view=repr({name: value for name, value in changed.items() if name in self.shaping}),
             training=f"{self._source_name(point)} at snr {snr!r}" if record.needs_training else None,

@@ -11,7 +11,7 @@ from risbeam import Draw, seeding
 from risbeam.channels.channel import BaseChannel, nmse
 from rissweep.user_code.calls import Call, Unusable
 
-_SIZES = ("users", "ris_count", "bs_antennas", "ris_elements")
+SIZES = ("users", "ris_count", "bs_antennas", "ris_elements")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class OwnGenerator:
         is_suspect = not used_rng and "realization" not in self.call.signature.named
         if is_suspect and nmse(self._draw(seed, realization)[0].channel, draw.channel) > 0:
             raise Unusable("it gives another channel at each call. Take every random number from its `rng`")
-        for name, stated, found in zip(_SIZES, self.shape, draw.channel.shape, strict=True):
+        for name, stated, found in zip(SIZES, self.shape, draw.channel.shape, strict=True):
             if stated and stated != found:
                 raise Unusable(f"the sweep has {name} = {stated}, but the channel has {found}")
         return draw

@@ -39,15 +39,16 @@ _TO_METHODS = ("weights", "initial_reflection", "seed")
 METHOD = Role(
     "method",
     ("channel", "snr"),
-    (*_TO_METHODS, "pilots"),
+    (*_TO_METHODS, "pilots", "user_positions", "fadings"),
     needs_leading=True,
     unnamed={*_TO_METHODS, *declared(Options)} - {"mu"},  # μ multiplies the work, so it must be named
 )
 METRIC = Role("metric", ("design", "channel", "snr"), ("user_se", "estimate", "weights"))
-# The names that a key of [parameters] cannot have.
+SCORE = Role("score", METRIC.leading, ("estimate", "weights", "seed", "user_positions"))
+# The names that a key of [parameters] cannot have. Configs may have had `fadings` before methods were offered it.
 ARGUMENTS = {
     name for role in (GENERATOR, ESTIMATOR, METHOD, METRIC) for name in (*role.leading, *role.offered)
-}
+} - {"fadings"}
 
 # For each leading argument: what it is, and the other names by which people mean just that.
 LEADING = {
