@@ -152,7 +152,23 @@ def one_of_two_receive_antennas():
     )
 
 
+def two_parts():
+    parts = {"G_re": G.real, "G_im": G.imag, "Hr": np.stack([HR.real, HR.imag], axis=-1)}
+    flags = "--bs-ris complex(G_re,G_im):element,antenna,draw --ris-user Hr:user,element,draw,complex"
+    return Layout(parts, flags, reflected, ("plain.npz", "v7.mat"))
+
+
+def paths_to_sum():
+    g, hr = normal(5, 4, 7, 3), normal(2, 5, 6, 3)
+    flags = "--bs-ris G:element,antenna,path,draw --ris-user Hr:user,element,path,draw"
+    return Layout(
+        {"G": g, "Hr": hr}, flags, lambda k, t, x: hr[k, ..., t].sum(1) @ np.diag(x) @ g[..., t].sum(2)
+    )
+
+
 LAYOUTS = [
+    two_parts,
+    paths_to_sum,
     one_file_a_link,
     users_as_columns,
     uplink,

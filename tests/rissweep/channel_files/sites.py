@@ -34,6 +34,16 @@ def downlink_rates(rows, precoder, snr):
     return np.log2((power.sum(axis=1) + 1 / snr) / (power.sum(axis=1) - power.diagonal() + 1 / snr))
 
 
+def mimo_rates(matrices, precoders, snr):
+    """Each user's rate, with matrices[s][k] its channel on subcarrier s and precoders[s][k] its beams."""
+    rates = np.zeros((len(matrices), len(matrices[0])))
+    for s, k in np.ndindex(rates.shape):
+        heard = [matrices[s][k] @ beams @ (matrices[s][k] @ beams).conj().T for beams in precoders[s]]
+        total = sum(heard) + np.eye(len(heard[0])) / snr
+        rates[s, k] = np.log2(np.linalg.det(total).real / np.linalg.det(total - heard[k]).real)
+    return rates.mean(axis=0)
+
+
 def cells(items, shape=(1, -1)):
     """A MATLAB cell array."""
     array = np.empty(len(items), object)

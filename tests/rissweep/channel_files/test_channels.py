@@ -8,7 +8,7 @@ import pytest
 import risbeam as rb
 from risbeam.settings import SettingError
 from rissweep import InputError
-from rissweep.channel_files import Cut
+from rissweep.channel_files import FileCut
 from rissweep.config import load_config
 from tests.rissweep.channel_files.sites import (
     ANTENNAS,
@@ -197,7 +197,7 @@ def test_a_cut_is_the_file_that_its_owner_would_have_saved(tmp_path):
     g, hr, hd = site().values()
     smaller = save(tmp_path, {"G": g[:3, :2], "Hr": hr[:1, :3], "Hd": hd[:1, :2]})
     for variance in (0.0, 0.1):
-        cut = whole.cut(Cut(users=1, bs_antennas=2, ris_elements=3, error_variance=variance))
+        cut = whole.cut(FileCut(users=1, bs_antennas=2, ris_elements=3, error_variance=variance))
         ours, theirs = (
             cut.select([2]).draw(4, 2),
             config_of(smaller, error_variance=variance).channel_set.draw(4, 2),
@@ -208,4 +208,4 @@ def test_a_cut_is_the_file_that_its_owner_would_have_saved(tmp_path):
         assert np.array_equal(ours.initial_reflection, theirs.initial_reflection)
         assert (ours.estimate.error is None) == (variance == 0)
     with pytest.raises(SettingError, match="ris_elements = 6, but the channel file has 5"):
-        whole.cut(Cut(ris_elements=6))
+        whole.cut(FileCut(ris_elements=6))

@@ -5,8 +5,8 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
-from rissweep.channel_files.names import CONTAINERS, cell_axes, item_path
-from rissweep.channel_files.readers.formats import Source, opened
+from rissweep.channel_files.names import CONTAINERS, cell_axes, item_path, joined_names
+from rissweep.channel_files.readers.formats import FileOrArrays, opened
 from rissweep.channel_files.readers.nodes import MOST_CELLS, Node, size_text
 from rissweep.channel_files.reading import file_prefix
 from rissweep.common.errors import printable
@@ -17,8 +17,11 @@ _VISITS_IN_A_VARIABLE = 1_000
 
 
 @dataclasses.dataclass(frozen=True)
-class _Entry:
-    """path: from the value that was walked. cells: as in `Leaf`. note: what it is, if not numbers."""
+class _Listed:
+    """One line of the listing.
+
+    path: from the value that was walked. cells: as in `Leaf`. note: what it is, if not numbers.
+    """
 
     path: str
     shape: tuple[int, ...] = ()
@@ -30,8 +33,12 @@ class _Entry:
         return 1 if self.note else -min(sum(length > 1 for length in self.shape + self.cells), 2)
 
 
-def list_variables(sources: Sequence[Source]) -> list[str]:
-    """Every variable with its size, such as "G (100×4×50)". Cells are judged by their first few."""
+def list_variables(sources: Sequence[FileOrArrays]) -> list[str]:
+    """Every variable with its size, such as "G (100×4×50)".
+
+    A real and an imaginary part are one entry, so that nobody takes one for the link. Cells are judged by their
+    first few.
+    """
     found = []
     for source in sources:
         with opened(source) as root:
@@ -43,35 +50,37 @@ def list_variables(sources: Sequence[Source]) -> list[str]:
         for source, name, inside in found
         for each in inside
     ]
-    entries.sort(key=_Entry.rank)
+    joined = joined_names([each.path for each in entries])
+    entries = list(dict.fromkeys(dataclasses.replace(each, path=joined[each.path]) for each in entries))
+    entries.sort(key=_Listed.rank)
     return [printable(f"{each.path} ({each.note or size_text(each.shape + each.cells)})") for each in entries]
 
 
 class _Walk:
-    """Bounded, as HDF5's groups and cells can hold themselves."""
+    """A walk through one variable's structs and cells. It is bounded, as those of HDF5 can hold themselves."""
 
     def __init__(self) -> None:
         self._visits = 0
 
-    def entries(self, node: Node, depth: int) -> list[_Entry]:
+    def entries(self, node: Node, depth: int) -> list[_Listed]:
         self._visits += 1
         if node.kind == "numeric":
-            return [_Entry("", node.shape)]
+            return [_Listed("", node.shape)]
         if depth < _DEEPEST and self._visits < _VISITS_IN_A_VARIABLE:
             if node.kind == "struct" and node.fields():
                 return self._fields(node, depth)
             if node.kind in CONTAINERS and 0 < math.prod(node.shape) <= MOST_CELLS:
                 return self._items(node, depth)
-        return [_Entry("", note=node.kind)]
+        return [_Listed("", note=node.kind)]
 
-    def _fields(self, node: Node, depth: int) -> list[_Entry]:
+    def _fields(self, node: Node, depth: int) -> list[_Listed]:
         return [
             dataclasses.replace(each, path=f".{name}{each.path}")
             for name in node.fields()
             for each in self.entries(node.field(name), depth + 1)
         ]
 
-    def _items(self, node: Node, depth: int) -> list[_Entry]:
+    def _items(self, node: Node, depth: int) -> list[_Listed]:
         count = math.prod(node.shape)
         items = [self.entries(node.item(index), depth + 1) for index in range(min(count, _SAMPLED_CELLS))]
         if all(item == items[0] for item in items):
@@ -85,4 +94,4 @@ class _Walk:
             for index, item in enumerate(items)
             for each in item
         ]
-        return listed + [_Entry("", note=f"{count - len(items):,} more cells")] * (count > len(items))
+        return listed + [_Listed("", note=f"{count - len(items):,} more cells")] * (count > len(items))

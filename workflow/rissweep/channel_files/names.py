@@ -20,6 +20,12 @@ _FIELD = r"[^./{}()]+"
 _SUBSCRIPTS = r"\s*(?:\d{1,18}|:)\s*(?:,\s*(?:\d{1,18}|:)\s*)*"
 _STEP = re.compile(rf"(?:^/?|[./])({_FIELD})|\{{({_SUBSCRIPTS})\}}|\(({_SUBSCRIPTS})\)")
 _OPERATOR = re.compile(r"[-+*^\\@'\[\]\s]")
+# The comma between the two parts is the one outside any braces or brackets.
+_PART = r"(?:[^,{}()]|\{[^{}]*\}|\([^()]*\))+"
+_COMPLEX = re.compile(rf"complex\s*\(({_PART}),({_PART})\)", re.IGNORECASE)
+# How names mark a real and an imaginary part. The letters alone may mean anything, as in Hr for a reflected link.
+_PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("real", "img"), ("re", "im"))
+_PART_LETTERS = (("r", "i"), ("i", "q"))
 _LISTED_NAMES = 100
 _DEEPEST = 16
 _REMEDIES = {
@@ -40,8 +46,34 @@ class Leaf:
     cells: tuple[int, ...] = ()
 
 
+def parts_of(name: str) -> list[str]:
+    """The names of the real and the imaginary part in "complex(G_re,G_im)"; any other name alone."""
+    return [part.strip() for part in match.groups()] if (match := _COMPLEX.fullmatch(name)) else [name]
+
+
+def possible_twins(name: str, *, by_letter: bool = False) -> Iterator[tuple[str, str]]:
+    """Each name that the other part would have if `name` were one part of a link, and the name of both.
+
+    For "G_re" they are "G_im" and "complex(G_re,G_im)". by_letter: whether G_r and G_i count too.
+    """
+    for real, imaginary in _PART_WORDS + _PART_LETTERS * by_letter:
+        for case in (str.lower, str.upper, str.capitalize):
+            for own, other in ((real, imaginary), (imaginary, real)):
+                for match in re.finditer(case(own), name):
+                    twin = name[: match.start()] + case(other) + name[match.end() :]
+                    yield twin, f"complex({name},{twin})" if own == real else f"complex({twin},{name})"
+
+
+def joined_names(names: Collection[str]) -> dict[str, str]:
+    """For each of the names, itself, or complex(...) if its twin is among them: what to offer a user."""
+    present = set(names)
+    return {
+        name: next((both for twin, both in possible_twins(name) if twin in present), name) for name in names
+    }
+
+
 def steps_of(name: str, variables: Collection[str]) -> list[Step]:
-    """A name that is one of `variables` stands for itself, whatever signs it holds."""
+    """The fields and subscripts that a name is made of. One of `variables` is one step, whatever signs it holds."""
     if name in variables:
         return [name]
     matches = list(_STEP.finditer(name))
@@ -59,7 +91,7 @@ def _subscripts(text: str) -> tuple[int | None, ...]:
 
 
 def leaves(at: Leaf, steps: Sequence[Step]) -> Iterator[Leaf]:
-    """In the order in which they are stored. A cell array with no subscript is taken whole."""
+    """The arrays that `steps` reach, in their stored order. A cell array with no subscript is taken whole."""
     node, step = at.node, steps[0] if steps else None
     if node.kind in CONTAINERS:
         subscripts, rest = (step, steps[1:]) if isinstance(step, tuple) else ((None,), steps)
@@ -74,13 +106,14 @@ def leaves(at: Leaf, steps: Sequence[Step]) -> Iterator[Leaf]:
         yield from leaves(at, steps[1:])
     elif node.kind != "numeric":
         remedy = _REMEDIES.get(node.kind, "Save a plain array of real or complex numbers.")
-        raise InputError(
-            f"{at.path} is of type {node.kind}, not an array of numbers. {remedy.format(name=at.path)}"
-        )
+        fields = [f"{at.path}.{field}" for field in node.fields()] if node.kind == "struct" else []
+        both = [name for field, name in joined_names(fields).items() if name != field]
+        remedy = f"For both of its parts, name {both[0]}." if both else remedy.format(name=at.path)
+        raise InputError(f"{at.path} is of type {node.kind}, not an array of numbers. {remedy}")
     elif isinstance(step, str):
         raise InputError(
             f"{at.path} is not a struct, so it has no field {step!r}, and expressions are not read. "
-            f"Name {at.path} or conj({at.path}), with its axes in their stored order."
+            f"Name {at.path}, or conj({at.path}) for a conjugate transpose, with its axes in their stored order."
         )
     elif step is not None:
         raise InputError(
@@ -125,18 +158,23 @@ def _items(at: Leaf, subscripts: tuple[int | None, ...]) -> Iterator[Leaf]:
 
 
 def item_path(path: str, container: Node, subscript: str) -> str:
+    """The name of one item, as MATLAB writes it: G{2} for a cell, run(2) for a struct."""
     return f"{path}{{{subscript}}}" if container.kind == "cell" else f"{path}({subscript})"
 
 
 def _expression(name: str) -> InputError:
     return InputError(
-        f"{name!r} is not a variable, and expressions are not read, only NAME and conj(NAME). For a transpose, "
-        "list the axes in their stored order. Compute anything else before you save."
+        f"{name!r} is not a variable, and expressions are not read, only NAME, conj(NAME) and "
+        "complex(REAL,IMAGINARY). For a transpose, list the axes in their stored order, with conj() if it is "
+        "a conjugate transpose. Compute anything else before you save."
     )
 
 
 def missing(name: str, parent: str, present: Iterable[str], whole: str) -> InputError:
-    """`parent` is the struct that lacks the field, or "" for the files. `whole` is the path as typed."""
+    """The error for an unknown name.
+
+    parent: the struct that lacks the field, or "" for the files. whole: the path as typed.
+    """
     names = sorted(other[:63] for other in present if other and other.isprintable())
     near = near_names(name, names)
     if _OPERATOR.search(whole) and not (near and _OPERATOR.search(near[0])):
@@ -144,5 +182,15 @@ def missing(name: str, parent: str, present: Iterable[str], whole: str) -> Input
     listed, hidden = ", ".join(names[:_LISTED_NAMES]), len(names) - _LISTED_NAMES
     more = f" and {hidden:,} more, which `rissweep solve FILE` lists" if hidden > 0 else ""
     remedy = did_you_mean(name, near, "Name one of them.")
+    # One part of a link must never be offered for the whole.
+    prefix = f"{parent}." * bool(parent)
+    joined = joined_names([prefix + each for each in names[:_LISTED_NAMES] + near])
+    if both := [
+        joined[prefix + each]
+        for each in [*near, *names]
+        if joined.get(prefix + each, "").startswith("complex(")
+    ]:
+        is_meant = [each for each in both if name.lower() in each.lower()]
+        remedy = f"Name one of them; a real and an imaginary part go together, as in {(is_meant or both)[0]}."
     what = f"{parent} has no field" if parent else "the file has no variable"
     return InputError(f"{what} {name!r}. It has: {listed or 'nothing'}{more}. {remedy}")

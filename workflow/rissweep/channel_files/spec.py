@@ -5,31 +5,31 @@ import re
 from pathlib import Path
 from typing import Any
 
-from rissweep.channel_files.readers.formats import Source, title_of
+from rissweep.channel_files.readers.formats import FileOrArrays, title_of
 from rissweep.common.errors import InputError
 
-AXES = ("draw", "ris", "user", "antenna", "element")
-# The order in which each array's axes are held once read.
-LAYOUTS = {
-    "bs_ris": ("draw", "ris", "element", "antenna"),
-    "ris_user": ("draw", "user", "ris", "element"),
-    "cascaded": ("draw", "user", "ris", "element", "antenna"),
-    "direct": ("draw", "user", "antenna"),
-    "error_variance": ("draw", "user", "ris"),
+# What a user may call an axis. `complex` holds a real and an imaginary part, and `path` is summed.
+AXES = ("draw", "ris", "user", "antenna", "element", "user_antenna", "subcarrier", "path", "complex")
+MIMO_AXES = ("subcarrier", "user_antenna")
+# The order in which each link's axes are held once read.
+LINKS = {
+    "bs_ris": ("draw", "subcarrier", "ris", "element", "antenna"),
+    "ris_user": ("draw", "subcarrier", "user", "user_antenna", "ris", "element"),
+    "cascaded": ("draw", "subcarrier", "user", "user_antenna", "ris", "element", "antenna"),
+    "direct": ("draw", "subcarrier", "user", "user_antenna", "antenna"),
 }
+LAYOUTS = LINKS | {"error_variance": ("draw", "user", "ris"), "behind": ("draw", "user", "ris")}
 ESTIMATE = "estimate."
-ONE_ANTENNA = (
-    "Users with several antennas are not modelled. Pick one of a user's antennas by its index, counted from 0, "
-    "as in Hr:0,element,user."
-)
+_MOST_DRAW_AXES = 6
 _CONJUGATE = re.compile(r"conj\s*\((.+)\)", re.IGNORECASE)
 _PRIME = re.compile(r"(.+?)\s*(\.?)['’′]")
 
 
 @dataclasses.dataclass(frozen=True)
 class ArraySpec:
-    """name: as typed, such as "G", "site.G{2}" or "conj(Hr)".
+    """One array of a channel file, as the user names it.
 
+    name: as typed, such as "G", "site.G{2}", "conj(Hr)" or "complex(G_re,G_im)".
     axes: in the order of its size. A number picks that index, counted from 0.
     """
 
@@ -41,6 +41,7 @@ class ArraySpec:
 
     @property
     def variable(self) -> str:
+        """The name without conj()."""
         return match[1].strip() if (match := _CONJUGATE.fullmatch(self.name)) else self.name
 
     @property
@@ -61,18 +62,22 @@ class ArraySpec:
 
 @dataclasses.dataclass(frozen=True)
 class ChannelSpec:
-    """A config's [channels]. The keys of `truth` and `estimate` are those of LAYOUTS.
+    """A config's [channels]: its files, and the arrays that hold each link.
 
-    direct_last: whether the last element of `cascaded` is the direct link. weights: the array that holds them.
+    truth, estimate: by the keys of LINKS. direct_last: whether the last element of `cascaded` is the direct link.
+    weights: the array that holds them. behind: an array, or for each user a flag for each surface or for all.
+    payload_share: the share of an OFDM symbol that is not its cyclic prefix.
     """
 
-    sources: tuple[Source, ...] = dataclasses.field(compare=False, repr=False)
+    sources: tuple[FileOrArrays, ...] = dataclasses.field(compare=False, repr=False)
     truth: dict[str, ArraySpec]
     estimate: dict[str, ArraySpec] = dataclasses.field(default_factory=dict)
     error_variance: float | ArraySpec = 0.0
     noise_dbm: float = 0.0
     direct_last: bool = False
     weights: ArraySpec | None = None
+    behind: ArraySpec | tuple[tuple[bool, ...], ...] | None = None
+    payload_share: float = 1.0
 
     def __post_init__(self) -> None:
         _check_links(set(self.truth), "[channels]")
@@ -100,28 +105,35 @@ class ChannelSpec:
     def arrays(self) -> dict[str, ArraySpec]:
         """Every array to read, under its key in the config: "bs_ris", "estimate.bs_ris", ..."""
         arrays = self.truth | {ESTIMATE + role: array for role, array in self.estimate.items()}
-        others = {"error_variance": self.error_variance, "weights": self.weights}
+        others = {"error_variance": self.error_variance, "weights": self.weights, "behind": self.behind}
         return arrays | {key: array for key, array in others.items() if isinstance(array, ArraySpec)}
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON data."""
         files = [str(source) if isinstance(source, Path) else source for source in self.sources]
-        variance = self.error_variance
         return {
             "file": files if len(files) > 1 else files[0],
             "noise_dbm": self.noise_dbm,
             **{role: array.to_dict() for role, array in self.truth.items()},
             **({"direct": "last"} if self.direct_last else {}),
             "estimate": {role: array.to_dict() for role, array in self.estimate.items()},
-            "error_variance": variance.to_dict() if isinstance(variance, ArraySpec) else variance,
+            "error_variance": _as_data(self.error_variance),
+            **({"behind": _as_data(self.behind)} if self.behind else {}),
+            **({"payload_share": self.payload_share} if self.payload_share != 1 else {}),
         }
 
 
+def _as_data(value: Any) -> Any:
+    return value.to_dict() if isinstance(value, ArraySpec) else value
+
+
 def role_of(key: str) -> str:
+    """What an array holds, be it the truth or an estimate: "bs_ris" for "estimate.bs_ris"."""
     return key.removeprefix(ESTIMATE)
 
 
 def layout_of(key: str) -> tuple[str, ...]:
+    """The axes that the array under this key is held with."""
     return ("user",) if key == "weights" else LAYOUTS[role_of(key)]
 
 
@@ -148,23 +160,33 @@ def _check_links(roles: set[str], place: str) -> None:
 
 def _check_name(key: str, array: ArraySpec) -> None:
     if match := _PRIME.fullmatch(array.variable):
-        name, is_plain = match.groups()
+        inner = ArraySpec(match[1], ())
+        name = inner.variable
+        # Each conj() and each prime without a dot conjugates once.
+        is_conjugated = (array.is_conjugated + inner.is_conjugated + (not match[2])) % 2
         raise InputError(
             f"[channels] {key}: {array.name} leaves it open whether the axes are those before the transpose or "
-            f"after it. Write {name if bool(is_plain) != array.is_conjugated else f'conj({name})'}, "
+            f"after it. Write {f'conj({name})' if is_conjugated else name}, "
             f"with the axes in the order in which {name} is stored."
         )
 
 
 def _check_axes(key: str, axes: tuple[str, ...]) -> None:
     layout = layout_of(key)
-    if "user" in layout and axes.count("antenna") > layout.count("antenna") and key != "error_variance":
-        raise InputError(f"[channels] {key} has an axis for a user's own antennas. {ONE_ANTENNA}")
-    faults = [f'has no use for "{axis}"' for axis in axes if axis not in layout]
-    faults += [f'names "{axis}" twice' for axis in layout if axes.count(axis) > 1]
+    if "user_antenna" in layout and axes.count("antenna") > layout.count("antenna"):
+        raise InputError(
+            f"[channels] {key} has an axis antenna too many: that name is for the base station's. A user's own "
+            "antennas are user_antenna, and a surface's are element."
+        )
+    allowed = [*layout, *["path", "complex"] * (role_of(key) in LINKS)]
+    faults = [f'has no use for "{axis}"' for axis in axes if axis not in allowed]
+    faults += [
+        f'names "{axis}" twice' for axis in allowed if axes.count(axis) > 1 and axis not in ("draw", "path")
+    ]
+    faults += [f'names "draw" more than {_MOST_DRAW_AXES} times'] * (axes.count("draw") > _MOST_DRAW_AXES)
     faults += ['lacks "element"'] * ("element" in layout and "element" not in axes)
     if faults:
         raise InputError(
-            f"[channels] {key}: axes {faults[0]}. List those of {', '.join(layout)} that the array has, "
+            f"[channels] {key}: axes {faults[0]}. List those of {', '.join(allowed)} that the array has, "
             "in its order."
         )

@@ -15,7 +15,7 @@ import numpy as np
 from risbeam import Network, Scenario, seeding
 from risbeam.channels.errors import ChannelShape
 from risbeam.settings import check_settings, declared, setting
-from rissweep.channel_files import ChannelSet, ChannelSpec, Cut
+from rissweep.channel_files import ChannelSet, ChannelSpec, FileCut
 from rissweep.user_code.calls import Call
 from rissweep.user_code.generator import OwnGenerator
 
@@ -58,7 +58,7 @@ def _estimator() -> Any:
 
 
 @dataclass(frozen=True)
-class FileSettings(Cut):
+class FileSettings(FileCut):
     """What a sweep can vary on a channel file: the part that is used, and what the methods know of it."""
 
     estimator: str = _estimator()
@@ -234,7 +234,8 @@ class FileSource(ChannelSource):
         return self.channels.cut(settings).select(realizations)
 
     def sizes(self, settings: Any) -> ChannelSizes:
-        return ChannelSizes(*self.channels.cut(settings).shape)
+        used = self.channels.cut(settings)
+        return ChannelSizes(*used.shape, used.subcarriers, used.user_antennas)
 
     def has_links(self, settings: Any) -> bool:
         return self.holds_only_links(settings)

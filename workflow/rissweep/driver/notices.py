@@ -8,8 +8,8 @@ from dataclasses import replace
 from itertools import islice
 
 from risbeam.sources.cautions import GeometryWarning
-from rissweep.channel_files import Cut, Description, describe
-from rissweep.channel_files.cut import CUT_AXES
+from rissweep.channel_files import Description, FileCut, describe
+from rissweep.channel_files.draws import CUT_AXES
 from rissweep.config import Config
 from rissweep.config.checks import points_of
 from rissweep.plan.grid import SweepGrid
@@ -24,7 +24,7 @@ def describe_channels(config: Config) -> Description:
         return Description([], [], [])
     labels = {name: config.labels_of(name, config.methods[0]) for name in CUT_AXES}
     cuts = {name: counts for name, counts in labels.items() if None not in counts}
-    largest = config.channel_set.cut(Cut(**{name: max(counts) for name, counts in cuts.items()}))
+    largest = config.channel_set.cut(FileCut(**{name: max(counts) for name, counts in cuts.items()}))
     said = describe(config.channels, largest, config.axes["power_dbm"])
     used = "; ".join(f"{name} = {', '.join(map(str, counts))}" for name, counts in cuts.items())
     return replace(said, facts=[*said.facts, f"Using the file's first: {used}."]) if cuts else said

@@ -10,7 +10,7 @@ from typing import Any
 from risbeam.channels.errors import ChannelShape
 from risbeam.methods.memory import solve_bytes
 from risbeam.settings import Setting, declared
-from rissweep.channel_files import Cut
+from rissweep.channel_files import FileCut
 from rissweep.common.errors import InputError, process_memory_limit
 from rissweep.config import Config
 from rissweep.config.checks import points_of
@@ -65,7 +65,7 @@ def _sized_points(config: Config) -> Iterator[tuple[Any, ChannelSizes]]:
 
 def _can_change_memory(setting: Setting) -> bool:
     """An error variance does, as a file's estimate is then held as whole cascades."""
-    return setting.kind not in ("number", "point") or setting == declared(Cut)["error_variance"]
+    return setting.kind not in ("number", "point") or setting == declared(FileCut)["error_variance"]
 
 
 def _need_of(grid: SweepGrid, settings: Any, sizes: ChannelSizes) -> Need:

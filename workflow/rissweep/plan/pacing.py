@@ -57,9 +57,10 @@ class Backlog:
         self._front: deque[Work] = deque()
         self._aside: deque[Work] = deque()
         channels = grid.config.channel_set
-        self._most_draws = (
-            _MOST_CELLS if channels is None else 1 + _MOST_BYTES // (32 * math.prod(channels.shape))
-        )
+        self._most_draws = _MOST_CELLS
+        if channels is not None:
+            numbers = math.prod(channels.shape) * channels.subcarriers * channels.user_antennas
+            self._most_draws = 1 + _MOST_BYTES // (32 * numbers)
 
     def __bool__(self) -> bool:
         return bool(self._solves.any())

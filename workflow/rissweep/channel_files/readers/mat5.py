@@ -75,7 +75,7 @@ class _Bytes:
 
 @dataclasses.dataclass
 class _Inflated(_Bytes):
-    """Unpacked a block at a time, only as far as they are read. Going back means starting again."""
+    """Compressed bytes, unpacked a block at a time and only as far as they are read. Going back starts again."""
 
     def __post_init__(self) -> None:
         self._inflater, self._packed_at = zlib.decompressobj(), self.start
@@ -202,6 +202,8 @@ class _OneStruct(Node):
 
 
 class MatFile(Node):
+    """The file, as a struct with a field for each variable."""
+
     def __init__(self, file: BinaryIO) -> None:
         super().__init__("struct")
         size = file.seek(0, io.SEEK_END)

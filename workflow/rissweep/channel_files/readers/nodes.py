@@ -34,7 +34,7 @@ class Node:
         raise NotImplementedError
 
     def item(self, index: int) -> "Node":
-        """Counted from 0, with the first axis running fastest."""
+        """One cell or struct, counted from 0 with the first axis running fastest."""
         raise NotImplementedError
 
     def verify(self) -> None:
@@ -46,6 +46,7 @@ class DamageError(Exception):
 
 
 def check_cells(name: str, count: int) -> None:
+    """Refuse more cells than can be walked in reasonable time."""
     if count > MOST_CELLS:
         raise InputError(
             f"{name} has {count:,} cells, past the limit of {MOST_CELLS:,}. Save fewer of them, or one array."
