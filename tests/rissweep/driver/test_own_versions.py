@@ -269,3 +269,9 @@ def test_the_papers_file_uses_public_names_only():
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
     assert not [node.attr for node in attributes if node.attr.startswith("_")]
     assert {node.attr for node in attributes if ast.unparse(node.value) == "rb"} <= set(rb.__all__)
+
+
+def test_a_library_that_pip_put_on_the_path_is_not_the_users_code(study, library):
+    (library.parent / "lab_tools-1.0.dist-info").mkdir()
+    study.write(1, "import lab_tools")
+    assert list(SweepGrid(load_config(study.config())).recipe.functions[0].sources) == ["mine"]

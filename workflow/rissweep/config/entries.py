@@ -7,7 +7,7 @@ key that the user invents, in [parameters], [sweep] or an entry.
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,9 +66,10 @@ def read_entries(given: Any, keys: Mapping[str, Key], score: str | None = None) 
             names = [method_name(part) for part in values.text(item).split(",") if part.strip()]
             found = [Entry(name, name, score=score) for name in names]
         for entry in found:
-            if entry.label in entries and not entry == entries[entry.label] == replace(
-                entry, label=entry.method, fixed={}
-            ):
+            is_repeated_name = (
+                entry == entries.get(entry.label) == Entry(entry.method, entry.method, {}, score)
+            )
+            if entry.label in entries and not is_repeated_name:
                 raise ValueError(
                     f"has two entries with the label {values.show(entry.label)}. Give each a label of its own."
                 )

@@ -81,7 +81,7 @@ def texts_of_package(module: str) -> dict[str, ModuleText]:
 def texts_of_users(module: str) -> dict[str, ModuleText]:
     """`texts_of_package`, unless the module is installed."""
     root = None if top_level(module) in _NEVER_SENT else _root_of(top_level(module))
-    return texts_of_package(module) if root and not _is_installed(root) else {}
+    return texts_of_package(module) if root and not _is_installed(root / top_level(module)) else {}
 
 
 def texts_elsewhere(texts: Texts, imported_only: bool = False) -> dict[str, ModuleText]:
@@ -138,9 +138,19 @@ def find_on_path(name: str, path: Sequence[str] | None = None) -> ModuleSpec | N
 
 @cache
 def _is_installed(path: Path) -> bool:
-    """Environment modules on a cluster put libraries on PYTHONPATH, in folders named as usual."""
+    """Whether a file or folder is a library's. A cluster's modules, or pip's --target, put those on PYTHONPATH."""
     places = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
-    return any(map(path.is_relative_to, places)) or bool({"site-packages", "dist-packages"} & {*path.parts})
+    if any(map(path.is_relative_to, places)) or {"site-packages", "dist-packages"} & {*path.parts}:
+        return True
+    return any(each.stem.lower() in _installed_in(each.parent) for each in (path, *path.parents))
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    """The distributions that pip has put into a folder."""
+    with suppress(OSError):
+        return {each.name.partition("-")[0].lower() for each in folder.glob("*.dist-info")}
+    return set()
 
 
 def _root_of(package: str) -> Path | None:
