@@ -9,7 +9,7 @@ import xarray as xr
 
 from rissweep import InputError
 from rissweep.cube.request import Status
-from rissweep.store import DamageWarning, Writer, codec, inspect_store, open_results
+from rissweep.store import DamageWarning, Writer, inspect_store, open_results, zarr_v3
 from tests.rissweep.store.sweeps import (
     add_results,
     complete,
@@ -26,7 +26,7 @@ HARM = {
     "empty": lambda chunk: chunk.write_bytes(b""),
     "truncated": lambda chunk: chunk.write_bytes(chunk.read_bytes()[:-9]),
     "zeroed": lambda chunk: chunk.write_bytes(bytes(chunk.stat().st_size)),
-    "of another size": lambda chunk: chunk.write_bytes(codec.pack(b"12345678")),
+    "of another size": lambda chunk: chunk.write_bytes(zarr_v3.pack(b"12345678")),
 }
 
 
@@ -64,13 +64,13 @@ def test_a_damaged_chunk_is_reported_and_recomputed_and_never_read(store, chunk,
 
 def test_no_changed_bit_and_no_truncation_passes_for_a_chunk():
     raw = np.arange(20.0).tobytes()
-    content = codec.pack(raw)
-    assert codec.unpack(content) == raw
+    content = zarr_v3.pack(raw)
+    assert zarr_v3.unpack(content) == raw
     for place in range(len(content)):
-        assert codec.unpack(content[:place]) is None
+        assert zarr_v3.unpack(content[:place]) is None
         for bit in range(8):
             changed = content[:place] + bytes([content[place] ^ 1 << bit]) + content[place + 1 :]
-            assert codec.unpack(changed) is None
+            assert zarr_v3.unpack(changed) is None
 
 
 def test_values_older_than_their_status_are_not_results(tmp_path):

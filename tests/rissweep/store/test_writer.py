@@ -109,7 +109,7 @@ def test_results_are_flushed_when_due_and_on_an_interrupt(tmp_path, monkeypatch)
 @pytest.mark.parametrize("cells_in_chunk", [2, 7, 40])
 def test_many_chunks_in_any_order_through_a_small_buffer(tmp_path, monkeypatch, cells_in_chunk):
     monkeypatch.setattr("rissweep.store.layout.CHUNK_CELLS", cells_in_chunk)
-    monkeypatch.setattr("rissweep.store.buffer.MOST_CHUNKS", 2)
+    monkeypatch.setattr("rissweep.store.cells.MOST_BUFFERED_CHUNKS", 2)
     request = make_request(realizations=7 if cells_in_chunk == 40 else 2)
     with Writer.open(tmp_path, request) as writer:
         cells = np.random.default_rng(0).permutation(np.argwhere(writer.read("status") == 0))

@@ -1,4 +1,10 @@
-"""The results cube on disk: a Zarr v3 group that survives a kill at any moment and can grow."""
+"""The results cube on disk: a Zarr v3 group that survives a kill at any moment and can grow.
+
+`layout` says what a store holds. `files`, `zipped`, `zarr_v3`, `blocks`, `cells` and `metadata` turn that
+into files and back. `agreement` and `growth` work out what a run would make of a store, and `lifecycle`
+carries it out. `writer` is the way in, under `lock`, and `failures` keeps the reasons of failed cells.
+`dataset`, `queries` and `report` are the ways out, and `merging` joins stores.
+"""
 
 from collections.abc import Iterable
 from os import PathLike
@@ -10,10 +16,11 @@ from rissweep.store.failures import Failure
 from rissweep.store.files import is_store
 from rissweep.store.layout import estimate_bytes
 from rissweep.store.merging import merge_stores
-from rissweep.store.preview import Preview, peek
 from rissweep.store.queries import (
     DamageWarning,
+    Preview,
     holds_results_of,
+    peek,
     read_config,
     read_notes,
     read_trained,

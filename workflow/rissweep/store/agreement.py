@@ -1,17 +1,22 @@
-"""Whether the results in a store can stand beside those that a run asks for."""
+"""Whether the results in a store can stand beside those that a run asks for, and the refusals if not.
+
+Both sides are layouts: `old` is the store's, and `asked` that of a store which would hold just the run's cells.
+"""
 
 import json
 import re
+import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rissweep.common.errors import InputError
 from rissweep.cube.mu_search import MERIT, SCORE
 from rissweep.cube.request import Quantity
-from rissweep.store.axes import fixed_values, setting_name
-from rissweep.store.layout import Layout
+from rissweep.store.layout import Layout, fixed_values, setting_name
 
 PARAMETER = "parameters."
 # What tells two designs apart. The rates alone do not, where every design just meets the same targets.
@@ -20,7 +25,10 @@ SIGNATURE = ("sum_se", SCORE, MERIT)
 
 @dataclass(frozen=True)
 class Conflict:
-    """`subject` was `stored` and is `asked`. Forgetting the results of the methods `redo` would settle it."""
+    """A setting or a method, `subject`, that is `stored` in the store but `asked` in the run.
+
+    redo: the methods whose results would have to be forgotten to settle it; none if that would not help.
+    """
 
     subject: str
     stored: str
@@ -29,7 +37,7 @@ class Conflict:
 
 
 def values_of(layout: Layout, name: str) -> list[Any]:
-    """A setting's values, whether it is swept or fixed; none if it could not stand on an axis."""
+    """A setting's values, whether it is swept or fixed; none if it is unset or cannot stand on an axis."""
     if name in layout.axes:
         return layout.axes[name]
     fixed = fixed_values(layout.settings)
@@ -37,11 +45,14 @@ def values_of(layout: Layout, name: str) -> list[Any]:
 
 
 def readers(layout: Layout, name: str, methods: Iterable[str]) -> list[str]:
+    """Those of `methods` whose results depend on a setting."""
     return [method for method in methods if name in layout.reads.get(method, ())]
 
 
 def conflicts(old: Layout, asked: Layout, is_kept: Callable[[str], bool]) -> list[Conflict]:
-    """All that differs. `is_kept` says whether a stored method has results that are to stay."""
+    """Every difference that keeps a run from a store. `is_kept` says whether a method's results are to
+    stay.
+    """
     found = []
     for conflict in [*_changed_settings(old, asked), *_changed_methods(old, asked)]:
         kept = tuple(filter(is_kept, conflict.redo))
@@ -89,7 +100,7 @@ def _state(layout: Layout, key: str) -> str:
 
 
 def _changed_methods(old: Layout, asked: Layout) -> Iterator[Conflict]:
-    """A search over copies would count one solve many times."""
+    """The methods that have gained or lost their μ. A search over copies would count one solve many times."""
     for method in asked.methods:
         states = ["with mu" if method in each.methods_with_mu else "without mu" for each in (old, asked)]
         if method in old.methods and states[0] != states[1]:
@@ -134,3 +145,34 @@ def clashes(layout: Layout, axes: Iterable[str], variables: Mapping[str, Quantit
             elif name.casefold() in taken:
                 yield f"{name!r} cannot be {kind}, since {taken[name.casefold()]}"
             taken[name.casefold()] = f"{name!r} is {kind}"
+
+
+def refuse_conflicts(store: Path, old: Layout, asked: Layout, is_kept: Callable[[str], bool]) -> None:
+    """Raise if a run's settings differ from the store's, naming each with both values and the remedy."""
+    if not (found := conflicts(old, asked, is_kept)):
+        return
+    changes = "; ".join(
+        f"{each.subject} is {each.stored} in the store but {each.asked} now" for each in found
+    )
+    remedy = "restore the setting, or choose another output with -o."
+    if all(each.redo for each in found):
+        methods = dict.fromkeys(method for each in found for method in each.redo)
+        flags = " ".join(f"--redo {shlex.quote(name)}" for name in methods)
+        remedy = f"pass {flags} to forget the old ones, {remedy}"
+    raise InputError(f"{store}: {changes}. Results of different settings cannot share a store: {remedy}")
+
+
+def refuse_unknown(store: Path, redo: Iterable[str], known: list[str]) -> None:
+    """Raise if `--redo` names neither a method nor a variable."""
+    for name in redo:
+        if name not in known:
+            raise InputError(
+                f"{store}: cannot redo {name!r}, which is neither a method nor a variable. "
+                f"Use one of {', '.join(dict.fromkeys(known))}."
+            )
+
+
+def refuse_clashes(store: Path, layout: Layout, axes: Iterable[str], variables: dict[str, Quantity]) -> None:
+    """Raise if a new axis or variable cannot have its name in this store."""
+    for clash in clashes(layout, axes, variables):
+        raise InputError(f"{store}: {clash}. Choose another name.")

@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rissweep.cube.request import Status, has_result
-from rissweep.store import codec, files
-from rissweep.store.cut import Key
-from rissweep.store.layout import Layout
+from rissweep.store import files, zarr_v3
+from rissweep.store.layout import Key, Layout
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -27,9 +26,10 @@ _PROGRESS = np.array([_RANKS.get(status, 3) for status in Status], np.int8)
 
 @dataclass(frozen=True)
 class Chunks:
-    """Arrays that can be trusted: a cell's values are those of its result, and otherwise NaN.
+    """The checked content of a block or of one wide chunk: a cell has the values of its result, or else
+    NaN.
 
-    damage: what was wrong on disk. needs_rewrite: whether the files say anything else than `arrays`.
+    damage: what was wrong on disk. needs_rewrite: whether the files say anything other than `arrays`.
     """
 
     arrays: Arrays
@@ -43,18 +43,19 @@ def mask_of(variable: str) -> str:
 
 
 def block_arrays(layout: Layout) -> list[str]:
-    """In the order of writing, so that no file promises what is not yet on disk."""
+    """The arrays of a block, in the order of writing: `status` last, so that it promises nothing unwritten."""
     return [*layout.narrow, *map(mask_of, layout.optional), "status"]
 
 
 @cache
 def filler(dtype: str) -> np.generic:
-    """What an empty cell holds."""
+    """What an empty cell holds in an array of this type: NaN, or else 0."""
     kind = np.dtype(dtype)
     return cast(np.generic, kind.type({"f": np.nan, "c": complex(np.nan, np.nan)}.get(kind.kind, 0)))
 
 
 def blank(layout: Layout, array: str, shape: Sequence[int]) -> NDArray[Any]:
+    """An array of empty cells."""
     return np.full(shape, filler("bool" if array.startswith(_MASK) else layout.arrays[array].dtype))
 
 
@@ -63,6 +64,7 @@ def blank_chunks(layout: Layout, arrays: Sequence[str]) -> Arrays:
 
 
 def file_name(layout: Layout, array: str, key: Key) -> str:
+    """The path within the store of a chunk of a variable, or of a mask."""
     if array.startswith(_MASK):
         return ".".join(map(str, [array, layout.cut.generation, *key]))
     return layout.cut_of(array).chunk_name(array, key)
@@ -79,16 +81,18 @@ def progress_of(status: NDArray[Any]) -> NDArray[np.int8]:
 
 
 def decode(layout: Layout, array: str, content: bytes | None) -> tuple[NDArray[Any], str | None]:
-    """A chunk's values; or blanks, and what is wrong with it."""
+    """A chunk's values and None; or empty cells, and what is wrong with its file."""
     shape = layout.cut_of(array).shape
-    values = codec.deserialize(codec.unpack(content), blank(layout, array, ()).dtype, shape)
+    values = zarr_v3.deserialize(zarr_v3.unpack(content), blank(layout, array, ()).dtype, shape)
     if values is not None:
         return values, None
     return blank(layout, array, shape), "is missing" if content is None else "is truncated or corrupt"
 
 
 def drop_strays(layout: Layout, array: str, values: NDArray[Any], held: NDArray[np.bool_]) -> bool:
-    """Blank the values of the cells that are not `held`, as a kill leaves them; say whether there were any."""
+    """Empty the cells that have values but no result, as a kill leaves them. Returns whether there were
+    any.
+    """
     if np.isnan(values[~held]).all():
         return False
     values[~held] = blank(layout, array, ())
@@ -125,11 +129,12 @@ def read_block(store: Path, layout: Layout, key: Key) -> Chunks | None:
 
 
 def _is_needed(arrays: Arrays, array: str) -> bool:
-    """No cell depends on the values that a first flush did not get to, or on those of a new variable."""
+    """Whether any cell relies on an array. None does on a new variable, or after an unfinished first flush."""
     return array == "status" or (not array.startswith(_MASK) and bool(holds(arrays, array).any()))
 
 
 def _drop_stale_results(layout: Layout, arrays: Arrays) -> dict[str, str]:
+    """Make pending the results whose rate is NaN, as after a power cut. Returns the variables at fault."""
     done, faults = has_result(arrays["status"]), {}
     for name in layout.narrow:
         if layout.variables[name].always_finite and (stale := done & np.isnan(arrays[name])).any():
@@ -152,9 +157,9 @@ def _write(disk: files.Disk, layout: Layout, key: Key, array: str, values: NDArr
     if array.startswith(_MASK) and not values.any():
         disk.remove(file_name(layout, array, key))
     else:
-        disk.write(file_name(layout, array, key), codec.pack(codec.serialize(values)))
+        disk.write(file_name(layout, array, key), zarr_v3.pack(zarr_v3.serialize(values)))
 
 
 def corner(shape: Sequence[int]) -> tuple[slice, ...]:
-    """The index of an array of this shape within a larger one."""
+    """The slices that place an array of this shape at the start of a larger one."""
     return tuple(map(slice, shape))

@@ -1,4 +1,4 @@
-"""Reading any cells of one layout, through a bounded cache of checked chunks."""
+"""Reading and changing any cells of a store, through a bounded cache of checked chunks."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from rissweep.store import files
-from rissweep.store.axes import Indices
 from rissweep.store.blocks import (
     Arrays,
     Chunks,
     blank,
+    blank_chunks,
+    block_arrays,
     corner,
     decode,
     drop_strays,
@@ -20,18 +21,23 @@ from rissweep.store.blocks import (
     holds,
     mask_of,
     read_block,
+    write_chunks,
 )
-from rissweep.store.cut import Key, group_by
-from rissweep.store.layout import Layout
+from rissweep.store.layout import Indices, Key, Layout, group_by
 
-MOST_CHUNKS = 16
+MOST_CACHED_CHUNKS = 16
 
 # "status" for a block, or else a wide variable; and the key in its cut.
 Place = tuple[str, Key]
+MOST_BUFFERED_CHUNKS = 48
 
 
 class Cells:
-    """`damage` gathers what was found wrong. Arrays that are read together must share their chunks."""
+    """A reader of a store's cells, in one layout. `damage` gathers what it has found wrong on disk.
+
+    Arrays that are read in one call must share their chunks: `status`, narrow variables and masks, or one
+    wide variable.
+    """
 
     def __init__(self, store: Path, layout: Layout) -> None:
         self.store = store
@@ -49,17 +55,18 @@ class Cells:
         return chunks
 
     def written(self, array: str) -> Iterator[tuple[Key, Chunks]]:
+        """The key and content of each chunk of an array that is on disk."""
         for key in self.layout.cut_of(array).keys(self.layout.shape):
             if (chunks := self.load(array, key)) is not None:
                 yield key, chunks
 
     def check(self, array: str) -> None:
-        """Read every chunk of an array, for the sake of `damage`."""
+        """Read every chunk of an array, so that `damage` lists its faults."""
         for _ in self.written(array):
             pass
 
     def gather(self, arrays: Sequence[str], picks: Sequence[Indices]) -> Arrays:
-        """The outer product of `picks`, which has indices for each dimension of the cells."""
+        """The arrays on a grid of cells, (*grid, *own dimensions). `picks` has the indices along each axis."""
         gathered, own = self._blanks(arrays, tuple(map(len, picks)))
         sides = self.layout.cut_of(arrays[0]).chunks
         groups = [list(group_by(pick // side)) for pick, side in zip(picks, sides, strict=True)]
@@ -73,7 +80,9 @@ class Cells:
         return gathered
 
     def take(self, arrays: Sequence[str], cells: Sequence[Indices]) -> Arrays:
-        """A row for each cell; `cells` has their indices along each dimension."""
+        """The arrays at a list of cells, (cells, *own dimensions). `cells` has their indices along each
+        axis.
+        """
         taken, own = self._blanks(arrays, (len(cells[0]),))
         for key, members, inside in self.layout.cut_of(arrays[0]).locate(cells):
             if (chunks := self.load(arrays[0], key)) is not None:
@@ -110,7 +119,7 @@ class Cells:
         return Chunks({array: values}, needs_rewrite=drop_strays(self.layout, array, values, held))
 
     def _hold(self, place: Place, chunks: Chunks) -> None:
-        if len(self._cache) >= MOST_CHUNKS:
+        if len(self._cache) >= MOST_CACHED_CHUNKS:
             del self._cache[next(iter(self._cache))]
         self._cache[place] = chunks
 
@@ -120,3 +129,92 @@ def _outer(indices: Sequence[Indices]) -> tuple[Any, ...]:
     if all((np.diff(along) == 1).all() for along in indices):
         return tuple(slice(along[0], along[-1] + 1) for along in indices)
     return np.ix_(*indices)
+
+
+class Buffer(Cells):
+    """Cells that a writer changes in memory, until `flush` writes them.
+
+    Damaged chunks are mended as they are read. A flush that was interrupted can be repeated.
+    """
+
+    def __init__(self, disk: files.Disk, layout: Layout, most_chunks: int | None = None) -> None:
+        super().__init__(disk.store, layout)
+        self._most_chunks = most_chunks or MOST_BUFFERED_CHUNKS
+        self._disk = disk
+        self._changed: set[Place] = set()
+        self._log: list[bytes] = []
+
+    def log(self, line: bytes) -> None:
+        """Keep a line for the log of failures, which is written before the cells that it explains."""
+        self._log.append(line)
+
+    def put(self, cells: Sequence[Indices], rows: Indices, columns: Arrays) -> None:
+        """Change a list of cells. Cell i gets the values in row `rows[i]` of `columns`."""
+        for name in columns.keys() & self.layout.wide.keys():
+            self._put_wide(name, cells, rows, columns[name], columns.get(mask_of(name)))
+        for key, members, inside in self.layout.cut.locate(cells):
+            block = self._to_change("status", key)
+            target, source = np.ravel_multi_index(inside, self.layout.cut.chunks), rows[members]
+            for name in block.keys() & columns.keys():
+                block[name].put(target, columns[name][source])
+
+    def flush(self) -> None:
+        """Write the changed chunks: wide variables first, so that no status promises a value that is not
+        there.
+        """
+        if self._log:
+            self._disk.append(files.FAILURES, b"".join(self._log))
+            self._log.clear()
+        for place in sorted(
+            self._changed, key=lambda place: (place[0] == "status", place[1][::-1], place[0])
+        ):
+            write_chunks(self._disk, self.layout, place[1], self._cache[place].arrays)
+            self._changed.remove(place)
+
+    def _put_wide(
+        self,
+        name: str,
+        cells: Sequence[Indices],
+        rows: Indices,
+        column: np.ndarray,
+        lacking: np.ndarray | None,
+    ) -> None:
+        for key, members, inside in self.layout.wide[name].locate(cells):
+            if lacking is not None and lacking[rows[members]].all():
+                chunks = self.load(name, key)
+                if chunks is None or np.isnan(chunks.arrays[name][inside]).all():
+                    continue
+            values = self._to_change(name, key)[name]
+            values[inside] = blank(self.layout, name, ())
+            values[inside + corner(column.shape[1:])] = column[rows[members]]
+
+    def _to_change(self, array: str, key: Key) -> Arrays:
+        if (chunks := self.load(array, key)) is None:
+            chunks = Chunks(
+                blank_chunks(self.layout, block_arrays(self.layout) if array == "status" else [array])
+            )
+            self._hold((array, key), chunks)
+        self._changed.add((array, key))
+        return chunks.arrays
+
+    def _read(self, array: str, key: Key) -> Chunks | None:
+        chunks = super()._read(array, key)
+        if chunks is None or not chunks.damage or array == "status":
+            return chunks
+        # The cells keep their results, and lack this variable. That is on disk before the evidence goes.
+        extent = self.layout.wide[array].extent(key, self.layout.shape)
+        cells = [along[at] for along, at in zip(extent, np.nonzero(self.holders(array, key)), strict=True)]
+        self.put(cells, np.zeros(len(cells[0]), np.intp), {mask_of(array): np.array([True])})
+        self.flush()
+        self._disk.remove(file_name(self.layout, array, key))
+        self.damage += chunks.damage
+        return None
+
+    def _hold(self, place: Place, chunks: Chunks) -> None:
+        if len(self._changed) >= self._most_chunks:
+            self.flush()
+        if len(self._cache) >= self._most_chunks:
+            del self._cache[next(held for held in self._cache if held not in self._changed)]
+        self._cache[place] = chunks
+        if chunks.needs_rewrite:
+            self._changed.add(place)

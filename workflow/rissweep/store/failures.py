@@ -15,18 +15,18 @@ from typing import Any
 import numpy as np
 
 from rissweep.store import files
-from rissweep.store.axes import Indices, find, fixed_values
-from rissweep.store.cut import group_by
-from rissweep.store.layout import Layout
+from rissweep.store.layout import Indices, Layout, find, fixed_values, group_by
 
 _LONGEST_REASON = 2000
 
 
 @dataclass(frozen=True)
 class Failure:
-    """`count` cells failed for `reason`; `cells` gives some or all of them by their coordinates.
+    """The cells that failed for one reason.
 
-    solves: how many they are without their copies along unread axes, which come last in `cells`.
+    count: how many they are. cells: some or all of them, by their value on each axis.
+    solves: how many they are without their copies along axes that the method does not read, which come last
+    in `cells`.
     """
 
     reason: str
@@ -36,6 +36,7 @@ class Failure:
 
 
 def log_line(layout: Layout, reason: str, cells: Sequence[Indices]) -> bytes:
+    """The line that says why some cells failed. `cells` has their indices along each axis."""
     axes, places = {}, []
     for (name, values), along in zip(layout.all_axes.items(), cells, strict=True):
         distinct, inverse = np.unique(along, return_inverse=True)
@@ -46,7 +47,7 @@ def log_line(layout: Layout, reason: str, cells: Sequence[Indices]) -> bytes:
 
 
 def log_for(store: Path, layout: Layout, larger: Layout) -> bytes:
-    """A store's log, for another in which more settings are axes."""
+    """A store's log, rewritten for a larger layout in which some of its fixed settings are axes."""
     fixed = {name: [value] for name, value in (layout.once_fixed | fixed_values(layout.settings)).items()}
     fixed = {name: one for name, one in fixed.items() if find(one, larger.axes.get(name, []))[0] >= 0}
     return b"".join(_line(entry | {"axes": fixed | entry["axes"]}) for entry in _entries(store))

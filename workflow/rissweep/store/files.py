@@ -62,7 +62,10 @@ def explained(store: Path, verb: str) -> Iterator[None]:
 
 
 def read_file(store: Path, name: str) -> bytes | None:
-    """A file's content, or None. On NFS, a file that the writer replaces during the read goes stale."""
+    """The content of a store's file, or None if there is none.
+
+    On NFS, a file that the writer replaces during the read goes stale, and is read again.
+    """
     if zipped := zipped_store(store):
         return zipped.read(name)
     waits = list(_STALE_WAITS)
@@ -79,7 +82,10 @@ def read_file(store: Path, name: str) -> bytes | None:
 
 @dataclass(frozen=True)
 class Disk:
-    """The right to change a store. Files pass through the folder `scratch`, and the right ends with it."""
+    """The right to change a store's files, which the lock grants.
+
+    Every file is written in the folder `scratch` and then renamed, so removing that folder ends the right.
+    """
 
     store: Path
     scratch: Path
@@ -148,5 +154,6 @@ def sync_folder(folder: str | Path) -> None:
 
 
 def sync_tree(top: Path) -> None:
+    """Make the renames in a folder and all below it durable."""
     for folder, _, _ in os.walk(top):
         sync_folder(folder)

@@ -5,20 +5,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rissweep.common.machine import software_versions
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Quantity, Request
 from rissweep.store import agreement
-from rissweep.store.agreement import PARAMETER, readers, values_of
-from rissweep.store.axes import as_stored, setting_name, sorted_axes
-from rissweep.store.layout import FORMAT, Box, Layout
-from rissweep.store.refusals import refuse_clashes, refuse_conflicts, refuse_unknown
+from rissweep.store.agreement import (
+    PARAMETER,
+    readers,
+    refuse_clashes,
+    refuse_conflicts,
+    refuse_unknown,
+    values_of,
+)
+from rissweep.store.layout import FORMAT, Box, Layout, as_stored, setting_name, sorted_axes
 
 
 @dataclass(frozen=True)
 class Growth:
-    """From one layout to another. The reads of `old` are those by which its cells are repeated.
+    """The change from a store's layout, `old`, to the one that has room for a run, `new`.
 
-    forgotten: the methods and variables whose values stay behind.
-    moves: whether any cell changes its place or its content.
+    forgotten: the methods and variables whose values are not carried over.
+    moves: whether any cell changes its place or its content, so that the chunks must be written anew.
     """
 
     old: Layout
@@ -46,7 +52,9 @@ def layout_of(store: Path, request: Request) -> Layout:
 
 
 def with_variables(store: Path, layout: Layout, variables: dict[str, Quantity]) -> Layout:
-    """Only a narrow variable is read with the status, and so can vouch for it."""
+    """A layout with more variables. Only narrow ones stay `always_finite`, since they are read with
+    `status`.
+    """
     refuse_clashes(store, layout, (), variables)
     checked = {
         name: replace(
@@ -76,7 +84,11 @@ def growth_into(stored: Layout, larger: Layout) -> Growth:
 
 
 def as_seen_by(stored: Layout, asked: Layout) -> Layout:
-    """A store with the settings that it is too old for at their defaults, and its methods' reads made good."""
+    """A store's layout, brought up to date for comparing it with a newer request.
+
+    Settings that did not yet exist get their defaults, and the request says which of them each method
+    reads.
+    """
     tables = {key.rpartition(".")[0] for key in [*stored.settings, *asked.settings]}
     unknown = {
         key: value
@@ -90,14 +102,17 @@ def as_seen_by(stored: Layout, asked: Layout) -> Layout:
     for method, names in stored.reads.items():
         declared = set(asked.reads.get(method, new_names))
         if method in stored.assumed and method in asked.methods and method not in asked.assumed:
-            reads[method] = sorted(declared - {"mu"} | {"mu"} & set(names))
+            reads[method] = sorted(declared - {MU} | {MU} & set(names))
         else:
             reads[method] = sorted({*names, *new_names & declared})
     return replace(stored, settings=stored.settings | unknown, reads=reads)
 
 
 def joined(stored: Layout, old: Layout, asked: Layout, forgotten: frozenset[str]) -> Growth:
-    """The growth of `stored`, which is `old` as `asked` sees it, where nothing conflicts."""
+    """The growth that makes room for `asked`, once it is known not to conflict.
+
+    old: `as_seen_by(stored, asked)`.
+    """
     kept = [method for method in old.methods if method not in forgotten]
     # A user's parameter that no result depends on may simply change.
     loose = {
@@ -147,7 +162,7 @@ def _joined_reads(old: Layout, asked: Layout, forgotten: frozenset[str]) -> dict
 
 
 def _joined_variables(old: Layout, asked: Layout, forgotten: frozenset[str]) -> dict[str, Quantity]:
-    """A variable is always finite only while no cell can lack it."""
+    """The variables of both layouts. One stays `always_finite` only while no cell can lack it."""
 
     def is_complete(name: str) -> bool:
         return all(name in each.variables and name not in each.optional for each in (old, asked))
@@ -159,6 +174,8 @@ def _joined_variables(old: Layout, asked: Layout, forgotten: frozenset[str]) -> 
 
 
 def _joined_boxes(new: Layout, asked: Layout, forgotten: frozenset[str]) -> list[Box]:
+    """The cells that runs have asked for, this one included, without any box that another covers."""
+
     def covers(outer: Box, inner: Box) -> bool:
         return outer["realization"] >= inner["realization"] and all(
             set(new.places(name, outer)) >= set(new.places(name, inner)) for name in new.axes
@@ -177,6 +194,7 @@ def _joined_boxes(new: Layout, asked: Layout, forgotten: frozenset[str]) -> list
 
 
 def _regrids(old: Layout, new: Layout) -> bool:
+    """Whether an axis has other values, so that the cells change their places."""
     # Compared as text, since True == 1 and 1 == 1.0 but their coordinates differ.
     return repr(new.axes) != repr(old.axes)
 

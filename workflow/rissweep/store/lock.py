@@ -33,6 +33,7 @@ _held: set[str] = set()
 
 @contextmanager
 def locked(store: Path) -> Iterator[files.Disk]:
+    """Hold a store's lock, or raise if another run has it."""
     (store / files.LOCK).parent.mkdir(exist_ok=True)
     with (store / files.LOCK).open("ab") as file:
         # `writer_is_live` holds the lock for an instant, which must not turn a writer away.
@@ -49,7 +50,7 @@ def locked(store: Path) -> Iterator[files.Disk]:
 
 
 def require_locks(store: Path) -> None:
-    """Without `fcntl` the system is not POSIX, and cannot replace a file that a reader has open."""
+    """Refuse to write on a system that is not POSIX, which cannot replace a file that a reader has open."""
     try:
         import fcntl  # noqa: F401
     except ImportError:
@@ -60,6 +61,7 @@ def require_locks(store: Path) -> None:
 
 
 def writer_is_live(store: Path) -> bool:
+    """Whether a run holds the store's lock now, on any node."""
     with suppress(OSError), (store / files.LOCK).open("rb") as file:
         if not _flock(file, "LOCK_SH"):
             return True
@@ -67,7 +69,7 @@ def writer_is_live(store: Path) -> bool:
 
 
 def _flock(file: BinaryIO, kind: str, after: float = 0) -> bool:
-    """False if another process holds the lock. Where there are no such locks, the claim must do."""
+    """Try to take `flock`; False if another process holds it. Where there is no `flock`, the claim must do."""
     time.sleep(after)
     try:
         import fcntl

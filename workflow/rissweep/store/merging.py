@@ -1,7 +1,9 @@
 """Joining stores into a new one. It is built beside its place and renamed, and the inputs are only read."""
 
+import json
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,24 +11,24 @@ import numpy as np
 from rissweep.common.errors import InputError
 from rissweep.cube.mu_search import SCORE
 from rissweep.cube.request import has_result
-from rissweep.store import files, format1, lifecycle, lock, metadata
+from rissweep.plan.notes import DEFINITION, FOLDER, VERSION, agree, fingerprint_in
+from rissweep.store import agreement, files, lifecycle, lock, metadata
 from rissweep.store.agreement import SIGNATURE, is_same_solve
-from rissweep.store.axes import Indices
 from rissweep.store.blocks import Arrays, blank, holds, mask_of, progress_of
 from rissweep.store.failures import log_for
-from rissweep.store.grown import GrownCells
-from rissweep.store.growth import Growth, growth_into
-from rissweep.store.layout import Layout
+from rissweep.store.growth import Growth, as_seen_by, growth_into, joined
+from rissweep.store.layout import FORMAT, ChunkGrid, Indices, Layout, sorted_axes
+from rissweep.store.lifecycle import GrownCells
 from rissweep.store.queries import DamageWarning
-from rissweep.store.union import union_of
 
 
 def merge_stores(paths: Iterable[str | Path], path: str | Path) -> None:
+    """Write the store at `path` that holds the cells of all of `paths`. `rissweep.merge` also opens it."""
     stores, output = list(dict.fromkeys(map(files.absolute, paths))), files.to_write(path)
     lock.require_locks(output)
     _require_free(output, stores)
     layouts = {store: _read(store) for store in stores}
-    layout = union_of(layouts)
+    layout = _joint_layout(layouts)
     cells = _MergedCells(layout, {store: growth_into(each, layout) for store, each in layouts.items()})
     with files.explained(output, "write"):
         lifecycle.remove_drafts(output)
@@ -64,7 +66,7 @@ def _require_free(output: Path, stores: Sequence[Path]) -> None:
 
 def _read(store: Path) -> Layout:
     with files.explained(store, "read"):
-        layout = format1.with_asked(store, metadata.read_layout(store))
+        layout = metadata.with_asked(store, metadata.read_layout(store))
     if lock.writer_is_live(store):
         warnings.warn(f"{store}: a run is still writing to it. Later results are left out.", stacklevel=1)
     return layout
@@ -114,3 +116,54 @@ class _MergedCells:
         merged["status"] = chosen["status"]
         merged |= {mask_of(name): has_result(merged["status"]) & ~is_held for name, is_held in held.items()}
         return {name: merged[name] for name in arrays}
+
+
+def _joint_layout(layouts: Mapping[Path, Layout]) -> Layout:
+    """The layout that has room for all these stores, with the config of the last; or why there is none."""
+    defaults = {key: value for layout in layouts.values() for key, value in layout.defaults.items()}
+    (first, union), *rest = ((store, replace(each, defaults=defaults)) for store, each in layouts.items())
+    for count, (store, layout) in enumerate(rest):
+        earlier = "the stores before it" if count else str(first)
+        ours, theirs = as_seen_by(union, layout), as_seen_by(layout, union)
+        for clash in agreement.clashes(ours, theirs.axes, theirs.variables):
+            raise InputError(f"{store} cannot be merged with {earlier}: {clash}.")
+        if found := {subject: states for subject, *states in _differences(ours, theirs)}:
+            told = [
+                f"{subject} is {new} here but {old} in {earlier}" for subject, (old, new) in found.items()
+            ]
+            raise InputError(
+                f"{store}: {'; '.join(told)}. Results of different settings or code cannot share a store: "
+                "leave one of them out, or run it again with the other's config."
+            )
+        if any(not np.allclose(ours.trained.get(key, kept), kept) for key, kept in theirs.trained.items()):
+            warnings.warn(
+                f"{store}: its trained values differ from those of {earlier}, which are kept.", stacklevel=1
+            )
+        union = replace(
+            joined(union, ours, theirs, frozenset()).new,
+            trained=theirs.trained | ours.trained,
+            notes=ours.notes | theirs.notes,
+        )
+    uncut = replace(
+        union, format=FORMAT, axes=sorted_axes(union.axes), variables={}, cut=ChunkGrid(), wide={}
+    )
+    return uncut.cut_anew().holding(union.variables, union.lengths)
+
+
+def _differences(ours: Layout, theirs: Layout) -> Iterator[tuple[str, str, str]]:
+    """What two stores disagree on: each setting or note, with our value and theirs."""
+    for each in agreement.conflicts(ours, theirs, lambda _: True):
+        yield each.subject, each.stored, each.asked
+    for each in agreement.conflicts(theirs, ours, lambda _: True):
+        yield each.subject, each.asked, each.stored
+    our_notes, their_notes = _notes(ours), _notes(theirs)
+    for key in sorted(our_notes.keys() & their_notes.keys()):
+        if not agree(our_notes[key], their_notes[key]) and not key.startswith(FOLDER.format("")):
+            yield f"the {key}", fingerprint_in(our_notes[key]), fingerprint_in(their_notes[key])
+
+
+def _notes(layout: Layout) -> dict[str, str]:
+    """A store's notes, with the defaults spelt out: a method is version 1 of what its label names."""
+    versions = {VERSION.format(method): "1" for method in layout.methods}
+    definitions = {DEFINITION.format(name): json.dumps(name, ensure_ascii=False) for name in layout.methods}
+    return versions | definitions | layout.notes

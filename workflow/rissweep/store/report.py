@@ -10,12 +10,11 @@ import numpy as np
 
 from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
-from rissweep.store import files, format1, lock
-from rissweep.store.axes import Indices, sorted_axes
+from rissweep.store import files, lock
 from rissweep.store.cells import Cells
 from rissweep.store.failures import Failure, explain_failures
-from rissweep.store.layout import Layout
-from rissweep.store.metadata import stale_coordinates
+from rissweep.store.layout import Indices, Layout, sorted_axes
+from rissweep.store.metadata import stale_coordinates, with_asked
 from rissweep.store.queries import consistently
 
 
@@ -46,7 +45,7 @@ class Report:
 
     @property
     def unit(self) -> str:
-        """The word for what `solves` counts."""
+        """What `solves` counts: "cell", or "solve" where some cells are copies."""
         return "cell" if self.solves == self.counts else "solve"
 
     @property
@@ -59,7 +58,7 @@ class Report:
         return {name: value for name, value in along_axes.items() if self.has_mu or name != MU}
 
     def tally(self) -> str:
-        """Such as "40 cells: 4 pending, 36 converged"."""
+        """The solves by state, such as "40 cells: 4 pending, 36 converged"."""
         total = sum(self.solves.values())
         parts = [f"{count:,} {status.label}" for status, count in self.solves.items() if count]
         return f"{total:,} {self.unit}{'s' * (total != 1)}: {', '.join(parts)}"
@@ -80,7 +79,7 @@ def read_failures(path: str | Path, limit: int | None = None) -> list[Failure]:
 
 
 def failed_cells(store: Path, layout: Layout) -> Indices:
-    """As flat indices into the cube."""
+    """The failed cells, as flat indices into the cube."""
     failed = [np.empty(0, dtype=np.intp)]
     for key, block in Cells(store, layout).written("status"):
         inside = np.nonzero(block.arrays["status"] == Status.FAILED.value)
@@ -92,7 +91,7 @@ def failed_cells(store: Path, layout: Layout) -> Indices:
 
 
 def _inspect(store: Path, limit: int | None, layout: Layout) -> Report:
-    layout = format1.with_asked(store, layout)
+    layout = with_asked(store, layout)
     damage = [f"{name} is missing or corrupt" for name, _ in stale_coordinates(store, layout)]
     cells, unasked = Cells(store, layout), 0
     counts, solves = np.zeros((2, len(Status)), np.int64)

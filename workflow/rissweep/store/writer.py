@@ -1,7 +1,7 @@
-"""The one process that writes to a store."""
+"""Writing a run's results to a store. One process does so at a time, and flushes every two seconds."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -12,18 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rissweep.common.errors import InputError
-from rissweep.cube.request import Quantity, Request, has_result
-from rissweep.store import files, format1, lifecycle, lock
-from rissweep.store.axes import Indices
-from rissweep.store.blocks import Arrays, holds, mask_of
-from rissweep.store.buffer import Buffer
+from rissweep.cube.request import Quantity, Request, Status, has_result
+from rissweep.store import files, lifecycle, lock
+from rissweep.store.blocks import Arrays, corner, filler, holds, mask_of
+from rissweep.store.cells import Buffer
 from rissweep.store.failures import log_line
 from rissweep.store.growth import Growth, grow, layout_of, with_variables
-from rissweep.store.layout import PROCESSOR, Layout
-from rissweep.store.metadata import read_layout
-from rissweep.store.queries import has_results
-from rissweep.store.rows import as_columns, own_lengths, require_finite, with_copies
-from rissweep.store.window import Window
+from rissweep.store.layout import PROCESSOR, Indices, Layout, group_by
+from rissweep.store.metadata import read_layout, with_asked
+from rissweep.store.queries import Window, has_results
 
 FLUSH_SECONDS = 2.0
 
@@ -67,7 +64,7 @@ class Writer:
             read_layout(store)  # Before a lock file is put into what may be somebody else's folder.
             disk = held.enter_context(lock.locked(store))
             check()
-            stored = format1.with_asked(store, read_layout(store))
+            stored = with_asked(store, read_layout(store))
             growth = grow(store, stored, asked, request.redo, partial(has_results, store, stored))
             repairs = lifecycle.repair(disk, stored)
             lifecycle.change(disk, stored, growth)
@@ -83,7 +80,7 @@ class Writer:
 
     @property
     def variables(self) -> Mapping[str, Quantity]:
-        """All that the store has, whether or not the request names them."""
+        """Every variable of the store, whether or not the request names it."""
         return self._layout.variables
 
     def read(self, variable: str, selection: Any = ()) -> NDArray[Any]:
@@ -141,15 +138,15 @@ class Writer:
         indices = np.asarray(indices, dtype=np.intp).reshape(-1, len(self.shape))
         if ((indices < 0) | (indices >= self.shape)).any():
             raise IndexError(f"a cell is outside the sweep's shape {self.shape}")
-        columns = as_columns(self._layout, len(indices), values, self._request.variables)
+        columns = _as_columns(self._layout, len(indices), values, self._request.variables)
         given = self._in_store(indices)
-        cells, rows, is_copy = with_copies(self._layout, given)
+        cells, rows, is_copy = _with_copies(self._layout, given)
         stays = is_copy | fill
         with self._on_disk():
             if stays.any():
                 stays &= has_result(self._buffer.take(["status"], cells)["status"])
-            require_finite(self._layout, columns, rows[~stays])
-            if (lengths := own_lengths(self._layout, columns)) != self._layout.lengths:
+            _require_finite(self._layout, columns, rows[~stays])
+            if (lengths := _own_lengths(self._layout, columns)) != self._layout.lengths:
                 self._change(self._layout.holding({}, lengths))
             for reason, failed in _rows_by_reason(reasons or {}).items():
                 self._buffer.log(log_line(self._layout, reason, [along[failed] for along in given]))
@@ -166,6 +163,7 @@ class Writer:
             self._change(layout)
 
     def flush(self) -> None:
+        """Put every buffered result on disk."""
         started = time.monotonic()
         with self._on_disk():
             self._buffer.flush()
@@ -173,13 +171,16 @@ class Writer:
         self._next_flush = started + max(FLUSH_SECONDS, 5 * (time.monotonic() - started))
 
     def flush_if_due(self) -> None:
+        """Flush if the last flush is a few seconds old."""
         if time.monotonic() >= self._next_flush:
             self.flush()
 
     def trained(self, key: str) -> NDArray[np.float64] | None:
+        """The values that training gave for the scenario named `key`, or None."""
         return np.array(self._layout.trained[key]) if key in self._layout.trained else None
 
     def keep_trained(self, key: str, values: ArrayLike) -> None:
+        """Store what training gave, so that a resumed run uses the same values."""
         trained = self._layout.trained | {key: np.asarray(values, dtype=float).ravel().tolist()}
         self._change(replace(self._layout, trained=trained))
 
@@ -187,7 +188,7 @@ class Writer:
         return self._layout.notes.get(key)
 
     def keep_notes(self, notes: Mapping[str, str]) -> None:
-        """In one commit, and in none if the store has them already."""
+        """Add notes on what made the results, in one commit. Notes that the store has already cost nothing."""
         self._change(replace(self._layout, notes=self._layout.notes | dict(notes)))
 
     def note_processor(self, name: str) -> None:
@@ -239,3 +240,77 @@ def _rows_by_reason(reasons: Mapping[int, str]) -> dict[str, list[int]]:
     for row, reason in reasons.items():
         rows.setdefault(reason, []).append(row)
     return rows
+
+
+def _as_columns(
+    layout: Layout, count: int, values: Mapping[str, ArrayLike], asked: Collection[str]
+) -> Arrays:
+    """Every array of the store, with a row for each of `count` cells.
+
+    A variable that is neither in `values` nor `asked` is marked as lacking, so that a later run can fill it
+    in.
+    """
+    if unknown := set(values) - set(layout.arrays):
+        raise ValueError(f"the cube has no variables {sorted(unknown)}")
+    status = np.broadcast_to(np.asarray(values["status"], dtype=np.int8), count)
+    if count and not 0 <= status.min() <= status.max() < len(Status):
+        raise ValueError(f"unknown status among {np.unique(status)}")
+    done = has_result(status)
+    columns = {"status": status}
+    for name, quantity in layout.variables.items():
+        columns[name] = _column(name, quantity, values.get(name), done)
+        if not quantity.always_finite:
+            columns[mask_of(name)] = done & (name not in values and name not in asked)
+    return columns
+
+
+def _column(name: str, quantity: Quantity, values: ArrayLike | None, done: NDArray[np.bool_]) -> NDArray[Any]:
+    nothing = filler(quantity.dtype)
+    if values is None:
+        return np.full((len(done), *[0] * len(quantity.dims)), nothing)
+    given = np.asarray(values, dtype=quantity.dtype)
+    if not quantity.dims:
+        return np.where(done, given, nothing).reshape(done.shape)
+    if given.ndim != 1 + len(quantity.dims):
+        raise ValueError(f"{name} needs the dimensions (cell, {', '.join(quantity.dims)})")
+    return _without_padding(np.where(done.reshape(-1, *[1] * len(quantity.dims)), given, nothing))
+
+
+def _require_finite(layout: Layout, columns: Arrays, rows: Indices) -> None:
+    done = rows[has_result(columns["status"][rows])]
+    for name, quantity in layout.variables.items():
+        if quantity.always_finite and not np.isfinite(columns[name][done]).all():
+            raise ValueError(f"a cell with a result needs a finite {name}")
+
+
+def _own_lengths(layout: Layout, columns: Arrays) -> dict[str, int]:
+    lengths = dict(layout.lengths)
+    for name in layout.wide:
+        for dimension, length in zip(layout.variables[name].dims, columns[name].shape[1:], strict=True):
+            lengths[dimension] = max(lengths[dimension], length)
+    return lengths
+
+
+def _with_copies(layout: Layout, cells: list[Indices]) -> tuple[list[Indices], Indices, NDArray[np.bool_]]:
+    """The cells' copies along the axes that their methods do not read, followed by the cells themselves.
+
+    Returns their indices along each axis, the row that each came from, and whether it is a copy.
+    """
+    given = np.array(cells)
+    parts, rows = [], []
+    for method, members in group_by(cells[0]):
+        unread = [place for place in layout.unread(layout.methods[method]) if layout.shape[place] > 1]
+        if unread:
+            grid = np.indices([layout.shape[place] for place in unread]).reshape(len(unread), -1)
+            rows.append(np.repeat(members, grid.shape[1]))
+            parts.append(given[:, rows[-1]])
+            parts[-1][unread] = np.tile(grid, len(members))
+    every_row = np.concatenate([*rows, np.arange(len(cells[0]))])
+    is_copy = np.arange(len(every_row)) < sum(map(len, rows))
+    return list(np.concatenate([*parts, given], axis=1)), every_row, is_copy
+
+
+def _without_padding(column: np.ndarray) -> np.ndarray:
+    """A column without its trailing NaN, so that a dimension's length does not depend on the batches."""
+    used = np.nonzero(~np.isnan(column).all(axis=0))
+    return column[(slice(None), *corner([along.max(initial=-1) + 1 for along in used]))]
