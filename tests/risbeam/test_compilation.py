@@ -2,6 +2,7 @@
 
 import operator
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import pytest
 
 import risbeam as rb
 from risbeam import notice
+from risbeam.kernels.compiler import jit
 from risbeam.kernels.compiler.records import Record
 
 INNER = """
@@ -22,6 +24,35 @@ import numpy as np
 from risbeam.kernels.vectors import inner
 x = np.arange(7) * (1 + 1j)
 print(inner(x, x), sum(inner.stats.cache_hits.values()))
+"""
+# Kernels that use all of the plumbing: a Record, a call by class, and a kernel of another file.
+PARTS = """
+import numpy as np
+from risbeam.kernels.compiler.jit import by_class, kernel
+from risbeam.kernels.compiler.records import Record
+from risbeam.kernels.vectors import inner
+
+class Part(Record):
+    values: np.ndarray
+
+    def total(self):
+        return inner(self.values, self.values)
+
+@by_class
+def total(part):
+    return part.total()
+
+@kernel
+def twice(part):
+    return 2 * total(part)
+"""
+USE_PARTS = """
+import logging, sys
+logging.basicConfig(stream=sys.stdout)
+import numpy as np, parts
+from risbeam import notice
+with notice.running("parts"):
+    print(parts.twice(parts.Part(np.array([3 + 4j, 1j]))), sum(parts.twice.stats.cache_hits.values()))
 """
 COMPILED, LOADED = ["182.0", "0"], ["182.0", "1"]
 
@@ -36,9 +67,9 @@ def printed_by(script, cache, cwd=None, **variables):
 def test_the_register_width_of_other_processors(tmp_path):
     """LLVM splits or joins registers as this processor needs, so either width runs anywhere."""
     script = """
-from risbeam.kernels.compiler import numba_internals
-width = 2 if "+avx512f" in numba_internals.TARGET else 4
-numba_internals.TARGET = "+avx512f" if width == 4 else ""
+from risbeam.kernels.compiler import jit
+width = 2 if "+avx512f" in jit.TARGET else 4
+jit.TARGET = "+avx512f" if width == 4 else ""
 from tests.risbeam import test_kernels
 assert test_kernels.vectors.WIDTH == width
 test_kernels.test_vector_products()
@@ -143,7 +174,7 @@ def test_of_processes_that_start_together_only_one_compiles(tmp_path):
 def test_checkouts_share_a_kernel_until_a_file_that_it_imports_differs(tmp_path):
     run = partial(printed_by, INNER, tmp_path / "cache", copy_package(tmp_path / "other"))
     printed_by(INNER, tmp_path / "cache")
-    for name, expected in {"joint": LOADED, "lanes": COMPILED}.items():
+    for name, expected in {"joint": LOADED, "compiler/lanes": COMPILED}.items():
         with (tmp_path / f"other/risbeam/kernels/{name}.py").open("a") as file:
             file.write("EDITED = True\n")
         assert run() == expected
@@ -161,17 +192,114 @@ print(matrix[0, 0].real, type(numba.njit(lambda: 0)).__name__)
     assert printed_by(script, tmp_path, NUMBA_DISABLE_JIT="1") == ["0.25", "function"]
 
 
+def test_the_pinned_numba_is_one_that_compiles_fast():
+    pins = (Path(__file__).parents[2] / "constraints.txt").read_text().split()
+    assert {f"numba=={release}" for release in jit.TESTED_NUMBA} & set(pins)
+
+
 @pytest.mark.slow
-def test_a_numba_without_the_private_names_still_compiles_and_says_so(tmp_path):
-    moved = """
-import logging, sys
-from numba.core.compiler import CompileResult
-del CompileResult._reduce
-logging.basicConfig(stream=sys.stdout)
+def test_an_untested_numba_compiles_and_caches_with_none_of_its_private_names(tmp_path):
+    script = """
+import numba
+numba.__version__ = "7.0.0"
+from risbeam.kernels.compiler import numba_internals
+vars(numba_internals).clear()
+numba_internals.speed_up = numba_internals.define_attributes = numba_internals.define_call = exit
 """
-    printed = printed_by(moved + INNER, tmp_path)
-    assert " ".join(printed).count("each process compiles them anew") == 1
-    assert printed[-2:] == COMPILED
+    (tmp_path / "parts.py").write_text(PARTS)
+    run = partial(printed_by, script + USE_PARTS, tmp_path, tmp_path)
+    first, second = run(), run()
+    assert (" ".join(first).count("Compiling parts"), first[-2:], second) == (1, ["52.0", "0"], ["52.0", "1"])
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(b"")
+    assert [run(), run()] == [["52.0", "0"], ["52.0", "1"]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["_reduce", "_nrt", "generic_resolve", "_linking_libraries", "pysig"])
+def test_after_a_failed_compilation_plain_numba_takes_over_and_says_so(tmp_path, name):
+    """To rename it here is as good as to rename it in Numba. These fail at set-up, typing, lowering and linking."""
+    internals = copy_package(tmp_path) / "risbeam/kernels/compiler/numba_internals.py"
+    internals.write_text(re.sub(rf"\b{name}\b", f"{name}_moved", internals.read_text()))
+    (tmp_path / "parts.py").write_text(PARTS)
+    printed = printed_by(USE_PARTS, tmp_path / "cache", tmp_path)
+    assert (" ".join(printed).count("compiles with plain Numba"), printed[-2]) == (1, "52.0")
+
+
+@pytest.mark.slow
+def test_plain_numba_solves_each_kind_of_problem(tmp_path):
+    """LLVM's optimiser is off, since it would only add to the time."""
+    script = """
+import numpy as np
+import risbeam as rb
+from risbeam.kernels.mimo import MimoPrecoder
+estimate = rb.Scenario(bs_antennas=3, users=2, ris_elements=4, path_loss="none").draw(1).estimate
+for method, options in [
+    ("gpi-pris", {"mu": 14}),
+    ("wmmse-mo", {}),
+    ("joint-lbfgs", {"phase_bits": 2}),
+    ("joint-lbfgs", {"objective": "max-min"}),
+    ("joint-lbfgs", {"objective": "min-power", "target_se": 0.1}),
+    ("joint-lbfgs", {"surface": "lossy"}),
+]:
+    print(rb.solve(estimate, 10.0, method, starts=1, **options).sum_se_bound)
+channel = np.exp(1j * np.arange(32) ** 2).reshape(2, 2, 2, 4)
+print(MimoPrecoder(channel.shape, 2, [1, 2]).solve(channel, 0.1)[0])
+"""
+    plain = printed_by(script, tmp_path, RISBEAM_PLAIN_NUMBA="1", NUMBA_OPT="0")
+    assert not list(tmp_path.rglob("*.kernel"))
+    usual = printed_by(script, os.environ.get("NUMBA_CACHE_DIR", ""))
+    np.testing.assert_allclose(np.array(plain, float), np.array(usual, float), rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plain", ["0", "1"])
+def test_a_run_with_bounds_checks_leaves_later_runs_their_own_kernels(tmp_path, plain):
+    run = partial(printed_by, INNER, tmp_path, RISBEAM_PLAIN_NUMBA=plain)
+    assert [run(NUMBA_BOUNDSCHECK="1"), run(), run(NUMBA_NUM_THREADS="1")] == [COMPILED, COMPILED, LOADED]
+
+
+@pytest.fixture
+def kept(tmp_path):
+    """A cache that holds the file `a`, and a function that reads it in a new process, with no other place to look."""
+    copy_package(tmp_path)
+    variables = {"cwd": tmp_path, "XDG_CACHE_HOME": str(tmp_path / "home")}
+
+    def run(script="print(cache.read('a'))", **more):
+        start = "import logging, os, sys; from risbeam.kernels.compiler import cache; "
+        return " ".join(printed_by(start + script, tmp_path / "cache", **variables, **more))
+
+    assert run("os.umask(0); cache.write('a', b'code'); print(cache.read('a'))") == "b'code'"
+    return tmp_path / "cache/risbeam", run
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "mode"), [(".", 0o777), (".", 0o1777), (".", 0o775), ("a", 0o666)])
+def test_what_others_can_write_is_loaded_only_on_trust(kept, name, mode):
+    folder, run = kept
+    (folder / name).chmod(mode)
+    assert [run(), run(RISBEAM_TRUST_CACHE="1")] == ["None", "b'code'"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+@pytest.mark.parametrize("name", [".", "a"])
+def test_what_another_user_owns_is_loaded_only_on_trust(kept, name):
+    folder, run = kept
+    os.chown(folder / name, 4321, -1)
+    assert [run(), run(RISBEAM_TRUST_CACHE="1")] == ["None", "b'code'"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plain", ["0", "1"])
+def test_a_cache_that_others_can_write_is_named_once_and_left_for_the_next_place(kept, plain):
+    folder, run = kept
+    folder.chmod(0o777)
+    script = "logging.basicConfig(stream=sys.stdout)" + INNER
+    first, second = (run(script, RISBEAM_PLAIN_NUMBA=plain) for _ in range(2))
+    assert first.count(f"The kernel cache {folder} is not used") == 1
+    assert (first.split()[-2:], second.split()) == (COMPILED, LOADED)
+    assert [file.name for file in folder.iterdir()] == ["a"]
 
 
 def test_a_call_that_compiles_logs_one_line(caplog):
@@ -183,22 +311,6 @@ def test_a_call_that_compiles_logs_one_line(caplog):
         notice.compiling()
         notice.compiling()
     assert [message.split(" for")[0] for message in caplog.messages] == ["Compiling gpi-pris"]
-
-
-@pytest.mark.slow
-def test_a_numba_without_the_linkers_names_still_compiles_and_caches(tmp_path):
-    script = """
-from numba.core import compiler
-from numba.core.registry import cpu_target
-cpu_target.target_context.refresh()
-del compiler.Compiler
-import numpy as np
-from risbeam.kernels.hermitian import factor
-matrix = np.array([[4 + 0j]])
-factor(matrix)
-print(matrix[0, 0].real, sum(factor.stats.cache_hits.values()))
-"""
-    assert [printed_by(script, tmp_path) for _ in range(2)] == [["0.25", "0"], ["0.25", "1"]]
 
 
 def test_a_record_reaches_a_kernel_whole():

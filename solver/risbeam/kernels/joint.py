@@ -4,8 +4,7 @@ from typing import Any
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.circles import Search
-from risbeam.kernels.compiler.jit import kernel
-from risbeam.kernels.compiler.parts import chain, precode, reflect
+from risbeam.kernels.compiler.jit import by_class, kernel
 from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.design import ScaledChannel, Workspace, move, observe
 from risbeam.kernels.gradient import add_isotropic_gradient, gradient_in_reflection
@@ -20,6 +19,30 @@ class Context(Record):
     objective: Any
     law: Any
     gradient: ComplexArray  # scratch, (L·M,): the gradient in φ
+
+
+@by_class
+def precode(objective: Any, design: Workspace) -> float:
+    """Solve an objective's precoder at the present reflection, and return the value to maximise.
+
+    It leaves the design measured, and in `design.slopes` the value's derivatives in each user's signal and
+    interference plus noise.
+    """
+    return objective.precode(design)
+
+
+@by_class
+def reflect(law: Any, point: ComplexArray, out: ComplexArray) -> None:
+    """out = the reflection that a surface's law makes of these phasors."""
+    law.reflect(point, out)
+
+
+@by_class
+def chain(
+    law: Any, point: ComplexArray, reflection: ComplexArray, gradient: ComplexArray, out: ComplexArray
+) -> None:
+    """out = the gradient in the phasors, from that in the reflection."""
+    law.chain(point, reflection, gradient, out)
 
 
 @kernel

@@ -5,10 +5,10 @@ from typing import Any
 
 from risbeam.arrays import ComplexArray
 from risbeam.kernels.compiler.jit import kernel
-from risbeam.kernels.compiler.parts import precode
 from risbeam.kernels.design import ScaledChannel, Workspace, observe, set_element, update_leakage
 from risbeam.kernels.discrete import WORTHWHILE
 from risbeam.kernels.gradient import add_isotropic_gradient, gradient_in_reflection
+from risbeam.kernels.joint import precode
 from risbeam.kernels.vectors import inner, power
 
 _SWEEPS = 50

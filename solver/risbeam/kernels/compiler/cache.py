@@ -1,12 +1,17 @@
 """Compiled kernels on disk, one file for each, named after all that it was compiled from.
 
-There is no index, and a file appears whole or not at all, so any number of processes, machines and
-checkouts can share a folder. Whatever goes wrong with a file is a miss.
+There is no index, and a file appears whole or not at all, so one user's processes, machines and checkouts can
+share a folder. Whatever goes wrong with a file is a miss.
+
+Loading a kernel runs its code. So a file and its folder must belong to the user or to root, and nobody else may be
+able to write them, unless RISBEAM_TRUST_CACHE=1 is set.
 """
 
 import ast
 import hashlib
+import logging
 import os
+import stat
 import sys
 import time
 import uuid
@@ -20,6 +25,7 @@ _PACKAGE = Path(__file__).parents[2]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # Longer than any kernel takes to compile. A process that holds a turn for longer has been stopped.
 _PATIENCE_SECONDS = 120.0
+_TRUST = "RISBEAM_TRUST_CACHE"
 _waits = ContextVar("waits", default=True)
 
 
@@ -54,28 +60,76 @@ def _imported_files(path: Path) -> set[Path]:
     return {file for file in files if file.is_file()}
 
 
-@cache
+def switched_on(variable: str) -> bool:
+    """Whether that environment variable says yes."""
+    return os.environ.get(variable, "").lower() in ("1", "true", "yes")
+
+
 def folders() -> list[Path]:
-    """Where to look: the usual places, up to the first that can be written. New files go into the last."""
+    """Where to look: the usual places that are safe, up to the first that can be written."""
+    return _survey()[0]
+
+
+def writable_folder() -> Path | None:
+    """Where new files go, if anywhere."""
+    return next((folder for folder in folders() if os.access(folder, os.W_OK)), None)
+
+
+@cache
+def own_folder(name: str) -> Path | None:
+    """A folder that only this user can enter, for Numba's own cache, which loads whatever it finds."""
+    if parent := writable_folder():
+        with suppress(OSError):
+            folder = parent / (name if sys.platform == "win32" else f"{name}-{os.geteuid()}")
+            folder.mkdir(0o700, exist_ok=True)
+            if _is_safe(folder.stat()) and os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+@cache
+def _survey() -> tuple[list[Path], list[Path]]:
+    """The safe places and the unsafe ones, up to the first safe one that can be written."""
     named, home = os.environ.get("NUMBA_CACHE_DIR"), os.path.expanduser("~/.cache")  # noqa: PTH111, never raises
     places = [Path(named, "risbeam")] if named else []
     places += [
-        Path(__file__).parent / "__pycache__",
+        _PACKAGE / "kernels/__pycache__/risbeam",
         Path(os.environ.get("XDG_CACHE_HOME") or home, "risbeam"),
     ]
-    for count, place in enumerate(places, 1):
+    safe: list[Path] = []
+    unsafe: list[Path] = []
+    for place in places:
         with suppress(OSError):
-            place.mkdir(parents=True, exist_ok=True)
-            if os.access(place, os.W_OK):
-                return places[:count]
-    return places
+            place.mkdir(0o777 if switched_on(_TRUST) else 0o755, parents=True, exist_ok=True)
+            (safe if _is_safe(place.stat()) else unsafe).append(place)
+            if place in safe and os.access(place, os.W_OK):
+                break
+    return safe, unsafe
+
+
+def _is_safe(status: os.stat_result) -> bool:
+    """Whether only this user and root can have written it. Windows has no such bits to read."""
+    if sys.platform == "win32" or switched_on(_TRUST):
+        return True
+    return status.st_uid in (0, os.geteuid()) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+@cache
+def _explain_unsafe_folders() -> None:
+    for folder in _survey()[1]:
+        logging.getLogger("risbeam").warning(
+            "The kernel cache %s is not used: another user owns it or can write it, and could run code as you. "
+            "Set NUMBA_CACHE_DIR to a folder that only you can write, or %s=1 if you trust them all.",
+            folder,
+            _TRUST,
+        )
 
 
 def read(name: str) -> bytes | None:
     """What `write` was given, or None."""
     for folder in folders():
-        with suppress(OSError):
-            stored = (folder / name).read_bytes()
+        with suppress(OSError), (folder / name).open("rb") as file:
+            stored = file.read() if _is_safe(os.fstat(file.fileno())) else b""
             checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if checksum == _checksum(name, content):
                 return content
@@ -84,14 +138,17 @@ def read(name: str) -> bytes | None:
 
 def write(name: str, content: bytes) -> None:
     """Keep `content`, if the disk will have it."""
-    partial = folders()[-1] / f"{name}.{uuid.uuid4().hex}.partial"
+    if not (folder := writable_folder()):
+        return
+    partial = folder / f"{name}.{uuid.uuid4().hex}.partial"
     try:
-        with suppress(OSError), partial.open("wb") as file:
-            file.write(_checksum(name, content) + content)
-            file.flush()
-            os.fsync(file.fileno())
-            file.close()
-            partial.replace(partial.with_name(name))
+        with suppress(OSError):
+            partial.touch(0o644)  # whatever the umask allows, `read` would refuse more
+            with partial.open("wb") as file:
+                file.write(_checksum(name, content) + content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(folder / name)
     finally:
         _remove(partial)
 
@@ -103,10 +160,11 @@ def _checksum(name: str, content: bytes) -> bytes:
 @contextmanager
 def turn(name: str) -> Iterator[None]:
     """Wait while another process compiles this file. It only saves work, so a lock that fails is no harm."""
+    _explain_unsafe_folders()
     with ExitStack() as stack:
-        if sys.platform != "win32":
+        if sys.platform != "win32" and (folder := writable_folder()):
             with suppress(OSError, ImportError):
-                path = folders()[-1] / f"{name}.lock"
+                path = folder / f"{name}.lock"
                 _wait_for_lock(stack.enter_context(path.open("ab")).fileno())
                 stack.callback(_remove, path)
         yield

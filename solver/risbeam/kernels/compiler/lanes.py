@@ -11,9 +11,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core.cgutils import create_struct_proxy
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from risbeam.kernels.compiler.numba_internals import TARGET
+from risbeam.kernels.compiler.jit import TARGET
 
 Lanes = Any
 Emit = Callable[[], object]
@@ -78,7 +79,7 @@ def _call(builder: Any, name: str, result: Any, args: Sequence[Any]) -> Any:
 
 def _locate(context: Any, builder: Any, array_type: Any, array: Any, at: Any, count: Any) -> tuple[Any, Any]:
     """The address of flat index `at`, and the doubles in `count` entries."""
-    data = context.make_array(array_type)(context, builder, array).data
+    data = create_struct_proxy(array_type)(context, builder, value=array).data
     doubles = builder.mul(count, _INT64(array_type.dtype.bitwidth // 64))
     return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer()), doubles
 
@@ -151,7 +152,6 @@ def store(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
             _call(builder, f"llvm.masked.store.v{_DOUBLES}f64.p0", ir.VoidType(), arguments)
 
         _branch(builder, array, doubles, lambda: builder.store(args[3], address, align=8), single, masked)
-        return context.get_dummy_value()
 
     return (types.void(array, types.int64, types.int64, _LANES), generate) if array.layout == "C" else None
 
@@ -181,7 +181,7 @@ def total(_: Any, value: Any) -> Any:
         for half in _HALVINGS:
             low, high = (_shuffle(builder, vector, vector, range(at, at + half)) for at in (0, half))
             vector = builder.fadd(low, high)
-        result = context.make_complex(builder, types.complex128)
+        result = create_struct_proxy(types.complex128)(context, builder)
         result.real, result.imag = (builder.extract_element(vector, _INT32(lane)) for lane in (0, 1))
         return result._getvalue()
 

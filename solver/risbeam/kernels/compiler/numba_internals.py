@@ -1,22 +1,18 @@
-"""All that the kernels need of Numba beyond its documented interface.
+"""The fast way to compile kernels, and all that it needs of Numba beyond the documented interface.
 
-If a release of Numba moves one of these names, the kernels are compiled as it would by itself: more slowly, or
-in every process anew.
+It changes a dispatcher that plain Numba has made, and `undo` changes them all back. `jit` calls it only on the
+releases of Numba that it was tested with.
 """
 
 import gc
-import hashlib
 import inspect
 import logging
 import pickle
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache as once
-from pathlib import Path
 from typing import Any
 
-import llvmlite
 import numba
 from llvmlite import binding
 
@@ -26,6 +22,7 @@ from risbeam.kernels.compiler import cache
 _log = logging.getLogger("risbeam")
 _config: Any = numba.config
 _types: Any = numba.types
+_changes, _turns = ExitStack(), ExitStack()
 # Numba's passes for closures, `with`, array expressions and the like, which kernels do not have.
 _IDLE_PASSES = {
     *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function", "find_literally"),
@@ -33,64 +30,67 @@ _IDLE_PASSES = {
 }
 
 
-def _target() -> str:
-    """The system, processor and instruction sets that Numba compiles for."""
-    from_numba = _config.CPU_NAME, _config.CPU_FEATURES
-    try:
-        from numba.core.registry import cpu_target
-
-        return str(cpu_target.target_context.codegen().magic_tuple())
-    except (ImportError, AttributeError):
-        return str((binding.get_process_triple(), binding.get_host_cpu_name(), *from_numba))
-
-
-TARGET = _target()
-_TOOLS = f"{TARGET} {numba.__version__} {llvmlite.__version__} {sys.implementation.cache_tag} {_config.OPT}"
+def speed_up(dispatcher: Any, file_name: Callable[[Any], str], always_inlined: bool) -> None:
+    """Compile this kernel the fast way, and keep it in `cache` under `file_name(signature)`."""
+    # Without reference counts a slice costs nothing, and an allocation fails to compile.
+    for option, value in {"_nrt": False, "no_cfunc_wrapper": True, "forceinline": always_inlined}.items():
+        dispatcher.targetoptions[option] = value
+        _changes.callback(dispatcher.targetoptions.pop, option)
+    _link_whole_programs(dispatcher)
+    _replace(dispatcher, "_cache", _Files(file_name))
 
 
-def jit(function: Any, **options: Any) -> Any:
-    """`numba.njit`, also under NUMBA_DISABLE_JIT: the SIMD type exists only in compiled code."""
-    with _jit_enabled():
-        return numba.njit(**options)(function)
-
-
-def cached_jit(function: Any, **options: Any) -> Any:
-    """`jit`, with the machine code kept in `cache`."""
-    source = cache.source_digest(Path(function.__code__.co_filename))
-    # The name is part of the machine code's symbols, which must differ wherever the code does.
-    function.__qualname__ += f"_{_digest(source, _TOOLS)}"
-    dispatcher = jit(function, **options)
-    with suppress(ImportError, AttributeError):
-        _link_whole_programs(dispatcher)
-    try:
-        _take_over(dispatcher, _Files(function))
-    except (ImportError, AttributeError) as error:
-        _warn_of_no_cache(str(error))
-    return dispatcher
-
-
-def name_in_cache(cls: type, members: Iterable[Any]) -> str:
-    """For a type made from a class, which may come from a file that a kernel does not import."""
-    origin = cache.source_digest(Path(inspect.getfile(cls)))
-    return f"{cls.__name__}_{_digest(origin, *map(_describe, members))}"
-
-
-def type_attributes(kind: type, resolve: Callable[[Any, str], Any]) -> None:
-    """Give the attributes of that Numba type the types `resolve(type, name)`."""
+def define_attributes(kind: type, type_of: Callable[[Any, str], Any], emit: Callable[..., Any]) -> None:
+    """Give a Numba type attributes that are read in place. The documented way compiles a function for each."""
     from numba.core.typing.templates import AttributeTemplate
 
-    members = {"key": kind, "generic_resolve": staticmethod(resolve)}
+    members = {"key": kind, "generic_resolve": staticmethod(type_of)}
     numba.extending.infer_getattr(type("Attributes", (AttributeTemplate,), members))
+    numba.extending.lower_getattr_generic(kind)(emit)
 
 
-def _take_over(dispatcher: Any, files: "_Files") -> None:
-    compile_signature, _ = dispatcher.compile, dispatcher._cache
+def define_call(stub: Any, kernel_for: Callable[[Any], Any]) -> None:
+    """Make `stub` call the kernel for its first argument's type.
 
-    def compile_in_turn(signature: Any) -> Any:
-        with _jit_enabled(), _no_collection(), files.turns():
-            return compile_signature(signature)
+    Numba's `overload` would make machine code of that kernel only to check it, and cannot link it.
+    """
+    undone: list[bool] = []
+    _changes.callback(undone.append, True)
 
-    dispatcher._cache, dispatcher.compile = files, compile_in_turn
+    @numba.extending.type_callable(stub)
+    def _(context: Any) -> Any:
+        def result(*kinds: Any) -> Any:
+            if undone:
+                return None
+            return context.resolve_function_type(numba.typeof(kernel_for(kinds[0])), kinds, {})
+
+        vars(result)["pysig"] = inspect.signature(stub)
+        return result
+
+    @numba.extending.lower_builtin(stub, _types.VarArg(_types.Any))
+    def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_function(numba.typeof(kernel_for(signature.args[0])), signature)(builder, values)
+
+
+def undo() -> None:
+    """Leave every kernel to plain Numba."""
+    _changes.close()
+
+
+@contextmanager
+def compilation() -> Iterator[None]:
+    """Around the loading or compiling of one kernel. At its end, other processes get their turn."""
+    with _turns:
+        if gc.isenabled():  # the compiler makes millions of objects that live until it ends
+            _turns.callback(gc.enable)
+            gc.disable()
+        yield
+
+
+def _replace(owner: Any, name: str, value: Any) -> None:
+    """Raises AttributeError if Numba has moved the name."""
+    _changes.callback(setattr, owner, name, getattr(owner, name))
+    setattr(owner, name, value)
 
 
 def _link_whole_programs(dispatcher: Any) -> None:
@@ -102,7 +102,7 @@ def _link_whole_programs(dispatcher: Any) -> None:
     from numba.core.typing.templates import make_concrete_template
 
     target, function, own = dispatcher.targetdescr, dispatcher.py_func, dispatcher._compiler
-    compiler, fold, _ = _compiler(), own.fold_argument_types, own.pipeline_class
+    compiler, fold = _compiler(), own.fold_argument_types
 
     @once
     def compile_part(args: tuple[Any, ...]) -> Any:
@@ -119,8 +119,10 @@ def _link_whole_programs(dispatcher: Any) -> None:
         args = tuple(map(_types.unliteral, given))  # or each constant would have its own version
         return compile_part(args), signature, args, {}
 
-    own.pipeline_class = compiler
-    dispatcher.get_call_template, dispatcher.get_overload = resolve, lambda args: (function, tuple(args))
+    _replace(own, "pipeline_class", compiler)
+    _replace(own, "_failed_cache", {})  # or plain Numba would repeat the fast way's errors
+    _replace(dispatcher, "get_call_template", resolve)
+    _replace(dispatcher, "get_overload", lambda args: (function, tuple(args)))
 
 
 @once
@@ -180,28 +182,23 @@ def _compiler() -> type:
 class _Files:
     """Stands in for Numba's cache, whose index two processes or a power cut can ruin."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, file_name: Callable[[Any], str]) -> None:
         from numba.core.compiler import CompileResult
         from numba.core.serialize import dumps
 
         self._reduce, self._rebuild, self._dumps = CompileResult._reduce, CompileResult._rebuild, dumps
-        self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-        self._held = ExitStack()
+        self._name = file_name
 
     @property
     def cache_path(self) -> str:
-        return str(cache.folders()[-1])
-
-    def turns(self) -> Any:
-        """Ends the turn that `load_overload` takes, when the compilation does."""
-        return self._held
+        return str(cache.writable_folder())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._name(signature)
         content = cache.read(name)
         if content is None:
             notice.compiling()
-            self._held.enter_context(cache.turn(name))
+            _turns.enter_context(cache.turn(name))
             content = cache.read(name)
         if content is None:
             return None
@@ -215,56 +212,7 @@ class _Files:
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        try:
-            module = result.library._final_module
-            values = *module.functions, *module.global_variables
-            symbols = [
-                each.name for each in values if each.is_declaration and not each.name.startswith("llvm.")
-            ]
-            content = self._dumps((symbols, self._reduce(result)))
-        except Exception as error:
-            _warn_of_no_cache(str(error))
-        else:
-            cache.write(self._name(signature), content)
-
-    def _name(self, signature: Any) -> str:
-        return f"{self._stem}-{_digest(*map(_describe, signature))}.kernel"
-
-
-def _describe(kind: Any) -> str:
-    if isinstance(kind, _types.BaseNamedTuple):
-        return name_in_cache(kind.instance_class, kind)
-    return str([*map(_describe, kind)] if isinstance(kind, _types.BaseTuple) else kind)
-
-
-def _digest(*parts: str) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
-@contextmanager
-def _jit_enabled() -> Iterator[None]:
-    disabled, _config.DISABLE_JIT = _config.DISABLE_JIT, False
-    try:
-        yield
-    finally:
-        _config.DISABLE_JIT = disabled
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """The compiler makes millions of objects that live until it ends, and searching them only takes time."""
-    with ExitStack() as stack:
-        if gc.isenabled():
-            stack.callback(gc.enable)
-            gc.disable()
-        yield
-
-
-@once
-def _warn_of_no_cache(reason: str) -> None:
-    _log.warning(
-        "Compiled kernels cannot be kept with Numba %s (%s), so each process compiles them anew. "
-        "Upgrade rissweep, or install an earlier Numba.",
-        numba.__version__,
-        reason,
-    )
+        module = result.library._final_module
+        values = *module.functions, *module.global_variables
+        symbols = [each.name for each in values if each.is_declaration and not each.name.startswith("llvm.")]
+        cache.write(self._name(signature), self._dumps((symbols, self._reduce(result))))

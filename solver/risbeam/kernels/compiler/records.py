@@ -7,15 +7,26 @@ slow to run and far slower to compile.
 import inspect
 from collections.abc import Iterator
 from functools import cache as once
+from functools import partial
 from itertools import count
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
+from numba.core.cgutils import create_struct_proxy
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    models,
+    overload_attribute,
+    register_model,
+    typeof_impl,
+    unbox,
+)
 
 from risbeam.kernels.compiler import numba_internals
+from risbeam.kernels.compiler.jit import if_fast, name_in_cache, once_plain
 
 _WORD, _DOUBLE = ir.IntType(64), ir.DoubleType()
 
@@ -31,6 +42,8 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         cls._fields = tuple(inspect.get_annotations(cls))
+        for name in cls._fields:
+            once_plain(partial(_define_field, name))
 
     def __init__(self, *values: Any, **named: Any) -> None:
         fields = dict(zip(self._fields, values, strict=False), **named)
@@ -83,11 +96,11 @@ class _RecordType(types.Type):
         self.instance_class = cls
         self.offsets = {name: offset for name, (offset, _) in zip(cls._fields, layout, strict=True)}
         self.members = {name: _numba_type(kind) for name, (_, kind) in zip(cls._fields, layout, strict=True)}
-        super().__init__(numba_internals.name_in_cache(cls, self.members.values()))
+        super().__init__(name_in_cache(cls, self.members.values()))
 
 
 _record_type: Any = once(_RecordType)
-numba_internals.type_attributes(_RecordType, lambda record, name: record.members.get(name))
+typeof_impl.register(Record, lambda record, _: record._numba_type_)
 
 
 @register_model(_RecordType)
@@ -104,10 +117,32 @@ def _unbox(_: Any, record: Any, call: Any) -> Any:
     return NativeValue(call.builder.bitcast(pointer, _WORD.as_pointer()))
 
 
-@lower_getattr_generic(_RecordType)
-def _field(context: Any, builder: Any, record: _RecordType, table: Any, name: str) -> Any:
+def _read_field(context: Any, builder: Any, record: _RecordType, table: Any, name: str) -> Any:
     addresses = (builder.gep(table, [_WORD(offset)]) for offset in count(record.offsets[name]))
     return _unpack(context, builder, record.members[name], addresses)
+
+
+def _type_of_field(record: _RecordType, name: str) -> Any:
+    return record.members.get(name)
+
+
+if_fast(partial(numba_internals.define_attributes, _RecordType, _type_of_field, _read_field))
+
+
+@once
+def _define_field(name: str) -> None:
+    """Let plain Numba read `record.name`, of any Record that has such a field."""
+
+    def definition(_: Any, record: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            return _read_field(context, builder, record, args[0], name)
+
+        return record.members[name](record), generate
+
+    read: Any = intrinsic(definition)
+    overload_attribute(_RecordType, name)(
+        lambda record: (lambda record: read(record)) if name in record.members else None
+    )
 
 
 def _unpack(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> Any:
@@ -124,7 +159,7 @@ def _unpack(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> 
         shape, strides = [word(_WORD) for _ in range(kind.ndim)], [_WORD(kind.dtype.bitwidth // 8)]
         for length in reversed(shape[1:]):
             strides.insert(0, builder.mul(length, strides[0]))
-        array = context.make_array(kind)(context, builder)
+        array = create_struct_proxy(kind)(context, builder)
         context.populate_array(
             array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
         )
@@ -135,7 +170,7 @@ def _unpack(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> 
             builder, kind, [_unpack(context, builder, each, addresses) for each in members]
         )
     if kind == types.complex128:
-        number = context.make_complex(builder, kind)
+        number = create_struct_proxy(kind)(context, builder)
         number.real, number.imag = word(_DOUBLE), word(_DOUBLE)
         return number._getvalue()
     return context.get_dummy_value() if kind == types.none else word(context.get_value_type(kind))
