@@ -25,7 +25,7 @@ from rissweep.config.in_memory import name_of
 from rissweep.config.keys import Key
 from rissweep.config.methods import method_name
 from rissweep.config.recall import recall
-from rissweep.cube.mu_search import line_search, scores
+from rissweep.cube.mu_search import MU, line_search, scores
 from rissweep.plan.notes import DEFINITION, FOLDER
 from rissweep.plan.recipe import Recipe
 from rissweep.store import open_results, read_config, read_notes, read_trained
@@ -72,7 +72,7 @@ def replay(store: str | Path, **cell: Any) -> Replay:
     training = recipe.setup_at(point).training
     kept = None if training is None else read_trained(store, training)
     trained = None if kept is None else kept.tolist()
-    solved = solve_cell(recipe, point, point["realization"], [point["mu"]], trained, with_metrics=True)
+    solved = solve_cell(recipe, point, point["realization"], [point[MU]], trained, with_metrics=True)
     draw, sum_se = solved.draw, solved.sum_se
     stored = float(results["sum_se"].sel(point))
     if math.isfinite(stored) and not math.isclose(stored, sum_se, rel_tol=1e-6):
@@ -116,17 +116,15 @@ def _locate(results: xr.Dataset, cell: dict[str, Any], keys: dict[str, Key]) -> 
     axes = {str(name): results[name].values.tolist() for name in results["status"].dims}
     if unknown := [name for name in cell if name not in axes]:
         raise InputError(f"the store has no axis {unknown[0]!r}. Its axes are {', '.join(axes)}.")
-    searched = "mu" not in cell
+    searched = MU not in cell
     point = {
-        name: _value(name, values, cell, keys)
-        for name, values in axes.items()
-        if name != "mu" or not searched
+        name: _value(name, values, cell, keys) for name, values in axes.items() if name != MU or not searched
     }
     if searched:
         cells = results.sel(point)
         score = scores(lambda name: cells[name].values, cells)
         winner, _ = line_search(cells["status"].values[None], score[None])
-        point["mu"] = axes["mu"][winner[0]]
+        point[MU] = axes[MU][winner[0]]
     return point
 
 

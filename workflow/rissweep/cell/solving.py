@@ -21,6 +21,7 @@ from risbeam.surfaces import IDEAL
 from rissweep.cell.own_designs import as_number, as_solution, checked_design
 from rissweep.cell.own_scores import FreelySolved, as_stored, checked_rates, design_of, free_design
 from rissweep.cube.designs import stored_design
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 from rissweep.cube.variables import Solved
 from rissweep.plan.batch import Setup
@@ -205,7 +206,7 @@ class CellSolver:
     def _score(self, design: Any, channel: Any) -> np.ndarray:
         realization, setup = self._realization, self._setup
         assert setup.score is not None
-        told = realization.told_to(setup.score) | {"mu": getattr(design, "mu", None)}
+        told = realization.told_to(setup.score) | {MU: getattr(design, MU, None)}
         try:
             rates = setup.score(
                 copy.deepcopy(design), channel, setup.snr, estimate=realization.read_only_estimate, **told

@@ -19,9 +19,10 @@ from risbeam.units import Unit, own_unit
 from rissweep.config import values
 from rissweep.config.sources import SOURCES
 from rissweep.cube.axis_values import AxisValue, axis_of, significant
+from rissweep.cube.mu_search import MU
 
 # These are dimensions of every cube, swept or not.
-ALWAYS_AXES = ("ris_count", "power_dbm", "mu")
+ALWAYS_AXES = ("ris_count", "power_dbm", MU)
 _POWER = Setting(20.0, "number", "transmit power", "The base station's power, P. Always an axis", units="dBm")
 # Elsewhere the noise may be 1, so that the "power" is an SNR of any size.
 _POWER_IN_A_NETWORK = replace(_POWER, usual=(-100, 80))

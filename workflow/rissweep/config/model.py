@@ -14,6 +14,7 @@ from rissweep.config.in_memory import Functions
 from rissweep.config.keys import Key, keys_of
 from rissweep.config.schema import ClusterSpec
 from rissweep.config.sources import SOURCES, ChannelSource, open_source
+from rissweep.cube.mu_search import MU
 from rissweep.cube.variables import VARIABLES
 from rissweep.user_code.calls import Call
 
@@ -102,7 +103,7 @@ class Config:
     def options_at(self, point: Point) -> dict[str, Any]:
         """The keyword arguments of `risbeam.solve`, but for `mu`."""
         found = self.values_at(point)
-        return {name: found[name] for name in declared(Options) if name != "mu"}
+        return {name: found[name] for name in declared(Options) if name != MU}
 
     def weights_at(self, point: Point) -> tuple[float, ...] | None:
         """Weights for all of a channel file's users are cut with them."""

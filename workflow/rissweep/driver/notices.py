@@ -12,6 +12,7 @@ from rissweep.channel_files import Description, FileCut, describe
 from rissweep.channel_files.draws import CUT_AXES
 from rissweep.config import Config
 from rissweep.config.checks import points_of
+from rissweep.cube.mu_search import MU
 from rissweep.plan.grid import SweepGrid
 
 _POINTS_SEEN = 2_000
@@ -41,7 +42,7 @@ def _idle_axes(grid: SweepGrid) -> Iterator[str]:
     """A flat curve would look like a finding."""
     read = {name for label in grid.methods for name in grid.recipe.reads(label)}
     for name, axis in grid.axes.items():
-        if len(axis) > 1 and name not in {*read, "method", "mu"}:
+        if len(axis) > 1 and name not in {*read, "method", MU}:
             key = grid.config.keys.get(name)
             why = (
                 ' The estimator is "perfect".'

@@ -10,6 +10,7 @@ import xarray as xr
 from rissweep.analysis import best_over_mu
 from rissweep.analysis.cube import select_values
 from rissweep.config import Config, load_config
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 
 QUICK_DIVISOR = 5
@@ -54,7 +55,7 @@ class Sweeps:
         cube = select_values(stored, wanted).load()
         failed = 0 if may_fail else int((cube["status"] == Status.FAILED).sum())
         self.records.append(SweepRecord(name, overrides, config.seed, config.realizations, failed))
-        unswept = [axis for axis, size in cube.sizes.items() if size == 1 and axis not in ("method", "mu")]
+        unswept = [axis for axis, size in cube.sizes.items() if size == 1 and axis not in ("method", MU)]
         return cube.squeeze(unswept, drop=True)
 
     def best(self, name: str, *overrides: str, store: str = "", times: int = 1) -> xr.Dataset:

@@ -6,6 +6,7 @@ from math import floor, inf, isnan, log10
 
 from rissweep.analysis.cube import method_label
 from rissweep.common.errors import value_text
+from rissweep.cube.mu_search import MU
 from rissweep.paper.claims import Check, Claim, Verdict, least_favourable, verdict_of
 from rissweep.paper.estimates import TRUE_SE, Estimate
 
@@ -16,7 +17,7 @@ _CASES = {
     "ris_elements": "M = {}",
     "bs_antennas": "N = {}",
     "smoothing": "α = {}",
-    "mu": "μ = {}",
+    MU: "μ = {}",
     "phase_bits": "{}-bit",
 }
 

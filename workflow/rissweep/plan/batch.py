@@ -14,12 +14,13 @@ import numpy as np
 
 from risbeam import Draw, Network, Scenario
 from risbeam.options import Options
+from rissweep.cube.mu_search import MU
 from rissweep.cube.variables import VARIABLES
 from rissweep.user_code.calls import Call
 from rissweep.user_code.functions import OwnFunction
 
 # A cell within one scenario. `setup` numbers the combinations of method, power and solver options.
-CELL = np.dtype([("realization", np.int64), ("setup", np.int64), ("mu", np.int64)])
+CELL = np.dtype([("realization", np.int64), ("setup", np.int64), (MU, np.int64)])
 
 
 class Sampler(Protocol):

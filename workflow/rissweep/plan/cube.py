@@ -13,6 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 from rissweep.cube.variables import VARIABLES
 from rissweep.plan.batch import CELL
@@ -47,7 +48,7 @@ class CubeView:
     def __init__(self, grid: SweepGrid, stored: StoredCells) -> None:
         self._grid, self._stored = grid, stored
         self._dimensions = [*grid.axes, "realization"]
-        self._order = [*grid.scenario_axes, "realization", *grid.setup_axes, "mu"]
+        self._order = [*grid.scenario_axes, "realization", *grid.setup_axes, MU]
         self._unread = [_unread(grid.axes, stored.reads[label]) for label in grid.methods]
         self.repeats = np.array([math.prod(unread.values()) for unread in self._unread])
 
@@ -103,7 +104,7 @@ class CubeView:
             mask = mask if points is None else mask & points[:, None, :, None]
             for scenario in np.flatnonzero(mask.any(axis=(1, 2, 3))).tolist():
                 cells = np.empty(np.count_nonzero(mask[scenario]), CELL)
-                places, cells["setup"], cells["mu"] = np.nonzero(mask[scenario])
+                places, cells["setup"], cells[MU] = np.nonzero(mask[scenario])
                 cells["realization"] = slab.start + places * slab.step
                 yield Work(scenario, cells)
 
@@ -114,7 +115,7 @@ class CubeView:
         places = np.unravel_index(work.scenario * grid.setups + cells["setup"], grid.shape(names))
         along = {
             **dict(zip(names, places, strict=True)),
-            "mu": cells["mu"],
+            MU: cells[MU],
             "realization": cells["realization"],
         }
         return np.column_stack([along[name] for name in self._dimensions])
@@ -133,7 +134,7 @@ class CubeView:
 
     def _in_order(self, values: np.ndarray) -> np.ndarray:
         values = values.transpose([self._dimensions.index(name) for name in self._order])
-        return values.reshape(self._grid.scenarios, -1, self._grid.setups, len(self._grid.axes["mu"]))
+        return values.reshape(self._grid.scenarios, -1, self._grid.setups, len(self._grid.axes[MU]))
 
     def _expected(self, variable: str) -> np.ndarray | bool:
         """Which cells have a value of this variable once they are solved, as a mask that broadcasts."""

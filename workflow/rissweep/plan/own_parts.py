@@ -11,6 +11,7 @@ from risbeam.options import Options
 from risbeam.settings import declared
 from rissweep.config import Config
 from rissweep.config.sources import SOURCES
+from rissweep.cube.mu_search import MU
 from rissweep.user_code.calls import Call
 from rissweep.user_code.functions import OwnFunction, find_function
 from rissweep.user_code.roles import ESTIMATOR, GENERATOR, LEADING, METHOD, METRIC, SCORE, Role, is_usual
@@ -50,7 +51,7 @@ class Part:
 
         A result at the default must not pass for one at a value that a later config gives.
         """
-        return (self.names | self.function.signature.accepted) - self.supplied - {"mu"}
+        return (self.names | self.function.signature.accepted) - self.supplied - {MU}
 
     def call(self, values: Mapping[str, Any]) -> Call:
         """Its call at a point of the sweep, where the settings and parameters have these values."""
@@ -71,7 +72,7 @@ class Part:
                 )
             elif name in self.names and is_usual(name, meant):
                 yield f"{self.title} gets the parameter {name}. For {LEADING[meant][0]}, name an argument {meant}."
-        swept = {name for name, axis in config.axes.items() if len(axis) > 1} - {"method", "mu"}
+        swept = {name for name, axis in config.axes.items() if len(axis) > 1} - {"method", MU}
         given = {*self.names, *self.supplied, *takes.in_places[: takes.positional]}
         for name in sorted(takes.accepted & swept - given):
             yield f"{self.title} is not given {name}, so its own default holds all along that axis."

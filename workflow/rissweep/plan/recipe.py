@@ -11,6 +11,7 @@ from risbeam.methods import METHODS, Method, options_read
 from risbeam.settings import declared
 from rissweep.config import Config
 from rissweep.config.model import Point
+from rissweep.cube.mu_search import MU
 from rissweep.plan.batch import Learning, Sampler, Setup, Training, WithPerfectCsi
 from rissweep.plan.own_parts import Part, find_parts, function_of
 from rissweep.user_code.calls import Call
@@ -76,7 +77,7 @@ class Recipe:
             snr,
             config.options_at(point),
             own=self._call(METHOD, own, point) if own else None,
-            mu=entry.fixed.get("mu"),
+            mu=entry.fixed.get(MU),
             score=self._call(SCORE, entry.score, point) if entry.score else None,
             metrics={name: self._call(METRIC, function, point) for name, function in config.metrics.items()},
             view=repr({name: value for name, value in changed.items() if name in self.shaping}),

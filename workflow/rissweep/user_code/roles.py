@@ -13,6 +13,7 @@ from risbeam.options import Options
 from risbeam.settings import declared
 from risbeam.spelling import did_you_mean
 from rissweep.common.errors import InputError
+from rissweep.cube.mu_search import MU
 from rissweep.user_code.calls import Signature
 
 
@@ -41,7 +42,7 @@ METHOD = Role(
     ("channel", "snr"),
     (*_TO_METHODS, "pilots", "user_positions", "fadings"),
     needs_leading=True,
-    unnamed={*_TO_METHODS, *declared(Options)} - {"mu"},  # μ multiplies the work, so it must be named
+    unnamed={*_TO_METHODS, *declared(Options)} - {MU},  # μ multiplies the work, so it must be named
 )
 METRIC = Role("metric", ("design", "channel", "snr"), ("user_se", "estimate", "weights"))
 SCORE = Role("score", METRIC.leading, ("estimate", "weights", "seed", "user_positions"))

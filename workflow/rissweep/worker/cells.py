@@ -11,6 +11,7 @@ import numpy as np
 
 from rissweep.cell.solving import CellSolver, Realization
 from rissweep.cell.upstream import Taught, draw_arguments
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 from rissweep.cube.variables import VARIABLES
 from rissweep.plan.batch import Batch
@@ -30,7 +31,7 @@ def fill_table(
 ) -> None:
     """Solve the pending rows in order, until `seconds` have passed. `note` is told why a row failed."""
     deadline, status, scorer = perf_counter() + seconds, table.rows["status"], _Scorer(table, batch)
-    realizations, setups, mus = (batch.cells[name].tolist() for name in ("realization", "setup", "mu"))
+    realizations, setups, mus = (batch.cells[name].tolist() for name in ("realization", "setup", MU))
     pending = np.flatnonzero(status == Status.PENDING).tolist()
     for realization, sharing in groupby(pending, realizations.__getitem__):
         views: dict[str, Drawn] = {}

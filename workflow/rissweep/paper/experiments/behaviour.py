@@ -4,6 +4,7 @@ import xarray as xr
 
 from rissweep.analysis import best_over_mu, summarize
 from rissweep.analysis.samples import hold_last_value
+from rissweep.cube.mu_search import MU
 from rissweep.paper.claims import MARGINAL, Claim
 from rissweep.paper.estimates import Estimate, at, gain_of, mean_of, rates, steps
 from rissweep.paper.findings import Findings
@@ -101,7 +102,7 @@ def regularisation(sweeps: Sweeps) -> Findings:
         Claim(
             "The modulus NMSE falls as μ rises",
             "Change from the μ before",
-            gain_of(*steps(nmse, "mu")),
+            gain_of(*steps(nmse, MU)),
             high=0,
         ),
         Claim("It approaches zero", "NMSE at the largest μ", mean_of(nmse.isel(mu=-1, drop=True)), high=0.01),
@@ -122,8 +123,8 @@ def regularisation(sweeps: Sweeps) -> Findings:
         ),
     ]
     panels = [
-        Panel("Before the projection", summarize(cells, "modulus_nmse", by_mu=True), "mu", log_y=True),
-        *rate_panels(cells, "mu"),
+        Panel("Before the projection", summarize(cells, "modulus_nmse", by_mu=True), MU, log_y=True),
+        *rate_panels(cells, MU),
     ]
     setting = "GPI-PRIS at each μ of the line search."
     return Findings("Regularisation", setting, stacked(panels, "power_dbm"), claims)
@@ -138,5 +139,5 @@ def _settled(statement: str, trace: xr.DataArray, iteration: int, percent: float
 
 def _held_out_gain(fixed: xr.Dataset, searched: xr.Dataset) -> Estimate:
     choosing, scoring = {"realization": slice(0, None, 2)}, {"realization": slice(1, None, 2)}
-    chosen = fixed["sum_se_bound"].isel(choosing).mean("realization").idxmax("mu")
+    chosen = fixed["sum_se_bound"].isel(choosing).mean("realization").idxmax(MU)
     return gain_of(rates(fixed).isel(scoring).sel(mu=chosen), rates(searched).isel(scoring))

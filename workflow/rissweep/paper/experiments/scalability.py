@@ -3,6 +3,7 @@
 import xarray as xr
 
 from rissweep.analysis import summarize
+from rissweep.cube.mu_search import MU
 from rissweep.paper.claims import MARGINAL, Claim
 from rissweep.paper.estimates import at, gain_of, rates, ratio_of, steps
 from rissweep.paper.experiments.comparisons import EARLY_STOP, lead
@@ -37,7 +38,7 @@ def scalability(sweeps: Sweeps) -> Findings:
 def pilot_mu(sweeps: Sweeps, method: str) -> float:
     """The μ with the highest mean bound, over every number of surfaces."""
     bound = sweeps.cells("scalability-pilot", f"methods={method}")["sum_se_bound"]
-    return float(at(bound, method=method).mean(["ris_count", "realization"]).idxmax("mu"))
+    return float(at(bound, method=method).mean(["ris_count", "realization"]).idxmax(MU))
 
 
 def rates_and_time(best: xr.Dataset) -> Plate:

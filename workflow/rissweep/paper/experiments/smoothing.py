@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rissweep.analysis import best_over_mu
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 from rissweep.paper.claims import MARGINAL, SAME_VALUE, Claim
 from rissweep.paper.estimates import MEASURES, at, count_of, gain_of, mean_of, rates
@@ -74,7 +75,7 @@ def _column_claim(se: xr.DataArray, alpha: float) -> Claim:
 
 
 def _has_failure(cells: xr.Dataset) -> xr.DataArray:
-    return (cells["status"] == Status.FAILED).any("mu")
+    return (cells["status"] == Status.FAILED).any(MU)
 
 
 def _overflow_probes(sweeps: Sweeps) -> list[Claim]:
