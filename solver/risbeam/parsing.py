@@ -101,7 +101,7 @@ def measured(value: Any, units: str = "") -> tuple[float, Unit | None]:
             raise BadValue(value, str(error)) from None
     if isinstance(value, str) and (plain := without_comma(value)):
         raise BadValue(value, f"has a comma. Write {plain}; several values go in brackets.")
-    raise BadValue(value, "is not a number. Write one such as 20, 0.5 or 1e-3.")
+    raise BadValue(value, f"is not a number. Write one such as 20, 0.5 or 1e-3{f' ({units})' * bool(units)}.")
 
 
 def number(value: Any, units: str = "", *, infinite: bool = False) -> float:

@@ -7,6 +7,7 @@ units that it takes; its config key; its label on an axis; and its row in the re
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, Literal
@@ -88,9 +89,8 @@ class Setting:
         low, high = self.usual
         for number in numbers:
             if not low <= number <= high:
-                remedy = (
-                    f"Check its sign: is it {-number:g}?" if low <= -number <= high else _name_the_unit(self)
-                )
+                sign = f"Check its sign: is it {-number:g}?" * (low <= -number <= high)
+                remedy = sign or _name_the_unit(self, number, low, high)
                 return f"is outside the usual {low:g} to {high:g} {self.units}. {remedy}".rstrip()
         return None
 
@@ -146,11 +146,14 @@ def _range(low: float, high: float) -> str:
     return f"from {low:.10g} to {high:.10g}" if high < math.inf else f"of at least {low:.10g}"
 
 
-def _name_the_unit(each: Setting, number: float | None = None) -> str:
-    if not (others := others_of_its_kind(each.units)):
-        return ""
-    example = f'"{number:g} {others[0]}"' if number is not None else others[0]
-    return f"A value in another unit must name it, such as {example}."
+def _name_the_unit(each: Setting, number: float, low: float, high: float) -> str:
+    """The advice for a bare number outside a range, with the units in which it would be inside."""
+    written = (f"{number:g} {unit}" for unit in others_of_its_kind(each.units))
+    fitting = []
+    for text in written:
+        with suppress(BadValue):
+            fitting += [f'"{text}"'] * (low <= parsing.number(text, each.units) <= high)
+    return f"If it is in another unit, name that: {' or '.join(fitting)}." if fitting else ""
 
 
 def _count(each: Setting, value: Any) -> int:
@@ -178,7 +181,7 @@ def _number(each: Setting, value: Any) -> float:
     if not low <= number <= high:
         is_bare = parsing.measured(value, each.units)[1] is None
         units = "" if each.units in ("", "linear", "amplitude") else f" {each.units}"
-        remedy = _name_the_unit(each, number) if is_bare else f"This one is {number:g}{units}."
+        remedy = _name_the_unit(each, number, low, high) if is_bare else f"This one is {number:g}{units}."
         raise BadValue(value, f"is not valid. Use a number {_range(low, high)}{units}. {remedy}".rstrip())
     return number
 
@@ -222,7 +225,8 @@ def _row(each: Setting, row: Any, whole: Any) -> tuple[float, ...]:
 def _wanted_shape(each: Setting) -> str:
     if each.kind not in ("point", "points"):
         row = each.units if "," in each.units else "a, b"
-        return f"is not a list of rows with {each.widths[0]} numbers. Write [[{row}], ...]."
+        counts = " Several counts go in [sweep]." * (each.kind == "profile")
+        return f"is not a list of rows with {each.widths[0]} numbers. Write [[{row}], ...].{counts}"
     point = " or ".join(f"[{', '.join('xyz'[:width])}]" for width in each.widths)
     form = f"a position. Write {point}" if each.kind == "point" else f"a list of positions, each {point}"
     return f"is not {form}{', in metres' * (each.units == 'm')}."

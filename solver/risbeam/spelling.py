@@ -53,7 +53,7 @@ def _is_word(typed: str, word: str) -> bool:
     return (
         (len(typed) > 1 and word.startswith(typed))
         or (len(typed) >= 5 and typed[:5] == word[:5])
-        or _likeness(typed, word) >= 0.75
+        or (typed[0] == word[0] and _likeness(typed, word) >= 0.75)
         or sorted(typed) == sorted(word)
     )
 

@@ -87,7 +87,12 @@ _AMPLITUDE = {
 }
 _ACROSS_KINDS = {
     ("a power density", "a power"): "Add 10·log10 of the bandwidth in Hz to get dBm.",
-    ("a ratio", "a power"): "An SNR in dB is the transmit power in dBm less the noise in dBm.",
+    (
+        "a ratio",
+        "a power",
+    ): "Decibels above 1 W are dBW, and an SNR is the power in dBm less the noise in dBm.",
+    ("a ratio", "a spectral efficiency"): "A linear SINR γ gives log2(1 + γ) bit/s/Hz.",
+    ("a time", "a number of samples"): "Multiply it by the bandwidth.",
     ("a length", "a number of wavelengths"): "Divide it by the wavelength.",
     ("a bit rate", "a spectral efficiency"): "Divide it by the bandwidth.",
 }
@@ -109,7 +114,9 @@ def typed_unit(typed: str, declared: str) -> Unit:
     own, unit = own_unit(declared), known_unit(typed)
     if not declared:
         said = f"is {unit.kind}" if unit else "is not a number"
-        raise ValueError(f"{said}. This one is a plain number, such as 20, 0.5 or 1e-3, and takes no unit.")
+        raise ValueError(
+            f"{said}. This one takes no unit: convert it to a plain number, such as 0.5 or 1e-3."
+        )
     if typed.lower().removesuffix("s") == declared.lower().removesuffix("s"):
         return own
     if unit is None:
@@ -136,6 +143,8 @@ def mistaken_unit(numbers: Sequence[float], declared: str) -> str | None:
         return (
             f'looks like watts. If it is, write "{least:g} W", which is {30 + 10 * math.log10(least):.4g} dBm'
         )
+    if declared == "dBm" and -175 <= min(numbers) <= -164:
+        return "looks like a density in dBm/Hz. If it is, add 10·log10 of the bandwidth in Hz"
     if declared == "dB" and is_positive and least < 0.1:
         gain = 10 * math.log10(least)
         return f"looks like a linear ratio. In dB, {least:g} is a gain of {gain:.4g} or a loss of {-gain:.4g}"

@@ -140,7 +140,7 @@ FAULTS = [
         "98,901 combinations",
     ),
     ('[scenario]\nris_elements = "1000x1000"', "past the limit of 65,536"),
-    ("[sweep]\npower_dbm = 1e4", 'such as "10000 W"'),
+    ("[sweep]\npower_dbm = 1e4", 'name that: "10000 W" or "10000 mW"'),
     ("#" * 2**20 + "\nseed = 1", "past the limit of 1 MiB"),
     ("a = " + "[" * 5000, "nested too deeply"),
     ("a" + ".a" * 100_000 + " = 1", "nested too deeply"),

@@ -35,7 +35,7 @@ _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n
 _REMEDIES = (
     (r"Cannot (overwrite|declare)|Duplicate", "", "It is given twice: keep one."),
     ("", r'".*\\', "Write a path with / or in single quotes: 'C:\\data\\site.mat'."),
-    ("", r"^\s*(%|//|;)", "A comment starts with #."),
+    ("", r"^\s*(%|//|;)|\s(%|//)\s*[A-Za-z][^\"']*$", "A comment starts with #."),
     ("", r"=\s*[-+]?[1-9]\d{0,2}(,\d{3})+\s*(#|$)", "Write a thousand as 1000, and decimals with a point."),
     ("", r"=\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*(#|$)", "Write a decimal point (3.5e9), or a list in brackets."),
     ("", r"=\s*[-+]?\d+,\d+\s*[A-Za-z]", 'Write a decimal point, and quotes around a unit: "3.5 GHz".'),

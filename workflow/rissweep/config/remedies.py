@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from risbeam.spelling import near_names, offer, use_one_of
-from risbeam.units import known_unit, typed_unit
+from risbeam.units import Unit, known_unit, typed_unit
 from rissweep.config import values
 from rissweep.config.keys import Key, keys_of
 from rissweep.config.sources import SOURCES, heading
@@ -22,6 +22,7 @@ _OTHER_NAMES = {
     "ris_elements": "m elements num_elements",
     "smoothing": "alpha α",
     "mu": "μ",
+    "spacing": "ris_spacing element_spacing",
     "power_dbm": "snr snr_db power tx_power transmit_power p_max pmax",
     "noise_dbm": "noise noise_power sigma2",
     "carrier_hz": "frequency carrier_frequency freq fc",
@@ -109,12 +110,20 @@ def _place_of(key: str, tables: Mapping[str, Collection[str]], source: str) -> s
 
 def _meant(key: str, valid: Collection[str], synonyms: Collection[str] = ()) -> list[str]:
     """The keys that `key` may stand for, with the unit that ends its name or without it."""
-    stem, _, suffix = key.rpartition("_")
-    spellings = [key, *[stem] * bool(stem and known_unit(suffix))]
+    spellings = dict.fromkeys([key, _without_unit(key)[0]])
     for spelling in spellings:
         if _SYNONYMS.get(spelling) in synonyms:
             return [_SYNONYMS[spelling]]
     return next(filter(None, (near_names(spelling, valid) for spelling in spellings)), [])
+
+
+def _without_unit(key: str) -> tuple[str, Unit | None]:
+    """A key's name without the unit that ends it, as in power_w or noise_dbm_hz, and that unit."""
+    words = key.split("_")
+    for length in (2, 1):
+        if len(words) > length and (unit := known_unit("/".join(words[-length:]))):
+            return "_".join(words[:-length]), unit
+    return key, None
 
 
 def _unit_advice(key: str, value: Any, meant: str, keys: Mapping[str, Key]) -> str:
@@ -123,9 +132,8 @@ def _unit_advice(key: str, value: Any, meant: str, keys: Mapping[str, Key]) -> s
         return _SNR
     if meant not in keys or not (each := keys[meant].setting).units:
         return ""
-    unit = known_unit(key.rpartition("_")[2]) if "_" in key else None
-    if unit is None:
-        is_named = known_unit(meant.rpartition("_")[2]) or each.kind != "number"
+    if (unit := _without_unit(key)[1]) is None:
+        is_named = _without_unit(meant)[1] or each.kind != "number"
         return "" if is_named else f"Its unit is {each.units}, unless the value names another."
     try:
         if typed_unit(unit.name, each.units).name == each.units:

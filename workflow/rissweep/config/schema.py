@@ -12,7 +12,7 @@ from pydantic import Field, PlainValidator, ValidationError
 from risbeam.spelling import offer
 from rissweep.config import values
 from rissweep.config.channels import ChannelsTable
-from rissweep.config.keys import keys_of
+from rissweep.config.keys import keys_of, numbers_in_text
 from rissweep.config.remedies import remedy
 from rissweep.config.sources import SOURCES
 from rissweep.config.table import Table, UnknownKeyError
@@ -107,6 +107,16 @@ def _extra_arguments(value: Any) -> dict[str, Any]:
     raise values.refuse(value, "must be a table of dask-jobqueue's arguments: text, numbers and lists.")
 
 
+def _target_ci(given: Any) -> float:
+    """It has no one unit, since each entry may have an objective of its own."""
+    if any(unit for _, unit in numbers_in_text(given)):
+        raise values.refuse(
+            given,
+            "takes no unit. Give the interval's half-width as a bare number: in bit/s/Hz, or in dB for a power.",
+        )
+    return values.positive(given)
+
+
 def _timeout(given: Any) -> float:
     has_unit = isinstance(given, str) and (":" in given or given.strip()[-1:].isalpha())
     return values.positive(_seconds(given) if has_unit else given)
@@ -154,7 +164,7 @@ class Document(Table):
     score: Annotated[str | None, PlainValidator(values.function_name)] = None
     weights: Annotated[tuple[float, ...] | str | None, PlainValidator(_weights)] = None
     trace: Annotated[bool, PlainValidator(values.flag)] = False
-    target_ci: Annotated[float | None, PlainValidator(values.positive)] = None
+    target_ci: Annotated[float | None, PlainValidator(_target_ci)] = None
     cell_timeout: Annotated[float | None, PlainValidator(_timeout)] = None
     folder: Annotated[str | None, PlainValidator(values.path)] = None
     channels: ChannelsTable | None = None
