@@ -20,10 +20,9 @@ from rissweep.cell.own_scores import design_of
 from rissweep.common.errors import InputError
 from rissweep.common.paths import expand_path
 from rissweep.config import Config
-from rissweep.config.entries import read_entries
+from rissweep.config.entries import method_name, read_entries
 from rissweep.config.in_memory import name_of
 from rissweep.config.keys import Key
-from rissweep.config.methods import method_name
 from rissweep.config.recall import recall
 from rissweep.cube.mu_search import MU, line_search, scores
 from rissweep.plan.notes import DEFINITION, FOLDER

@@ -17,7 +17,7 @@ from rissweep.channel_files.loading import ListedChannels
 from rissweep.channel_files.spec import AXES, ESTIMATE, LAYOUTS, MIMO_AXES
 from rissweep.config import values
 from rissweep.config.document import find_file
-from rissweep.config.table import Table
+from rissweep.config.values import Table
 
 _ABRIDGED = '"G:element,antenna,draw"'
 # The colon of G{:} starts no axes.

@@ -1,4 +1,4 @@
-"""Checks of a whole grid, made before any work."""
+"""Checks of every combination of a sweep's settings, so that none fails hours into a run."""
 
 import itertools
 import math

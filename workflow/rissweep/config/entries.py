@@ -6,17 +6,19 @@ key that the user invents, in [parameters], [sweep] or an entry.
 
 import math
 import numbers
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from risbeam.methods import METHODS
+from risbeam.methods import METHODS, REFERENCE_METHODS
+from risbeam.spelling import near_names, use_one_of
 from rissweep.common.errors import printable
 from rissweep.config import values
 from rissweep.config.keys import Key, expand, is_setting
-from rissweep.config.methods import method_name
 from rissweep.config.remedies import near_key
 from rissweep.cube.axis_values import AxisValue, axis_of
 from rissweep.cube.variables import RESERVED, is_plain_name
@@ -51,6 +53,29 @@ class Entry:
     def to_data(self) -> str | dict[str, Any]:
         table = {"method": self.method, "label": self.label, **self.fixed}
         return self.method if self.is_plain else table | ({"score": self.score} if self.score else {})
+
+
+def method_name(given: Any) -> str:
+    """The built-in name of a method, typed in any letter case or as the paper spells it; or "module:function"."""
+    name = values.text(given)
+    if ":" in name:
+        return values.function_name(name)
+    spellings = _method_spellings()
+    if _letters(name) not in spellings:
+        near = near_names(_letters(name), spellings)
+        remedy = use_one_of(spellings[near[0]] if near else name, METHODS)
+        raise values.refuse(name, f'is not a method. {remedy} Your own is written "module:function".')
+    return spellings[_letters(name)]
+
+
+@cache
+def _method_spellings() -> dict[str, str]:
+    built_in = {_letters(spelling): name for name, each in METHODS.items() for spelling in (name, each.label)}
+    return {_letters(name): name for name in REFERENCE_METHODS} | built_in
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]+", "", values.fold(name))
 
 
 def read_entries(given: Any, keys: Mapping[str, Key], score: str | None = None) -> dict[str, Entry]:

@@ -1,4 +1,8 @@
-"""A config from Python, which may hold functions and objects where a file has names and tables."""
+"""A config given as a dict in Python, which may hold functions and objects where a file has names and tables.
+
+A store can hold only text, so each function gets a name such as "mine:design", and `Config.functions` keeps the
+function under that name.
+"""
 
 import re
 import sys
@@ -39,7 +43,10 @@ def _as_table(source: Any) -> dict[str, Any]:
 
 
 class _Namer:
-    """written: the names that the config spells out, which must go on meaning what their modules define."""
+    """Replaces each function in a config's values by a name of its own, and adds it to `functions`.
+
+    written: the names that the config has as text. A lambda or a partial is never given one of those.
+    """
 
     def __init__(self, functions: Functions, written: set[str]) -> None:
         self._functions, self._written = functions, written
@@ -80,13 +87,14 @@ def _is_defined(function: Any) -> bool:
 
 
 def names_of(given: Any, functions: Functions) -> list[str]:
-    """What a config calls a function. A name stands for itself."""
+    """The names under which a config holds a function. A name that is given as text stands for itself."""
     if not callable(given):
         return [given]
     return [name for name, function in functions.items() if function == given] or [name_of(given)]
 
 
 def name_of(function: Any) -> str:
+    """The name "module:function" for any callable; for a partial, that of the function inside."""
     while isinstance(function, partial):
         function = function.func
     named = function if hasattr(function, "__name__") else type(function)

@@ -1,4 +1,8 @@
-"""From a file or a mapping to a checked Config."""
+"""Loading a config: from a TOML file, a dict or a store to a checked `Config`.
+
+The steps are `document` (a file's tables), `in_memory` (names for Python's functions), `overrides` (`--set`),
+`stated` (settings and parameters), `schema` (all other keys), `entries` (methods), and `checks` (the whole grid).
+"""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -138,7 +142,7 @@ def _axes(stated: Stated, channel_set: ChannelSet | None) -> dict[str, tuple[Any
 
 
 def _surfaces(stated: Stated, channel_set: ChannelSet | None) -> int | None:
-    """Their number, where other keys decide it; 0 where it differs along an axis of a network's layouts."""
+    """The number of surfaces, if a file or `ris_positions` decides it; 0 if swept positions differ in number."""
     if channel_set is not None:
         return channel_set.shape[1]
     key = keys_of(stated.source).get("ris_positions")
@@ -163,6 +167,7 @@ def _fixed(stated: Stated, axes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _kept(document: schema.Document, stated: Stated, entries: Mapping[str, Entry]) -> tuple[str, ...]:
+    """The words of `keep`, with those that a stated key implies, as `estimator` does `channel_nmse`."""
     names = {
         stated.source,
         *stated.fixed,

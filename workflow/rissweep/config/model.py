@@ -1,4 +1,4 @@
-"""A sweep's settings, checked and complete."""
+"""`Config`: all that a sweep's config says, checked and with its defaults filled in."""
 
 import dataclasses
 import math
@@ -24,11 +24,20 @@ Point = Mapping[str, Any]
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Config:
-    """What `load_config` returns.
+    """A sweep: its methods, its axes, and the value of every other setting. `load_config` makes one.
 
-    source: where the channels come from, a key of SOURCES. entries: those of `methods`, by label.
-    fixed: the settings and parameters that are not swept, spelled as on an axis (64 or "16x4").
-    metrics: functions by their variables. functions: those that were given in memory, by name.
+    Values are held as *labels*, in the spelling that a store gives them: 64, "16x4" or "(40, 0)". `values_at`
+    turns those of one point of the grid into the numbers and tuples that risbeam takes.
+
+    name: the file's name without .toml. folder: where relative paths start and the user's modules are sought.
+    source: where the channels come from: "scenario", "network", "channels" or "draw".
+    axes: the labels along each dimension of the cube but `realization`, starting with `method`.
+    fixed: the label of each setting and parameter that is not swept; None where it is unset.
+    entries: the items of `methods`, by their labels.
+    metrics: "module:function", by the name of the variable that stores its value.
+    channels, channel_set, channel_content: for [channels], how the file is read, its arrays, and their hash.
+    functions: those that Python gave as objects, by the names that stand for them here.
+    The other fields are the config's keys of the same names.
     """
 
     name: str = dataclasses.field(compare=False)
@@ -61,6 +70,7 @@ class Config:
 
     @property
     def cells(self) -> int:
+        """How many results the cube holds: one for each point and realization."""
         return self.realizations * math.prod(len(axis) for axis in self.axes.values())
 
     @property
@@ -70,11 +80,12 @@ class Config:
 
     @property
     def keys(self) -> dict[str, Key]:
+        """The built-in settings of a sweep with this source of channels, by name."""
         return keys_of(self.source)
 
     @property
     def parameters(self) -> list[str]:
-        """The names of the user's own, fixed or swept."""
+        """The names of the keys that the user invented for their own functions, fixed or swept."""
         return [name for name in (*self.fixed, *self.axes) if name not in self.keys and name != "method"]
 
     def labels_of(self, name: str, method: str) -> tuple[Any, ...]:
@@ -83,7 +94,10 @@ class Config:
         return (fixed[name],) if name in fixed else self.axes.get(name) or (self.fixed.get(name),)
 
     def values_at(self, point: Point) -> dict[str, Any]:
-        """The settings and parameters at a point, under its entry. One that it leaves open is left out."""
+        """The value of each setting and parameter at a point, where those of its entry come first.
+
+        A swept one that the point does not name is left out.
+        """
         single = {name: axis[0] for name, axis in self.axes.items() if len(axis) == 1}
         entry = self.entries[point["method"]].fixed if "method" in point else {}
         labels = {**self.fixed, **single, **point, **entry}
@@ -94,7 +108,10 @@ class Config:
         }
 
     def scenario_at(self, point: Point, bind: Callable[[str], Call] = Call) -> Any:
-        """The source's settings, as a Scenario, a Network or the like. `bind` makes a name callable."""
+        """The channels' settings at a point, as a Scenario, a Network or the like.
+
+        bind: from the name of a user's function, such as an estimator, to its call.
+        """
         owner, found = SOURCES[self.source], self.values_at(point)
         given = {name: found[name] for name in declared(owner)}
         own = [name for name, value in given.items() if declared(owner)[name].own and ":" in str(value)]
@@ -106,12 +123,13 @@ class Config:
         return {name: found[name] for name in declared(Options) if name != MU}
 
     def weights_at(self, point: Point) -> tuple[float, ...] | None:
-        """Weights for all of a channel file's users are cut with them."""
+        """The users' weights. Where `users` takes only a file's first users, these take their own weights."""
         if self.weights and self.channel_set and len(self.weights) == self.channel_set.shape[0]:
             return self.weights[: self.values_at(point).get("users")]
         return self.weights
 
     def snr_at(self, point: Point) -> float:
+        """The transmit power over the noise, linear. A model's channels are already divided by their noise."""
         noise_dbm = self.channels.noise_dbm if self.channels else 0.0
         return 10.0 ** ((float(point["power_dbm"]) - noise_dbm) / 10.0)
 
@@ -127,7 +145,7 @@ class Config:
         return _plain(flat | ({"draw.function": self.draw} if self.draw else {}))
 
     def defaults(self) -> dict[str, Any]:
-        """By the same keys, what each setting was in a store from before it existed."""
+        """Each setting's default, by the keys of `settings`: its value in a store from before it existed."""
         found = {name: key.default_label for name, key in self.keys.items() if not key.setting.searched}
         if self.channel_set is not None:
             users, _, antennas, elements = self.channel_set.shape
@@ -154,7 +172,7 @@ class Config:
             "channels": self.channels.to_dict() if self.channels else None,
             "cluster": dict(self.cluster) if self.cluster else None,
         }
-        # Writing out such a default would ask for a variable.
+        # Merely stating `objective`, say, makes a sweep keep a variable, so such a default stays unwritten.
         silent = {
             name for each in VARIABLES.values() if each.keep not in self.keep for name in each.implied_by
         }

@@ -22,6 +22,7 @@ from rissweep.config.sources import SOURCES, source_of
 
 # Text in quotes, or what stands between the punctuation of lists and tables.
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[^][{},="']+""")
+# Setting one of these removes the other.
 _RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
 # These hold a name, which may look like a number or hold a comma.
 _NAMES = {
@@ -60,7 +61,7 @@ def apply_override(document: Mapping[str, Any], override: str) -> dict[str, Any]
 
 
 def _full_path(path: list[str], source: str, typed: str) -> list[str]:
-    """A key may go without its table. It never turns a scenario into a network unasked."""
+    """A key with its table, which may have been left out. It never turns a scenario into a network unasked."""
     if len(path) > 5:
         raise ValueError("no key has so many parts. Write TABLE.KEY=VALUE.")
     if path[0] in OTHER_KEYS[""] or (len(path) == 1 and path[0] in keys_of(source)):
@@ -84,7 +85,7 @@ def _parameter(document: Mapping[str, Any], parts: list[str]) -> str | None:
 
 
 def _with_parameter(document: Mapping[str, Any], first: str, name: str, value: Any) -> dict[str, Any]:
-    """Several values sweep it, unless it is fixed to a list or named with its table."""
+    """Set a user's parameter. Several values sweep it, unless it is fixed to a list or named with its table."""
     first, fixed = values.spell_key(first), _table(document, "parameters").get(name)
     several = (
         isinstance(value, list | Mapping) and first != "parameters" and not isinstance(fixed, list | Mapping)
@@ -94,7 +95,7 @@ def _with_parameter(document: Mapping[str, Any], first: str, name: str, value: A
 
 
 def _chosen(document: Mapping[str, Any], methods: Any) -> list[Any]:
-    """A label stands for the config's entry."""
+    """The items of `--set methods=...`, where a label stands for the config's entry with that label."""
     entries = [each for each in values.as_list(document.get("methods")) if isinstance(each, Mapping)]
     by_label = {str(entry.get("label")): entry for entry in entries}
     return [by_label.get(each, each) if isinstance(each, str) else each for each in values.as_list(methods)]
@@ -162,7 +163,7 @@ def _refuse_two_readings(key: Key, name: str, value: Any, typed: str) -> None:
 def _with_setting(
     document: Mapping[str, Any], path: list[str], key: Key, value: Any, typed: str
 ) -> dict[str, Any]:
-    """A setting that is swept stays swept, so that the cube keeps its dimensions."""
+    """Set a built-in setting. One that is swept stays swept, so that the cube keeps its dimensions."""
     name = path[-1]
     _refuse_two_readings(key, name, value, typed)
     swept = name in _table(document, "sweep") or name in ALWAYS_AXES

@@ -15,7 +15,7 @@ from rissweep.config.channels import ChannelsTable
 from rissweep.config.keys import keys_of, numbers_in_text
 from rissweep.config.remedies import remedy
 from rissweep.config.sources import SOURCES
-from rissweep.config.table import Table, UnknownKeyError
+from rissweep.config.values import Table, UnknownKeyError
 from rissweep.cube.variables import KEEP, RESERVED, is_plain_name
 
 MOST_REALIZATIONS = 10**7

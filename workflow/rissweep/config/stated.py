@@ -11,8 +11,7 @@ from rissweep.config.keys import ALWAYS_AXES, Key, is_setting, keys_of, numbers_
 from rissweep.config.remedies import COUNT_OF_SURFACES, remedy
 from rissweep.config.schema import OTHER_KEYS
 from rissweep.config.sources import SOURCES, heading, source_of
-from rissweep.config.table import Table
-from rissweep.config.values import spelled
+from rissweep.config.values import Table, spelled
 from rissweep.cube.axis_values import AxisValue
 
 

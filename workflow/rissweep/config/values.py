@@ -1,4 +1,4 @@
-"""Readers of a config's values that are no declared settings, such as `seed`, a path or a function's name.
+"""Readers of a config's values that are no declared settings, such as `seed`, a path or a whole table.
 
 Each raises a ValueError whose text goes on from the key's name: "= 2.5 is not a whole number." Numbers, flags
 and choices are read by `risbeam.parsing`, as those of settings are.
@@ -9,9 +9,10 @@ import os
 import re
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from risbeam import parsing
 from risbeam.parsing import BadValue, fold, is_list
@@ -84,6 +85,7 @@ def as_list(value: Any) -> list[Any]:
 
 
 def number(value: Any, units: str = "") -> float:
+    """A finite number in `units`, converted if it names another unit."""
     return read_with(parsing.number, value, units)
 
 
@@ -139,7 +141,41 @@ def function_name(given: Any) -> str:
 
 
 def path(given: Any) -> str:
+    """A path as it was typed; `document.find_file` looks for it."""
     typed = text(os.fspath(given) if isinstance(given, os.PathLike) else given)
     if any(letter < " " for letter in typed):
         raise refuse(given, "holds a control character. Write a path with / or in single quotes.")
     return typed
+
+
+class Table(BaseModel):
+    """A table with fixed keys, which match in any letter case and with - for _. None stands for the default."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+    example: ClassVar[str] = "[name] on a line of its own, above its keys"
+    # Said after the remedy for an unknown key.
+    further_advice: ClassVar[str] = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_keys(cls, given: Any) -> dict[str, Any]:
+        if not isinstance(given, Mapping):
+            raise refuse(given, f"is not a table. Write {cls.example}.")
+        table = spelled(given)
+        for key, value in table.items():
+            if key not in cls.model_fields:
+                raise UnknownKeyError(cls, key, value, cls._remedy_for(key))
+        return {key: value for key, value in table.items() if value is not None}
+
+    @classmethod
+    def _remedy_for(cls, key: str) -> str:
+        """This table's own remedy for an unknown key, or "" for the usual one."""
+        return ""
+
+
+class UnknownKeyError(ValueError):
+    """A key that a table lacks. `schema.validate`, which knows every table, says where it may belong."""
+
+    def __init__(self, table: type[Table], key: str, value: Any, remedy: str) -> None:
+        super().__init__(f"has no key {show(key)}.")
+        self.table, self.key, self.value, self.remedy = table, key, value, remedy

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from risbeam.methods import METHODS
 from rissweep.common.errors import InputError
+from rissweep.config.entries import method_name
 from rissweep.config.in_memory import names_of
-from rissweep.config.methods import method_name
 from rissweep.cube.variables import VARIABLES
 from rissweep.driver.orders import Orders
 from rissweep.plan.grid import SweepGrid
