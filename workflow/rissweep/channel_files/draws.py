@@ -74,9 +74,14 @@ class ChannelSet:
         return self.subcarriers > 1 or self.user_antennas > 1
 
     @property
+    def has_estimate(self) -> bool:
+        """Whether it holds an estimate beside the true channel."""
+        return any(key != role_of(key) for key in self.arrays)
+
+    @property
     def is_exact(self) -> bool:
         """Whether the methods see the file's channel, and know that it is the truth."""
-        return not self._has_estimate and "error_variance" not in self.arrays
+        return not self.has_estimate and "error_variance" not in self.arrays
 
     @property
     def has_users_behind(self) -> bool:
@@ -120,7 +125,7 @@ class ChannelSet:
         plus an error of that variance, so that the true rate pays for the error which the bound allows for.
         """
         channel, estimate = self.as_stored(realization)
-        if estimate.error is not None and not self._has_estimate:
+        if estimate.error is not None and not self.has_estimate:
             cascaded = estimate.cascaded
             spread = np.sqrt(self.arrays_of(realization)["error_variance"])[..., None, None]
             normal = seeding.complex_normal(
@@ -148,10 +153,6 @@ class ChannelSet:
         """One draw's `arrays`, without their first axis."""
         row = self._row(int(realization))
         return {key: array[row if len(array) > 1 else 0] for key, array in self.arrays.items()}
-
-    @property
-    def _has_estimate(self) -> bool:
-        return any(key != role_of(key) for key in self.arrays)
 
     def _row(self, number: int) -> int:
         if number not in self.numbers:

@@ -40,8 +40,8 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="summary (means), wide (a column for each curve, for pgfplots), best (each realization at its "
-            "best μ), cells (all of them) or pilots (with the estimates and the true channels; a config or an "
+            help="summary (means), wide (a column for each curve, for pgfplots), best (each realization's "
+            "result), cells (every solve) or pilots (with the estimates and the true channels; a config or an "
             ".npz implies it).",
         ),
     ] = "summary",

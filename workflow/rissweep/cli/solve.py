@@ -70,9 +70,11 @@ def command(
 ) -> None:
     """Design the precoder and the phases for each draw of your own channel file.
 
-    The channels are in downlink form: y = (direct + ris_user diag(x) bs_ris) F s + n. An array's AXES
-    are any of draw, ris, user, antenna and element, in the order of its size; a number picks that index,
-    from 0. Where your code writes Hr', name 'conj(Hr):AXES'. FILE alone lists its arrays.
+    FILE alone lists its arrays. The channels are in downlink form: y = (direct + ris_user diag(x) bs_ris) F s + n.
+    Where your code writes Hr', name 'conj(Hr):AXES'; for two real arrays, 'complex(Hr_re,Hr_im):AXES'.
+
+    An array's AXES, in the order of its size, are any of draw, ris, user, antenna, element, user_antenna,
+    subcarrier, path (which is summed) and complex (a real and an imaginary part). A number picks that index, from 0.
     """
     links = {"bs_ris": bs_ris, "ris_user": ris_user, "cascaded": cascaded, "direct": direct}
     flags = {
@@ -118,7 +120,7 @@ def _solve(config: Config, output: Path | None, workers: int | None) -> None:
     source = config.channels.paths[0] if config.channels else Path(config.name)
     suffix = ".npz" if source.suffix.lower() in (".npz", ".npy") else ".mat"
     designs = DesignFile(config, output or Path("outputs", f"{source.stem}_design{suffix}"))
-    typer.echo(describe_channels(config).text)
+    typer.echo(said := describe_channels(config).text)
 
     def sweep() -> None:
         with progress_bar(source.name) as bar:
@@ -131,6 +133,8 @@ def _solve(config: Config, output: Path | None, workers: int | None) -> None:
             f"Interrupted. What was computed is in {designs.store}; the same command goes on.", err=True
         )
         raise typer.Exit(130) from None
+    if (equation := designs.equation(results)) not in said:
+        typer.echo(printable(f"The design is for {equation}."))
     _conclude(config, designs.path, results, failures)
 
 
@@ -139,14 +143,18 @@ def _conclude(config: Config, output: Path, results: Results, failures: dict[int
 
     from rissweep.driver.progress import counted
 
+    point = {name: values[0] for name, values in config.axes.items()}
     if solved := config.realizations - len(failures):
         power, mean = config.axes["power_dbm"][0], np.nanmean(results["sum_se"])
         typer.echo(
             f"{output}: {config.methods[0]} at {power:g} dBm on {counted(solved, 'draw')}, "
             f"mean {'weighted ' * bool(config.weights)}sum SE {mean:.4g} bit/s/Hz."
         )
+    if "precoder" not in results:
+        typer.echo("It holds the rates only: under its score, the method returned no precoder and reflection.")
     if unmet := np.count_nonzero(results.get("feasible", np.nan) == 0):
-        typer.echo(f"On {counted(int(unmet), 'draw')}, target_se is not met: `feasible` is 0 there.")
+        what = "the constraints are" if config.values_at(point).get("constraints") else "target_se is"
+        typer.echo(f"On {counted(int(unmet), 'draw')}, {what} not met: `feasible` is 0 there.")
     if failures:
         typer.echo(f"{counted(len(failures), 'draw')} failed; they are NaN in {output}:", err=True)
         for number, reason in list(failures.items())[:_REASONS_SHOWN]:

@@ -3,12 +3,16 @@
 from os import PathLike
 from pathlib import Path
 
+import xarray as xr
+
 from rissweep.analysis import best_over_mu, summarize
 from rissweep.analysis.axes import swept_axes
 from rissweep.analysis.cube import Results, Selection, as_cube, known_name, select_values
 from rissweep.analysis.names import Labels, labelled
+from rissweep.analysis.search import BEST_MU, has_mu, with_searched_mu
 from rissweep.common.errors import InputError
 from rissweep.common.paths import output_path
+from rissweep.cube.mu_search import MU
 from rissweep.export.csv_file import cube_rows, summary_rows, wide_rows, write_csv
 from rissweep.export.mat_file import write_mat
 from rissweep.export.tex_file import write_tex
@@ -35,7 +39,7 @@ def export_results(
     x: str | None = None,
     labels: Labels | None = None,
 ) -> Path:
-    """Write a .csv, .tex or .mat file, and return its path.
+    """Write a sweep's results as a .csv, .tex or .mat file, and return its path.
 
     table: "summary" (of `summarize`, with its arguments), "wide" (the same with a column for each curve, as
         pgfplots reads it), "best" (every realization, from `best_over_mu`) or "cells" (the whole cube).
@@ -57,7 +61,7 @@ def export_results(
             else known_name("axis", x, [str(axis) for axis in cube.dims if axis != "realization"])
         )
         variable = variable or ("trace" if x == "iteration" else None)
-        summary = summarize(cube, variable, against=against, select=select, by_mu=by_mu or x == "mu")
+        summary = summarize(cube, variable, against=against, select=select, by_mu=by_mu or x == MU)
         summary = labelled(summary, cube, labels)
         if x is not None and x not in summary.dims:
             raise InputError(
@@ -75,9 +79,16 @@ def export_results(
     if table == "summary":
         data = summarize(cube, variable, against=against, select=select, by_mu=by_mu)
     else:
-        data = best_over_mu(select_values(cube, select)) if table == "best" else select_values(cube, select)
+        data = _cells(select_values(cube, select), best=table == "best")
     if suffix == ".mat":
         write_mat(path, data)
     else:
         write_csv(path, summary_rows(data) if table == "summary" else cube_rows(data))
     return path
+
+
+def _cells(cube: xr.Dataset, *, best: bool) -> xr.Dataset:
+    """Every cell, or each realization's `best` over μ. If no method has a μ, nothing is said of it."""
+    if MU in cube.dims and not has_mu(with_searched_mu(cube)).any():
+        return best_over_mu(cube).drop_vars(BEST_MU) if best else cube.isel({MU: 0}, drop=True)
+    return best_over_mu(cube) if best else cube

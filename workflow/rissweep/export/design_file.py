@@ -10,91 +10,166 @@ from typing import Any
 
 import numpy as np
 
-from risbeam import user_se, user_se_bound
+from risbeam.arrays import ComplexArray
+from risbeam.rates import Reception
 from rissweep.channel_files import ChannelSpec
 from rissweep.channel_files.description import equation
+from rissweep.cluster.resources import usable_memory
 from rissweep.common.errors import InputError
 from rissweep.common.paths import output_path, replacing
 from rissweep.config import Config
+from rissweep.cube.designs import DESIGN_ARRAYS, stored_design
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status, has_result
 from rissweep.cube.variables import POWER, SERVED, VARIABLES
+from rissweep.export.design_arrays import in_file_order, owners_design
+from rissweep.export.mat_file import LARGEST_ARRAY_BYTES
 from rissweep.plan.grid import SweepGrid
 from rissweep.plan.recipe import Recipe
 
 Results = dict[str, np.ndarray]
+# A draw's precoder and reflection, or None if it has none.
+Design = tuple[ComplexArray, ComplexArray] | None
 # Of the sweep's own variables, those that hold for the file's arrays as they are.
 _COPIED = ("iterations", POWER, SERVED)
 
 
 class DesignFile:
-    """The designs come from sweeping `grid` into `store`, which resumes like any other until it is written."""
+    """The output of `rissweep solve`: a .mat or .npz file at `path`, with a design for each draw.
+
+    The designs come from sweeping `grid`, which has the one `point`, into `store`. That store resumes like any
+    other until the file is written.
+    """
 
     def __init__(self, config: Config, output: Path) -> None:
         if config.channels is None or config.channel_set is None:
             raise InputError(f"{config.name} has no [channels]. For a scenario, use `rissweep run`.")
         self.path, self.point = _checked_output(output, config.channels), _only_point(config)
-        self._config, self._spec = config, config.channels
+        self._config, self._spec, self._values = config, config.channels, config.values_at(self.point)
         self._channels = config.channel_set.cut(config.scenario_at(self.point))
         self._weights = np.array(config.weights_at(self.point) or np.ones(self._channels.shape[0]))
         keep = tuple(dict.fromkeys([*(word for word in config.keep if word != "trace"), "user_se", "design"]))
-        has_mu = "mu" in Recipe(config).reads(self.point["method"])
-        axes = config.axes | {"mu": config.axes["mu"][: None if has_mu else 1]}
+        is_searched = MU in Recipe(config).reads(self.point["method"])
+        axes = config.axes | {MU: config.axes[MU][: None if is_searched else 1]}
         self.grid = SweepGrid(replace(config, axes=axes, keep=keep, target_ci=None, cluster=None))
+        self._setup = self.grid.recipe.setup_at(self.point)
+        self._require_room()
         code = [function.fingerprint for function in self.grid.recipe.functions]
         key = hashlib.sha256(json.dumps([config.to_dict(), config.settings(), code]).encode()).hexdigest()
         self.store = self.path.with_name(f"{self.path.stem}.{key[:8]}.zarr")
 
     def write(self, sweep: Callable[[], object]) -> tuple[Results, dict[int, str]]:
-        """`sweep` completes the store. Returns the results, draws first, and why each failed draw is NaN."""
+        """Call `sweep`, which completes the store, then write the file and remove the store.
+
+        Returns the results, each with its draws first, and for each failed draw why it is NaN.
+        """
         # Entered before the work, so that an unwritable output is found at once.
         with replacing(self.path) as draft:
             sweep()
             results = self._results()
             failures = self._failures(np.isnan(results["sum_se"]))
-            _save(draft, _in_file_order(results, self._spec) | self._description())
+            for_numpy = self.path.suffix.lower() == ".npz"
+            ordered = in_file_order(results, self._spec, self._channels.draw_axes, for_numpy=for_numpy)
+            _save(draft, ordered | self._description(results))
         shutil.rmtree(self.store, ignore_errors=True)
         return results, failures
 
+    def equation(self, results: Results) -> str:
+        """The received signal, in the user's names and with what the design's arrays stand for."""
+        if "surface_matrix" in results:
+            return f"{equation(self._spec, self._channels, 'X')}, with X = surface_matrix"
+        text = equation(self._spec, self._channels)
+        if "transmission" in results:
+            return f"{text}, with x = phases for a user in front and x = transmission for one behind"
+        if self._values.get("surface") == "active":
+            text += ", where n includes the elements' noise, of power surface_noise_dbm, by way of x and the second hop"
+        return text + ", with x = 0 for a user behind" * self._channels.has_users_behind
+
+    def _require_room(self) -> None:
+        """Refuse designs that could not be written, before they are solved."""
+        users, surfaces, antennas, elements = self._channels.shape
+        beams = self._values.get("beams") or users * self._channels.user_antennas
+        per_surface = elements * {"connected": elements, "star": 2}.get(self._values.get("surface", ""), 1)
+        draws = self._channels.draws if self._channels.draw_axes[1:] else self._config.realizations
+        sizes = 16 * np.array([self._channels.subcarriers * antennas * beams, surfaces * per_surface], float)
+        # The store's arrays, the results and their copy in the file's order are held at once.
+        most = usable_memory() / (4 * sizes.sum())
+        if is_mat := self.path.suffix.lower() == ".mat" and (LARGEST_ARRAY_BYTES - 1) / sizes.max() < most:
+            most = (LARGEST_ARRAY_BYTES - 1) / sizes.max()
+        if draws > most:
+            fewer = "Save fewer draws to a file" if self._channels.draw_axes[1:] else "Give --realizations"
+            raise InputError(
+                f"the designs for {draws:,} draws are {draws * sizes.sum() / 1e9:,.1f} GB, too much for "
+                f"{'a MAT file' if is_mat else 'the memory of this machine'}. {fewer}: there is room for "
+                f"{int(most):,}."
+            )
+
     def _results(self) -> Results:
-        """For each draw, the design that the line search picks."""
+        """For each draw, the design and its rates. Of several values of μ, the best one's."""
         from rissweep.analysis import best_over_mu
 
         best = best_over_mu(self.store)
         best = best.squeeze([axis for axis in best["status"].dims if axis != "realization"])
         status = best["status"].values
-        users, surfaces, antennas, elements = self._channels.shape
-        precoders = _padded(best["precoder"].values, antennas, users)
-        reflections = _padded(best["reflection"].values, surfaces, elements)
-        if self._channels.is_exact:
-            rates = bounds = _padded(best["user_se"].values, users)
-        else:
-            rates, bounds = self._rates(precoders, reflections, has_result(status))
+        stored = {name: best[name].values for name in DESIGN_ARRAYS if name in best}
+        designs = [stored_design({name: each[row] for name, each in stored.items()}) for row in range(len(status))]
+        rates, bounds = self._rates(designs, best["user_se"].values)
         others = [str(name) for name in best.data_vars if name in _COPIED or name not in VARIABLES]
-        return {name: best[name].values for name in others if name not in ("status", "best_mu")} | {
-            "precoder": precoders,
-            "phases": reflections.conj(),
+        results = {name: best[name].values for name in others if name not in ("status", "best_mu")} | {
+            **self._stacked(designs, is_any_solved=has_result(status).any()),
             "user_se": rates,
             "user_se_bound": bounds,
             "sum_se": rates @ self._weights,
             "sum_se_bound": bounds @ self._weights,
             "converged": np.where(has_result(status), status == Status.CONVERGED, np.nan),
-            "mu": self._mus(best["best_mu"].values),
         }
+        if self._setup.has_mu:
+            fixed = self._setup.mu
+            results[MU] = best["best_mu"].values if fixed is None else np.full(len(status), fixed)
+        return results
 
-    def _mus(self, searched: np.ndarray) -> np.ndarray:
-        fixed = self._config.entries[self.point["method"]].fixed.get("mu")
-        return searched if fixed is None else np.full(len(searched), fixed)
+    def _stacked(self, designs: list[Design], *, is_any_solved: bool) -> Results:
+        """The designs in the owner's terms, with NaN for a draw that has none."""
+        users, surfaces, antennas, elements = self._channels.shape
+        # If every draw failed, the file still has the usual arrays.
+        usual = {} if is_any_solved else {"precoder": (antennas, users), "phases": (surfaces, elements)}
+        stacks = {name: np.full((len(designs), *shape), np.nan, complex) for name, shape in usual.items()}
+        for row, design in enumerate(designs):
+            for name, array in owners_design(*design).items() if design else ():
+                if name not in stacks:
+                    stacks[name] = np.full((len(designs), *array.shape), np.nan, complex)
+                # A user's method may choose its number of beams in each draw.
+                if (missing := np.subtract(array.shape, stacks[name].shape[1:]).clip(0)).any():
+                    padding = [(0, 0), *((0, count) for count in missing)]
+                    stacks[name] = np.pad(stacks[name], padding, constant_values=np.nan)
+                stacks[name][(row, *map(slice, array.shape))] = array
+        return stacks
 
-    def _rates(self, precoders: np.ndarray, reflections: np.ndarray, solved: np.ndarray) -> np.ndarray:
-        """On the file's own arrays, so that the user can check them: a sweep's may be on a drawn error."""
-        rates, snr = np.full((2, len(solved), len(self._weights)), np.nan), self._config.snr_at(self.point)
-        for number in np.flatnonzero(solved).tolist():
-            channel, estimate = self._channels.as_stored(number)
-            rates[0, number] = user_se(channel, precoders[number], reflections[number], snr)
-            rates[1, number] = user_se_bound(estimate, precoders[number], reflections[number], snr)
+    def _rates(self, designs: list[Design], swept: np.ndarray) -> np.ndarray:
+        """Each user's rate on the file's channel, and its bound on the estimate: (2, draws, users).
+
+        swept: the sweep's rates. Where a file holds only estimates they are on a drawn error, which the user
+        could not check.
+        """
+        rates = np.full((2, len(designs), len(self._weights)), np.nan)
+        rates[..., : swept.shape[1]] = swept
+        if self._channels.is_exact or self._setup.score:
+            return rates
+        snr = self._config.snr_at(self.point)
+        for number, design in enumerate(designs):
+            if design is not None:
+                channel, estimate = self._channels.as_stored(number)
+                if not self._channels.has_estimate:
+                    rates[0, number] = Reception(channel, *design, snr).user_se
+                rates[1, number] = (
+                    rates[0, number]
+                    if self._values["estimator"] == "perfect"
+                    else Reception(estimate, *design, snr, with_error=True).user_se
+                )
         return rates
 
     def _failures(self, is_failed: np.ndarray) -> dict[int, str]:
+        """Why each failed draw failed."""
         from rissweep.store import read_failures, read_trained
 
         if not is_failed.any():
@@ -104,27 +179,29 @@ class DesignFile:
             for each in read_failures(self.store)[::-1]
             for cell in each.cells
         }
-        training = self.grid.recipe.setup_at(self.point).training
+        training = self._setup.training
         if training and read_trained(self.store, training) is None:
             shutil.rmtree(self.store, ignore_errors=True)
             raise InputError(f"{self.point['method']} cannot be trained on this file: {reasons[0]}")
         lost = "its result was lost from the disk"
         return {number: reasons.get(number, lost) for number in np.flatnonzero(is_failed).tolist()}
 
-    def _description(self) -> dict[str, Any]:
-        return {
-            "equation": equation(self._spec, self._channels),
+    def _description(self, results: Results) -> dict[str, Any]:
+        """The settings that the user needs to put the design into their own equation."""
+        described = {
+            "equation": self.equation(results),
             "method": self.point["method"],
             "power_dbm": self.point["power_dbm"],
             "noise_dbm": self._spec.noise_dbm,
             "weights": self._weights,
             "config": json.dumps(self._config.to_dict()),
         }
-
-
-def _padded(values: np.ndarray, *shape: int) -> np.ndarray:
-    """A store in which every draw failed has not learnt these sizes."""
-    return values if values.shape[1:] == shape else np.full((len(values), *shape), np.nan, values.dtype)
+        if self._values.get("surface") == "active":
+            stated = self._values["surface_noise_dbm"]
+            described["surface_noise_dbm"] = self._spec.noise_dbm if stated is None else stated
+        if self._channels.payload_share != 1:
+            described["payload_share"] = self._channels.payload_share
+        return described
 
 
 def _checked_output(output: Path, spec: ChannelSpec) -> Path:
@@ -137,33 +214,13 @@ def _checked_output(output: Path, spec: ChannelSpec) -> Path:
 
 def _only_point(config: Config) -> dict[str, Any]:
     for name, values in config.axes.items():
-        if name != "mu" and len(values) > 1:
+        if name != MU and len(values) > 1:
             flag = f"--{name.replace('_', '-')} " if name in ("method", "power_dbm") else f"--set {name}="
             raise InputError(
                 f"{name} has {len(values)} values, but solve makes one design for each draw. "
                 f"Choose one, as in {flag}{values[0]}, or sweep them with `rissweep run`."
             )
     return {name: values[0] for name, values in config.axes.items()}
-
-
-def _in_file_order(results: Mapping[str, np.ndarray], spec: ChannelSpec) -> dict[str, Any]:
-    """Draws stand first or last, as in the file, and an axis that the file lacks is left out."""
-    named = [array.named_axes for array in spec.arrays.values()]
-    with_draws = next((axes for axes in named if "draw" in axes), None)
-    surface_axes = spec.truth.get("ris_user", spec.truth.get("cascaded")).axes  # type: ignore[union-attr]
-    held = {"precoder": ["antenna", "user"], "phases": ["ris", "element"]}
-    held |= {name: ["user"] for name in ("user_se", "user_se_bound")}
-    written: dict[str, Any] = {}
-    for name, array in results.items():
-        axes = ["draw", *held.get(name, [])]
-        wanted = [axis for axis in surface_axes if axis in axes[1:]] if name == "phases" else axes[1:]
-        if with_draws:
-            wanted.insert(0 if with_draws[0] == "draw" else len(wanted), "draw")
-        order = [axes.index(axis) for axis in wanted + [axis for axis in axes if axis not in wanted]]
-        written[name] = array.transpose(order).reshape([array.shape[place] for place in order[: len(wanted)]])
-        if name in held:
-            written[f"{name}_axes"] = ",".join(wanted)
-    return written
 
 
 def _save(path: Path, variables: dict[str, Any]) -> None:

@@ -11,14 +11,14 @@ from rissweep.common.errors import InputError
 from rissweep.common.paths import replacing
 from rissweep.export.spelling import distinct, matlab_name
 
-_LARGEST_ARRAY_BYTES = 2**31
+LARGEST_ARRAY_BYTES = 2**31
 _HEADER = ("dimensions", "dimensions_of", "units", "attributes")
 
 
 def write_mat(path: Path, data: xr.Dataset) -> None:
     """Write a summary or a cube as a MAT file of version 5, with one variable in memory at a time."""
     for name, array in data.data_vars.items():
-        if max(array.dtype.itemsize, 8) * array.size >= _LARGEST_ARRAY_BYTES:
+        if max(array.dtype.itemsize, 8) * array.size >= LARGEST_ARRAY_BYTES:
             raise InputError(
                 f"{path}: {name} has {array.size:,} values, and a MAT file holds under 2 GB a variable. "
                 "Select fewer values, or write CSV."

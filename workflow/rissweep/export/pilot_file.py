@@ -16,11 +16,11 @@ from rissweep.common.errors import InputError
 from rissweep.common.paths import output_path, replacing
 from rissweep.config import Config
 from rissweep.config.entries import Entry
+from rissweep.export.mat_file import LARGEST_ARRAY_BYTES
 from rissweep.plan.recipe import Recipe
 from rissweep.user_code.calls import reason_for
 from rissweep.user_code.functions import loaded
 
-_LARGEST_MAT_ARRAY = 2**31
 _ANY_METHOD = "joint-lbfgs"
 _AXES = {
     "received": "draw,user,antenna,pattern",
@@ -32,6 +32,7 @@ _AXES = {
     "estimated_direct": "draw,user,antenna",
     "error_variance": "draw,user,surface",
     "user_positions": "draw,user,coordinate",
+    "behind": "draw,user,surface",
 }
 
 
@@ -43,7 +44,7 @@ def export_pilots(
     The settings are the config's own, whatever its labelled entries fix.
     """
     path = output_path(output, (".npz", ".mat"))
-    if config.source not in ("network", "scenario"):
+    if not config.channel_source.has_pilots:
         raise InputError(
             f"the channels of {config.name} have no pilots. Use a config with [network] or [scenario]."
         )
@@ -65,7 +66,7 @@ def export_pilots(
     values = config.values_at(point)
     about = {name: value for name, value in values.items() if hasattr(source, name) and value is not None}
     notes = {
-        "axes": json.dumps({name: _AXES[name] for name in arrays}),
+        "axes": json.dumps({name: _axes_of(name, arrays[name]) for name in arrays}),
         "settings": json.dumps({"seed": config.seed, "training": bool(training), config.source: about}),
     }
     with replacing(path) as draft, draft.open("wb") as file:
@@ -76,9 +77,15 @@ def export_pilots(
     return path
 
 
+def _axes_of(name: str, array: np.ndarray) -> str:
+    axes = _AXES[name]
+    return axes if array.ndim == axes.count(",") + 1 else axes.replace("user", "subcarrier,user,user_antenna")
+
+
 def _gathered(
     source: Scenario | Network, seed: int, count: int, training: bool, path: Path
 ) -> dict[str, Any]:
+    """The arrays of `count` draws, each with its draws first."""
     first = source.draw(seed, 0, training=training)
     assert first.pilots is not None
     parts = _parts(first)
@@ -91,12 +98,17 @@ def _gathered(
 
 
 def _parts(draw: Draw) -> dict[str, np.ndarray]:
+    """One draw's arrays."""
     pilots, truth, estimate = draw.pilots, draw.channel, draw.estimate
     assert pilots is not None
+    cascaded = truth.cascaded
+    # Pilots count each antenna on each subcarrier as a user; here they get the channel's own axes.
+    received = pilots.received.reshape(*cascaded.shape[:-3], *pilots.received.shape[1:])
     parts = {
-        "received": pilots.received,
-        "noise_variance": np.broadcast_to(pilots.noise_variance, pilots.received.shape)[:, 0],
-        "cascaded": truth.cascaded,
+        "received": received,
+        "noise_variance": np.broadcast_to(pilots.noise_variance, received.shape)[..., 0, :],
+        "cascaded": cascaded,
+        "behind": truth.behind,
         "direct": truth.direct,
         "user_positions": draw.user_positions,
     }
@@ -118,8 +130,8 @@ def _require_room(sizes: list[int], count: int, path: Path) -> None:
             f"{count:,} draws are {sum(sizes) / 1e9:,.1f} GB, too much for this machine's memory. "
             f"Ask for at most {count * memory // sum(sizes):,}."
         )
-    if path.suffix.lower() == ".mat" and max(sizes) >= _LARGEST_MAT_ARRAY:
+    if path.suffix.lower() == ".mat" and max(sizes) >= LARGEST_ARRAY_BYTES:
         raise InputError(
             f"{path}: a MAT file holds under 2 GB a variable. "
-            f"Ask for at most {count * (_LARGEST_MAT_ARRAY - 1) // max(sizes):,} draws, or write .npz."
+            f"Ask for at most {count * (LARGEST_ARRAY_BYTES - 1) // max(sizes):,} draws, or write .npz."
         )

@@ -29,7 +29,7 @@ def write_tex(path: Path, summary: xr.Dataset, across: str | None) -> None:
         across = "method" if summary.sizes["method"] == 1 else across
     if units_of(summary["mean"]) == "s" and abs(summary["mean"]).fillna(0).max() < 1:
         in_ms = (1000 * summary["mean"]).assign_attrs(summary["mean"].attrs, units="ms")
-        summary = summary.assign(mean=in_ms, ci95=1000 * summary["ci95"])
+        summary = summary.assign({name: 1000 * summary[name] for name in ("ci95", "ci_low", "ci_high")} | {"mean": in_ms})
     with replacing(path) as draft:
         draft.write_text("\n".join(_lines(summary, tabulate(summary, across))) + "\n", encoding="utf-8")
 
@@ -81,6 +81,8 @@ def _value(axis: xr.DataArray, value: object) -> str:
 
 def _entry(entry: Entry) -> str:
     numbers = _math(*filter(None, [entry.mean, entry.half_width])) if entry.mean else "--"
+    if entry.mean and entry.interval and all(entry.interval):
+        numbers += f" [{', '.join(map(_math, entry.interval))}]"
     return f"{numbers} ({tex_text(entry.remark)})" if entry.remark else numbers
 
 

@@ -12,14 +12,14 @@ from matplotlib.axes import Axes
 
 from risbeam.methods.record import Look
 from rissweep.analysis.axes import default_x, fixed_axes, swept_axes
-from rissweep.analysis.notes import lacks_variable, left_out_note, missing_note, power_note
+from rissweep.analysis.notes import heavy_draw_note, lacks_variable, left_out_note, missing_note, power_note
 from rissweep.analysis.samples import Samples
 from rissweep.common.errors import InputError
+from rissweep.cube.variables import POWER
 from rissweep.figures.curves import (
     draw_distribution,
     draw_means,
     draw_upper_limits,
-    interval,
     is_ordered,
     mark_x_axis,
     use_log_y,
@@ -185,7 +185,10 @@ class Means(Chart):
             raise InputError(f"Only some of the variables have the axis {self._x}. Choose another with -x.")
         super().__init__(summaries, methods, hue, [self._x])
         self._joined = is_ordered(self._summary[self._x])
-        self.notes[:0] = [power_note(summary) for summary in summaries if _has_unserved_draws(summary)]
+        self.notes[:0] = [
+            power_note(summary) if _has_unserved_draws(summary) else heavy_draw_note(summary) for summary in summaries
+        ]
+        self.notes = list(filter(None, self.notes))
         # Where no mean of a unit is above 0, its panels stay linear.
         self._on_log_axis = {
             each.attrs["units"] for each in summaries if log_y and bool((each["mean"] > 0).any())
@@ -198,14 +201,15 @@ class Means(Chart):
             )
 
     def has_strip(self, panel: PanelContent) -> bool:
-        """Whether its mean powers stand for only some of the draws, which a strip under it can show."""
+        """Whether its means stand for only some of the draws, which a strip under it can show."""
         return any(map(_has_unserved_draws, panel.summaries))
 
     def draw_strip(self, strip: Axes, axes: Axes, panel: PanelContent) -> None:
         """Draw the share of the draws whose targets were met, under the panel on `axes`."""
         for positions, curve, means in self._placed(strip, panel):
             if "served" in means:
-                shares = xr.Dataset({"mean": 100 * means["served"], "ci95": np.nan * means["served"]})
+                names = {"served": "mean", "served_low": "ci_low", "served_high": "ci_high"}
+                shares = 100 * means[list(names)].rename(names)
                 draw_means(strip, positions, shares, curve.look, curve.label, joined=self._joined)
         strip.set(ylabel="Served (%)", ylim=(-10, 110))
         axes.sharex(strip)
@@ -218,7 +222,7 @@ class Means(Chart):
     def _draw_curves(self, axes: Axes, panel: PanelContent) -> None:
         for positions, curve, means in self._placed(axes, panel):
             if (is_off := self._is_off_axis(means)).any():
-                high = interval(means)[1]
+                high = means["ci_high"]
                 draw_upper_limits(axes, positions, high.where(is_off & (high > 0)).values.ravel(), curve.look)
             shown = means.assign(mean=means["mean"].where(~is_off))
             draw_means(axes, positions, shown, curve.look, curve.label, joined=self._joined)
@@ -294,6 +298,6 @@ def _has_unserved_draws(summary: xr.Dataset) -> bool:
 
 def _value_title(summary: xr.Dataset, axis: str, value: object) -> str:
     label = value_label(summary[axis], value)
-    if axis == "power_dbm" and "served" in summary:
+    if axis == "power_dbm" and summary.attrs["variable"] == POWER:
         return f"Budget: {label}"
     return label if axis in _NAMED_BY_VALUE else f"{axis_name(summary[axis])}: {label}"

@@ -57,7 +57,7 @@ def draw_means(
     label: its entry in the legend, or None for no entry. joined: whether a line joins its points.
     """
     mean = curve["mean"].values.ravel()
-    low, high = (np.where(np.isnan(mean), np.nan, end.values.ravel()) for end in interval(curve))
+    low, high = (np.where(np.isnan(mean), np.nan, curve[end].values.ravel()) for end in ("ci_low", "ci_high"))
     dense = joined and len(positions) > _MOST_ERROR_BARS
     if dense:
         panel.fill_between(positions, low, high, color=look.color, alpha=0.15, lw=0)
@@ -72,13 +72,6 @@ def draw_upper_limits(panel: Axes, positions: np.ndarray, limits: np.ndarray, lo
     """An arrowhead that hangs from each limit, where a mean itself cannot be drawn. NaN is no limit."""
     for marker in ("_", CARETDOWNBASE):
         panel.plot(positions, limits, linestyle="none", marker=marker, color=look.color)
-
-
-def interval(summary: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """The two ends of each mean's 95% interval."""
-    if "ci_low" in summary:
-        return summary["ci_low"], summary["ci_high"]
-    return summary["mean"] - summary["ci95"], summary["mean"] + summary["ci95"]
 
 
 def draw_distribution(panel: Axes, values: np.ndarray, look: Look, label: str | None, stagger: float) -> None:

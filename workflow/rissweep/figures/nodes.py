@@ -21,7 +21,7 @@ from rissweep.figures.style import house_style
 # The coordinates that a view shows.
 FROM_ABOVE, FROM_THE_SIDE = [0, 1], [0, 2]
 _AXIS_LABELS = ("$x$ (m)", "$y$ (m)", "Height (m)")
-_MARKS = {"Base station": ("^", "k"), "RIS": ("s", "#004488"), "User": ("o", "#BB5566")}
+_MARKS = {"Base station": ("^", "k"), "RIS": ("s", "#004488"), "User": ("o", "#BB5566"), "User behind a RIS": ("D", "#117733")}
 _ARROW_POINTS = 17
 _MOST_NUMBERED_USERS = 8
 # No side of a view is shorter than this share of the longest.
@@ -33,6 +33,7 @@ class Nodes:
     """Where the base station, the surfaces and the users stand in one draw, each as (count, 3) in metres.
 
     area: where users may stand. arrays: the base station's and the surfaces'; only a Network has them.
+    behind: (users, surfaces), true where a user stands behind an opaque surface; None if none is opaque.
     """
 
     station: RealArray
@@ -41,6 +42,7 @@ class Nodes:
     area: Area
     arrays: list[PlanarArray]
     direct_link: bool
+    behind: np.ndarray | None = None
 
     @classmethod
     def placed(cls, network: Network | Scenario, seed: int = 0, realization: int = 0) -> "Nodes":
@@ -63,11 +65,14 @@ class Nodes:
         if isinstance(network, Scenario):
             return cls(*places, network._area, [], False)
         site = network._site
-        return cls(*places, site.area, [site.bs, *site.surfaces], network.direct_link)
+        return cls(*places, site.area, [site.bs, *site.surfaces], network.direct_link, site.behind(users))
 
     @property
     def by_kind(self) -> dict[str, RealArray]:
-        return dict(zip(_MARKS, (self.station, self.surfaces, self.users), strict=True))
+        """The positions under each label of the legend."""
+        is_behind = np.zeros(len(self.users), bool) if self.behind is None else self.behind.any(axis=1)
+        points = self.station, self.surfaces, self.users[~is_behind], self.users[is_behind]
+        return dict(zip(_MARKS, points, strict=True))
 
     @property
     def area_corners(self) -> RealArray:
@@ -90,7 +95,8 @@ def plot_layout(
 ) -> Figure:
     """Draw the nodes, their links and the users' area from above, and from the side if their heights differ.
 
-    An arrow shows where an array faces. draw: whose users to show; by default the first draw's.
+    An arrow shows where an array faces. Users behind an opaque surface have a mark of their own.
+    draw: whose users to show; by default the first draw's.
     output: a .png, .pdf, .svg or .eps file to write.
     """
     return draw_layout(Nodes.placed(network) if draw is None else Nodes.of(network, draw), output)
@@ -164,10 +170,13 @@ def _draw_array(panel: Axes, array: PlanarArray, view: list[int], color: str) ->
 def _draw_links(panel: Axes, nodes: Nodes, view: list[int]) -> None:
     def join(starts: RealArray, ends: RealArray, style: str, label: str = "") -> None:
         gap = np.full(3, np.nan)
-        path = np.array([point for start in starts for end in ends for point in (start, end, gap)])
-        panel.plot(*path[:, view].T, style, color="0.6", linewidth=0.5, label=label or None)
+        if path := [point for start in starts for end in ends for point in (start, end, gap)]:
+            panel.plot(*np.array(path)[:, view].T, style, color="0.6", linewidth=0.5, label=label or None)
 
-    join(nodes.surfaces, np.vstack([nodes.station, nodes.users]), "-")
+    behind = np.zeros((len(nodes.users), len(nodes.surfaces)), bool) if nodes.behind is None else nodes.behind
+    for surface, is_behind in zip(nodes.surfaces[:, None], behind.T, strict=True):
+        join(surface, np.vstack([nodes.station, nodes.users[~is_behind]]), "-")
+        join(surface, nodes.users[is_behind], ":", "Only through a STAR surface")
     if nodes.direct_link:
         join(nodes.station, nodes.users, "--", "Direct link")
 
