@@ -205,3 +205,25 @@ def test_published_rate_of_guo_2020_from_a_mat_file(client):
     rates = rates_in_matlab({name: array[..., :10] for name, array in arrays.items()}, design, 1.0)
     assert design["user_se"] == pytest.approx(rates, abs=1e-12)
     assert weights @ rates == pytest.approx(results["sum_se"].values.ravel()[:10])
+
+
+def designed(client, arrays, links, *changes, output="out.npz"):
+    """What `solve` writes, on the tests' cluster."""
+    config = load_config({"methods": "random-phases", "channels": {"file": arrays, **links}}, changes)
+    designs = DesignFile(config, Path(output))
+    _, failures = designs.write(lambda: rissweep.run(designs.grid.config, designs.store, client))
+    assert not failures
+    return dict(np.load(output)) if output.endswith(".npz") else loadmat(output)
+
+
+@pytest.mark.parametrize("solved", [6, pytest.param(4, marks=pytest.mark.slow)])
+def test_several_axes_of_draws_stand_as_in_the_file(client, solved):
+    g, hr = normal(3, 5, 4, 2), normal(3, 2, 5, 2)
+    links = {"bs_ris": "G:draw,element,antenna,draw", "ris_user": "Hr:draw,user,element,draw"}
+    design = designed(client, {"G": g, "Hr": hr}, links, "methods=toy:matched", f"realizations={solved}")
+    assert design["phases_axes"] == "draw,element,draw" and "mu" not in design
+    rows = hr[1, ..., 0] * design["phases"][1, :, 0] @ g[1, ..., 0]
+    assert design["user_se"][1, :, 0] == pytest.approx(
+        downlink_rates(rows, design["precoder"][1, ..., 0], 100)
+    )
+    assert np.isnan(design["sum_se"]).tolist() == [[False] * 2] * 2 + [[solved < 6] * 2]

@@ -1,4 +1,5 @@
 import csv
+import json
 
 import numpy as np
 import pytest
@@ -6,8 +7,11 @@ from scipy.io import loadmat
 
 from rissweep import InputError, best_over_mu, export_results, summarize
 from rissweep.analysis import blocks
+from rissweep.analysis.one_cell import middle_point
 from rissweep.common.paths import replacing
+from rissweep.config import load_config
 from rissweep.cube.request import Status
+from rissweep.export.pilot_file import export_pilots
 from tests.rissweep.cubes import make_cube, mark
 
 
@@ -93,3 +97,39 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
         draft.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("table", ["summary", "best", "cells", "wide"])
+def test_methods_without_mu_hear_nothing_of_it(tmp_path, table):
+    rows = read_csv(export_results(make_cube(["a:f", "b:f"], with_mu=()), tmp_path / "a.csv", table=table))
+    assert not {"mu", "best_mu"} & set(rows[0])
+    assert len(rows) == {"summary": 4, "wide": 2}.get(table, 4 * 12)
+
+
+def test_an_interval_that_is_not_symmetric_is_written_with_both_ends(tmp_path):
+    cube = make_cube(["a:f"], with_mu=(), power_dbm=[0.0])
+    cube["outage"] = 0 * cube["sum_se"]
+    high = summarize(cube, "outage")["ci_high"].item()
+    [row] = read_csv(export_results(cube, tmp_path / "a.csv", variable="outage"))
+    assert (float(row["ci_low"]), float(row["ci_high"])) == (0, high) and high > 0.1
+    assert f", ${high:.2f}" in export_results(cube, tmp_path / "a.tex", variable="outage").read_text()
+
+
+def test_pilots_of_a_wideband_network_have_the_channels_axes(tmp_path):
+    network = {
+        "users": 2,
+        "user_antennas": 3,
+        "subcarriers": 4,
+        "bs_antennas": 5,
+        "ris_elements": 6,
+        "taps": 2,
+    }
+    network |= {"training_power_dbm": 150, "direct_link": False}
+    config = load_config({"realizations": 1, "methods": "random-phases", "network": network})
+    with np.load(export_pilots(config, middle_point(config), tmp_path / "a.npz")) as saved:
+        assert (
+            json.loads(str(saved["axes"]))["received"] == "draw,subcarrier,user,user_antenna,antenna,pattern"
+        )
+        np.testing.assert_allclose(
+            saved["received"], saved["cascaded"][..., 0, :, :] @ saved["patterns"], rtol=1e-3
+        )

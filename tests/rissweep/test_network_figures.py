@@ -97,3 +97,16 @@ def test_a_bad_view_is_refused_before_the_solve(tmp_path, flags):
     (tmp_path / "a.toml").write_text('methods = ["unsolvable:design"]\n[network]\n')
     error = CliRunner().invoke(app, ["map", str(tmp_path / "a.toml"), flags]).exception
     assert isinstance(error, InputError) and "failed on realization" not in str(error)
+
+
+def test_the_layout_marks_who_is_behind_an_opaque_surface():
+    places = {
+        "ris_positions": [(20, 0, 0)],
+        "ris_facing": (-1, 0),
+        "user_positions": [(15, 4, 0), (25, 3, 0)],
+    }
+    [panel] = plot_layout(rb.Network(bs_position=(0, 0, 0), opaque=True, **places)).axes
+    assert (marks(panel)["User"].tolist(), marks(panel)["User behind a RIS"].tolist()) == (
+        [[15, 4]],
+        [[25, 3]],
+    )

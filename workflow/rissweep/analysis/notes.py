@@ -63,7 +63,7 @@ def limit_note(summary: xr.Dataset) -> str:
 
 def power_note(summary: xr.Dataset) -> str:
     """Over which draws the means are taken, how powers are averaged, and where a few draws carry a mean."""
-    notes = [_served_note(summary), _heavy_draw_note(summary)]
+    notes = [_served_note(summary), heavy_draw_note(summary)]
     return " ".join(note for note in notes if note)
 
 
@@ -79,7 +79,7 @@ def _served_note(summary: xr.Dataset) -> str:
     )
 
 
-def _heavy_draw_note(summary: xr.Dataset) -> str:
+def heavy_draw_note(summary: xr.Dataset) -> str:
     """No interval can be trusted then: the draws that decide the true mean may not have come up at all."""
     if "largest_part" not in summary:
         return ""

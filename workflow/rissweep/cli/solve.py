@@ -151,7 +151,9 @@ def _conclude(config: Config, output: Path, results: Results, failures: dict[int
             f"mean {'weighted ' * bool(config.weights)}sum SE {mean:.4g} bit/s/Hz."
         )
     if "precoder" not in results:
-        typer.echo("It holds the rates only: under its score, the method returned no precoder and reflection.")
+        typer.echo(
+            "It holds the rates only: under its score, the method returned no precoder and reflection."
+        )
     if unmet := np.count_nonzero(results.get("feasible", np.nan) == 0):
         what = "the constraints are" if config.values_at(point).get("constraints") else "target_se is"
         typer.echo(f"On {counted(int(unmet), 'draw')}, {what} not met: `feasible` is 0 there.")

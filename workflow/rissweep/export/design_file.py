@@ -3,7 +3,7 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -112,7 +112,9 @@ class DesignFile:
         best = best.squeeze([axis for axis in best["status"].dims if axis != "realization"])
         status = best["status"].values
         stored = {name: best[name].values for name in DESIGN_ARRAYS if name in best}
-        designs = [stored_design({name: each[row] for name, each in stored.items()}) for row in range(len(status))]
+        designs = [
+            stored_design({name: each[row] for name, each in stored.items()}) for row in range(len(status))
+        ]
         rates, bounds = self._rates(designs, best["user_se"].values)
         others = [str(name) for name in best.data_vars if name in _COPIED or name not in VARIABLES]
         results = {name: best[name].values for name in others if name not in ("status", "best_mu")} | {
@@ -153,7 +155,10 @@ class DesignFile:
         """
         rates = np.full((2, len(designs), len(self._weights)), np.nan)
         rates[..., : swept.shape[1]] = swept
-        if self._channels.is_exact or self._setup.score:
+        if self._channels.is_exact:
+            return rates
+        if self._setup.score:  # the user's model has no bound
+            rates[1] = np.nan
             return rates
         snr = self._config.snr_at(self.point)
         for number, design in enumerate(designs):

@@ -29,7 +29,9 @@ def write_tex(path: Path, summary: xr.Dataset, across: str | None) -> None:
         across = "method" if summary.sizes["method"] == 1 else across
     if units_of(summary["mean"]) == "s" and abs(summary["mean"]).fillna(0).max() < 1:
         in_ms = (1000 * summary["mean"]).assign_attrs(summary["mean"].attrs, units="ms")
-        summary = summary.assign({name: 1000 * summary[name] for name in ("ci95", "ci_low", "ci_high")} | {"mean": in_ms})
+        summary = summary.assign(
+            {name: 1000 * summary[name] for name in ("ci95", "ci_low", "ci_high")} | {"mean": in_ms}
+        )
     with replacing(path) as draft:
         draft.write_text("\n".join(_lines(summary, tabulate(summary, across))) + "\n", encoding="utf-8")
 

@@ -186,7 +186,8 @@ class Means(Chart):
         super().__init__(summaries, methods, hue, [self._x])
         self._joined = is_ordered(self._summary[self._x])
         self.notes[:0] = [
-            power_note(summary) if _has_unserved_draws(summary) else heavy_draw_note(summary) for summary in summaries
+            power_note(summary) if _has_unserved_draws(summary) else heavy_draw_note(summary)
+            for summary in summaries
         ]
         self.notes = list(filter(None, self.notes))
         # Where no mean of a unit is above 0, its panels stay linear.

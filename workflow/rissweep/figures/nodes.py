@@ -21,7 +21,12 @@ from rissweep.figures.style import house_style
 # The coordinates that a view shows.
 FROM_ABOVE, FROM_THE_SIDE = [0, 1], [0, 2]
 _AXIS_LABELS = ("$x$ (m)", "$y$ (m)", "Height (m)")
-_MARKS = {"Base station": ("^", "k"), "RIS": ("s", "#004488"), "User": ("o", "#BB5566"), "User behind a RIS": ("D", "#117733")}
+_MARKS = {
+    "Base station": ("^", "k"),
+    "RIS": ("s", "#004488"),
+    "User": ("o", "#BB5566"),
+    "User behind a RIS": ("D", "#117733"),
+}
 _ARROW_POINTS = 17
 _MOST_NUMBERED_USERS = 8
 # No side of a view is shorter than this share of the longest.
