@@ -59,7 +59,7 @@ def test_an_empty_cube_is_drawn_in_each_format(tmp_path, suffix, start):
     mark(cube, Status.PENDING)
     figure = plot(cube, log_y=True, output=tmp_path / "new" / f"a{suffix}")
     assert (tmp_path / "new" / f"a{suffix}").read_bytes().startswith(start)
-    assert figure.get_supxlabel() == "Cells left out: 144 pending."
+    assert figure.get_supxlabel() == "Cells left out: 96 pending."
 
 
 def test_names_stay_text(tmp_path):

@@ -144,7 +144,7 @@ class DesignFile:
                 if (missing := np.subtract(array.shape, stacks[name].shape[1:]).clip(0)).any():
                     padding = [(0, 0), *((0, count) for count in missing)]
                     stacks[name] = np.pad(stacks[name], padding, constant_values=np.nan)
-                stacks[name][(row, *map(slice, array.shape))] = array
+                stacks[name][row][tuple(map(slice, array.shape))] = array
         return stacks
 
     def _rates(self, designs: list[Design], swept: np.ndarray) -> np.ndarray:
