@@ -86,6 +86,8 @@ def without_comma(text: str) -> str | None:
 
 def measured(value: Any, units: str = "") -> tuple[float, Unit | None]:
     """A number as it was typed, and its unit if it names one. That must be of the same kind as `units`."""
+    if type(value) is float:  # the usual case, met at every solve
+        return value, None
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, np.float32 | np.float16):

@@ -17,7 +17,7 @@ from rissweep.channel_files.loading import ListedChannels
 from rissweep.channel_files.spec import AXES, ESTIMATE, LAYOUTS, MIMO_AXES
 from rissweep.config import values
 from rissweep.config.document import find_file
-from rissweep.config.values import Table
+from rissweep.config.values import KeyTable
 
 _ABRIDGED = '"G:element,antenna,draw"'
 # The colon of G{:} starts no axes.
@@ -62,7 +62,7 @@ def _is_array(given: Any) -> bool:
     return hasattr(given, "__array__") and not isinstance(given, np.generic)
 
 
-class ArrayTable(Table):
+class ArrayTable(KeyTable):
     """One array and its axes. From Python, `name` may be the array itself."""
 
     example = '{ name = "G", axes = ["element", "antenna", "draw"] }'
@@ -143,7 +143,7 @@ def _source(given: Any) -> str | InMemory:
 _Array = Annotated[ArrayTable | None, PlainValidator(_array)]
 
 
-class LinksTable(Table):
+class LinksTable(KeyTable):
     bs_ris: _Array = None
     ris_user: _Array = None
     cascaded: _Array = None

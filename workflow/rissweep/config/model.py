@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +101,13 @@ class Config:
         """
         single = {name: axis[0] for name, axis in self.axes.items() if len(axis) == 1}
         entry = self.entries[point["method"]].fixed if "method" in point else {}
-        labels = {**self.fixed, **single, **point, **entry}
+        return self._fixed_values | self._read({**single, **point, **entry})
+
+    @cached_property
+    def _fixed_values(self) -> dict[str, Any]:
+        return self._read(self.fixed)
+
+    def _read(self, labels: Mapping[str, Any]) -> dict[str, Any]:
         return {
             name: self.keys[name].read(label) if name in self.keys and label is not None else label
             for name, label in labels.items()

@@ -15,7 +15,7 @@ from rissweep.config.channels import ChannelsTable
 from rissweep.config.keys import keys_of, numbers_in_text
 from rissweep.config.remedies import remedy
 from rissweep.config.sources import SOURCES
-from rissweep.config.values import Table, UnknownKeyError
+from rissweep.config.values import KeyTable, UnknownKeyError
 from rissweep.cube.variables import KEEP, RESERVED, is_plain_name
 
 MOST_REALIZATIONS = 10**7
@@ -126,7 +126,7 @@ _Jobs = Annotated[int, PlainValidator(partial(values.count, least=1, most=_MOST_
 _Word = Annotated[str | None, PlainValidator(_script_word)]
 
 
-class ClusterSpec(Table):
+class ClusterSpec(KeyTable):
     """The jobs to ask a batch scheduler for. `cores` and `memory` are those of one job."""
 
     further_advice = "Other arguments of dask-jobqueue go under [cluster.extra]."
@@ -150,7 +150,7 @@ class ClusterSpec(Table):
         return round(_seconds(self.walltime))
 
 
-class Document(Table):
+class Document(KeyTable):
     """A config's top level, with [channels] and [cluster]: all but its settings and parameters."""
 
     seed: Annotated[int, PlainValidator(partial(values.count, least=0, most=_LARGEST_SEED))] = 0

@@ -11,7 +11,7 @@ from rissweep.config.keys import ALWAYS_AXES, Key, is_setting, keys_of, numbers_
 from rissweep.config.remedies import COUNT_OF_SURFACES, remedy
 from rissweep.config.schema import OTHER_KEYS
 from rissweep.config.sources import SOURCES, heading, source_of
-from rissweep.config.values import Table, spelled
+from rissweep.config.values import KeyTable, spelled
 from rissweep.cube.axis_values import AxisValue
 
 
@@ -101,7 +101,7 @@ def _take(
     if (given := tables.pop(name, None)) is None:
         return {}
     if not isinstance(given, Mapping):
-        raise ValueError(f"{name} {values.refuse(given, f'is not a table. Write {Table.example}.')}")
+        raise ValueError(f"{name} {values.refuse(given, f'is not a table. Write {KeyTable.example}.')}")
     table = _read(name, "key", spell, given)
     return {key: value for key, value in table.items() if value is not None}
 

@@ -148,7 +148,7 @@ def path(given: Any) -> str:
     return typed
 
 
-class Table(BaseModel):
+class KeyTable(BaseModel):
     """A table with fixed keys, which match in any letter case and with - for _. None stands for the default."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
@@ -176,6 +176,6 @@ class Table(BaseModel):
 class UnknownKeyError(ValueError):
     """A key that a table lacks. `schema.validate`, which knows every table, says where it may belong."""
 
-    def __init__(self, table: type[Table], key: str, value: Any, remedy: str) -> None:
+    def __init__(self, table: type[KeyTable], key: str, value: Any, remedy: str) -> None:
         super().__init__(f"has no key {show(key)}.")
         self.table, self.key, self.value, self.remedy = table, key, value, remedy
