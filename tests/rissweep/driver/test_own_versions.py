@@ -275,3 +275,11 @@ def test_a_library_that_pip_put_on_the_path_is_not_the_users_code(study, library
     (library.parent / "lab_tools-1.0.dist-info").mkdir()
     study.write(1, "import lab_tools")
     assert list(SweepGrid(load_config(study.config())).recipe.functions[0].sources) == ["mine"]
+
+
+def test_one_refusal_names_all_that_an_edit_makes_stale(study):
+    study.write("GAIN", "GAIN = 1\ndef cost(design): return GAIN")
+    study.run(metrics := {"metrics": ["mine:cost"]})
+    study.write("GAIN", "GAIN = 2\ndef cost(design): return GAIN")
+    with pytest.raises(InputError, match="Pass --redo mine:design --redo cost to"):
+        study.run(metrics)

@@ -62,9 +62,13 @@ class Provenance:
         self.notes: dict[str, str] = {}
         self.retry_failed = self._orders.retry_failed
         self._check_definitions()
-        for part in self._grid.recipe.parts.values():
-            if part.function.fingerprint:
-                self._check_code(part)
+        hashed = [part for part in self._grid.recipe.parts.values() if part.function.fingerprint]
+        changes = [(part, self._changes(part)) for part in hashed]
+        self._refuse_stale(changes)
+        for part, of_part in changes:
+            if of_part and not self._orders.retry_failed:
+                self._retry_failures(part, of_part)
+            self._note_code(part)
         for label, entry in config.entries.items():
             if entry.method in METHODS:
                 self._check_version(label, entry.method)
@@ -123,28 +127,35 @@ class Provenance:
             if data != subject or key in self._stored:
                 self.notes[key] = text
 
-    def _check_code(self, part: Part) -> None:
-        """A function must be the one that gave the stored results. A note by an older release is brought up to date."""
+    def _changes(self, part: Part) -> dict[str, str]:
+        """For each entry or metric that another version of a function has served, what has changed since."""
+        notes = {each: self._stored.get(code_key(part.function.name, each)) for each in self._subjects(part)}
+        return {each: change for each, note in notes.items() if note and (change := self._change(part, note))}
+
+    def _refuse_stale(self, changes: Iterable[tuple[Part, Mapping[str, str]]]) -> None:
+        """Results of the old code must not stay beside those of the new. One message names all that is to be redone."""
+        told, names = [], []
+        for part, of_part in changes:
+            if stale := [subject for subject in of_part if self._is_kept(subject)]:
+                told.append(of_part[stale[0]])
+                names += stale if part.role is METRIC or len(stale) == 1 else [part.function.name]
+        if not told:
+            return
+        changed = f"{' and '.join(told)} since {self._store} got results from {'them' if told[1:] else 'it'}"
+        if not self._orders.retry_failed:
+            raise InputError(
+                f"{changed}. Pass {_flags(dict.fromkeys(names))} to solve them again. To compare the two "
+                "versions, give the new one another name, or use another store (-o). If the change leaves those "
+                "results right, pass --retry-failed to keep them. From Python, these are redo=[...] and "
+                "retry_failed=True."
+            )
+        self._warn(f"{changed}. Those results are kept.")
+
+    def _note_code(self, part: Part) -> None:
+        """This also brings a note by an older release up to date."""
         function = part.function
-        keys = {subject: code_key(function.name, subject) for subject in self._subjects(part)}
-        changes = {
-            each: self._change(part, self._stored[key]) for each, key in keys.items() if key in self._stored
-        }
-        changes = {subject: change for subject, change in changes.items() if change}
-        if stale := [subject for subject in changes if self._is_kept(subject)]:
-            changed = f"{changes[stale[0]]} since {self._store} got results from it"
-            if not self._orders.retry_failed:
-                redo = _flags(stale if part.role is METRIC or len(stale) == 1 else [function.name])
-                raise InputError(
-                    f"{changed}. Pass {redo} to solve them again. To compare the two versions, give the new "
-                    "one another name, or use another store (-o). If the change leaves those results right, "
-                    "pass --retry-failed to keep them. From Python, these are redo=[...] and retry_failed=True."
-                )
-            self._warn(f"{changed}. Those results are kept.")
-        if changes and not self._orders.retry_failed:
-            self._retry_failures(part, changes)
         note = code_note(function.fingerprint, function.older_fingerprints[0])
-        self.notes |= dict.fromkeys(keys.values(), note)
+        self.notes |= {code_key(function.name, subject): note for subject in self._subjects(part)}
         if part.role in (GENERATOR, ESTIMATOR):
             self.notes[SHARED_CODE.format(function.name)] = note
         self.notes[FOLDER.format(function.name)] = str(self._grid.config.folder)
@@ -163,7 +174,7 @@ class Provenance:
             return f"a value that the code of {part.title} loads or computes on import has changed"
         return None
 
-    def _retry_failures(self, part: Part, changes: Mapping[str, str | None]) -> None:
+    def _retry_failures(self, part: Part, changes: Mapping[str, str]) -> None:
         """Cells that failed under the old code, where none of its results is kept, get the new code at once."""
         labels = set(part.entries if part.role is METRIC else changes) - set(self.redo)
         failures = read_failures(self._store) if labels else []
