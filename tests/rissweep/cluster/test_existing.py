@@ -12,7 +12,7 @@ from distributed import Client
 
 import rissweep
 from rissweep import InputError
-from rissweep.cluster import connect, existing
+from rissweep.cluster import clients, connect
 from rissweep.store import read_failures
 from tests.rissweep.cluster.greedy import greedy_config
 from tests.rissweep.toy_methods import BAD
@@ -182,7 +182,7 @@ def test_a_scheduler_that_dies_ends_the_sweep_clearly(folder):
 
 
 def test_a_scheduler_that_is_not_there_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(existing, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(clients, "_CONNECT_SECONDS", 0.3)
     (tmp_path / "other.json").write_text("[]")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

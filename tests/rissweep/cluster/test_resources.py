@@ -10,7 +10,7 @@ from rissweep import InputError
 from rissweep.cluster import connect, local_workers
 from rissweep.cluster.resources import usable_cores, usable_memory
 from rissweep.store import read_failures
-from rissweep.worker.memory_limit import limit_of
+from rissweep.worker.process import limit_of
 from tests.rissweep.cluster.greedy import greedy_config
 from tests.rissweep.toy_sweeps import assert_complete, calls, write_config
 

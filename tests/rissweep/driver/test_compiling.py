@@ -10,8 +10,7 @@ import pytest
 
 from risbeam.kernels.compiler import cache
 from risbeam.solving import warm_up
-from rissweep.driver.compiling import OneLine
-from rissweep.driver.progress import Compiling, Progress
+from rissweep.driver.progress import Compiling, OneLine, Progress
 
 # It plays the process that compiles Algorithm 2: it holds the turn, and then puts the finished file in place.
 SWEEP = """

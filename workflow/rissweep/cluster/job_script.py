@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import dask
 from dask.utils import parse_bytes
 
-from rissweep.cluster.dask_settings import ANY_LOOPBACK_PORT, LOOPBACK
+from rissweep.cluster.clients import ANY_LOOPBACK_PORT, LOOPBACK
 from rissweep.common.errors import InputError
 from rissweep.common.paths import expand_path
 

@@ -22,7 +22,7 @@ from weakref import WeakKeyDictionary
 from distributed import Client
 
 from rissweep.cluster import queues
-from rissweep.cluster.dask_settings import quiet_logs, scheduler_settings, short_message_logs
+from rissweep.cluster.clients import quiet_logs, scheduler_settings, short_message_logs
 from rissweep.cluster.job_script import jobqueue_arguments, lifetime, memory_of_a_core
 from rissweep.cluster.jobqueue_internals import JobScript, commands_of, script_for, worker_names
 from rissweep.cluster.queues import CommandTimeout, QueueError

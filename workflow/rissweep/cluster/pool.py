@@ -17,6 +17,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from distributed import Client, Future, KilledWorker
 
@@ -28,6 +29,7 @@ from rissweep.cluster.waiting import NoAnswer, call_within
 from rissweep.common.errors import InputError
 from rissweep.plan.batch import Batch, Upstream
 from rissweep.plan.memory import Need
+from rissweep.worker.compiling import TOPIC
 from rissweep.worker.dask_internals import can_grow, event_loop, fetch_result, is_no_worker_error
 from rissweep.worker.hosts import silence_limit
 
@@ -35,6 +37,10 @@ _LOOK_SECONDS = 1.0
 # An adaptive cluster asks for a worker for every five seconds of work that it can see.
 _TASKS_THAT_DOUBLE_A_CLUSTER = 10
 _FAILED_FETCHES_TO_WARN_OF = 3
+# A worker that compiles says so twice a second, so after this long it has gone.
+_STALE_NEWS_SECONDS = 3.0
+# When each worker last named the methods that it compiles. A client takes one listener, and may serve many sweeps.
+_compiling: WeakKeyDictionary[Client, dict[str, tuple[float, list[str]]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,7 @@ class Pool:
             self._census.start()
             self._check_installations()
             self._count_workers()
+            _listen_for_compiling(self._client)
         except BaseException:
             self._census.close()
             raise
@@ -122,6 +129,12 @@ class Pool:
     def overdue(self) -> str:
         """The scheduler or the workers whose answer is late, in a few words; or ""."""
         return self._census.overdue
+
+    @property
+    def compiling(self) -> set[str]:
+        """The built-in methods that workers are compiling now."""
+        since, news = time.monotonic() - _STALE_NEWS_SECONDS, _compiling[self._client].copy()
+        return {name for heard, names in news.values() if heard > since for name in names}
 
     def submit(
         self, job: Batch | Upstream, seconds: float, trained: Mapping[str, Any], then: Callable[[Any], None]
@@ -238,6 +251,16 @@ class Pool:
         if self._keeper:
             self._keeper.note_result()
         return answer
+
+
+def _listen_for_compiling(client: Client) -> None:
+    if client not in _compiling:
+        by_worker = _compiling[client] = {}
+
+        def hear(event: tuple[float, dict[str, Any]]) -> None:
+            by_worker[event[1]["worker"]] = time.monotonic(), event[1]["methods"]
+
+        client.subscribe_topic(TOPIC, hear)
 
 
 def _task_function() -> Callable[..., Any]:

@@ -9,21 +9,17 @@ from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rissweep.cluster import connect, local_workers
-from rissweep.cluster.resources import usable_memory
+from rissweep.cluster import connect
 from rissweep.cluster.waiting import deferred_interrupts
 from rissweep.common.errors import InputError
-from rissweep.common.paths import local_output
 from rissweep.config import Config, load_config
 from rissweep.config.recall import remember
 from rissweep.cube.request import Status
-from rissweep.driver.compiling import OneLine
 from rissweep.driver.notices import describe_channels, give_notices
-from rissweep.driver.orders import Orders
-from rissweep.driver.progress import Progress, counted
+from rissweep.driver.orders import Orders, store_path, workers_that_fit
+from rissweep.driver.progress import OneLine, Progress, counted
 from rissweep.driver.progress_bar import progress_bar
 from rissweep.plan.grid import SweepGrid
-from rissweep.plan.memory import largest_need
 from rissweep.worker.compiling import head_start
 from rissweep.worker.process import close_idle
 
@@ -133,21 +129,3 @@ def run_grid(
         from rissweep.driver.sweep import complete
 
         return complete(grid, output, client, orders, progress)
-
-
-def store_path(config: Config, output: str | Path | None, orders: Orders) -> Path:
-    if output is not None:
-        return local_output(output)
-    number, parts = orders.part
-    return Path("outputs", f"{config.name}{f'.part{number}of{parts}' * (parts > 1)}.zarr")
-
-
-def workers_that_fit(grid: SweepGrid, workers: int | None) -> int:
-    """The number of local workers. The default gives way to memory; a number that was asked for does not."""
-    need, memory = largest_need(grid), usable_memory()
-    need.require_here(memory)
-    most = memory // need.size
-    if workers is None:
-        return min(local_workers(None), most)
-    need.require(memory // local_workers(workers), f"at most --workers {most}")
-    return workers

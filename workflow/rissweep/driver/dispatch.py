@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from distributed import KilledWorker
 from rissweep.cluster.pool import Pool
 from rissweep.cube.request import Status
 from rissweep.driver.passes import Columns, Solving
-from rissweep.driver.upstream import Upstreams
+from rissweep.plan.batch import Training, Upstream
 from rissweep.plan.grid import SweepGrid
 from rissweep.plan.pacing import Backlog, Costs, Work, task_seconds
 from rissweep.store import Writer
@@ -24,15 +24,13 @@ _TICK_SECONDS = 0.25
 _OVERRUN = 2.5
 # The process that compiles a method may be no worker of ours. Then only the cells that come back tell of it.
 _DEFERRAL_SECONDS = 3.0
+_MOST_HELD_BYTES = 256_000_000
 
 
 class Dispatcher:
     """`computed` and `failed` count this run's solves by scenario and method. `compiling` gives methods' names."""
 
-    def __init__(
-        self, grid: SweepGrid, writer: Writer, pool: Pool, compiling: Callable[[], set[str]]
-    ) -> None:
-        self.compiling = compiling
+    def __init__(self, grid: SweepGrid, writer: Writer, pool: Pool) -> None:
         self._grid, self._writer, self._pool = grid, writer, pool
         self.costs = Costs(grid)
         self.computed = np.zeros(self.costs.table.shape, np.int64)
@@ -48,17 +46,23 @@ class Dispatcher:
         backlog = Backlog(self._grid, self.costs, works, solves)
         while backlog or self._halves or self._in_flight:
             self._pool.look()
-            if not self.compiling() and time.monotonic() > self._deferred_at + _DEFERRAL_SECONDS:
+            if not self._pool.compiling and time.monotonic() > self._deferred_at + _DEFERRAL_SECONDS:
                 backlog.resume()
-            workers = max(self._pool.workers, 1)
-            while (backlog or self._halves) and self._in_flight < self._pool.capacity:
-                self._submit(job, self._halves.pop() if self._halves else backlog.take(workers), backlog)
-            is_first = not self.computed.any()
-            self._pool.deliver(_TICK_SECONDS)
+            is_fed, is_first = self._feed(job, backlog), not self.computed.any()
+            self._pool.deliver(_TICK_SECONDS if is_fed else 0)
             if is_first and self.computed.any():  # a store that cannot be written should say so now
                 self._writer.flush()
             self._writer.flush_if_due()
             tick()
+
+    def _feed(self, job: Solving, backlog: Backlog) -> bool:
+        """Send tasks for one tick at most, and return whether the workers have all that they can take."""
+        workers, deadline = max(self._pool.workers, 1), time.monotonic() + _TICK_SECONDS
+        while (backlog or self._halves) and self._in_flight < self._pool.capacity:
+            if time.monotonic() > deadline:
+                return False
+            self._submit(job, self._halves.pop() if self._halves else backlog.take(workers), backlog)
+        return True
 
     def _submit(self, job: Solving, work: Work, backlog: Backlog) -> None:
         batch = job.batch(work)
@@ -108,3 +112,45 @@ class Dispatcher:
         # Drawing, scoring and failing take time too: share out what the methods' own times leave over.
         own = np.nan_to_num(values.get("seconds", np.zeros(len(methods))))
         self.costs.record(work.scenario, methods, own + max(seconds - own.sum(), 0) / max(len(own), 1))
+
+
+class Upstreams:
+    """Trained values are a few numbers, and the store keeps them. What an estimator learned is megabytes, so it
+    stays on the workers, and a later run learns it again."""
+
+    def __init__(self, writer: Writer, pool: Pool) -> None:
+        self._writer, self._pool = writer, pool
+        self._results: dict[str, Any] = {}
+        self._held_bytes: dict[str, int] = {}
+
+    def results(self, needs: Iterable[tuple[str, Callable[[], Upstream]]]) -> dict[str, Any]:
+        """By name: the result, the future that will give it, or the reason why there is none."""
+        found: dict[str, Any] = {}
+        for name, make in needs:
+            if name not in self._results:
+                kept = self._writer.trained(name)
+                self._results[name] = self._submit(name, make(), found) if kept is None else kept.tolist()
+            found[name] = self._results[name]
+        return found
+
+    def doubt(self, names: Iterable[str]) -> None:
+        """Let go of what the workers hold under these names. One that closed may have taken it along."""
+        for name in self._held_bytes.keys() & names:
+            del self._held_bytes[name], self._results[name]
+
+    def _submit(self, name: str, job: Upstream, earlier: dict[str, Any]) -> Any:
+        needs = {job.learning: earlier[job.learning]} if isinstance(job, Training) and job.learning else {}
+        return self._pool.submit(job, 0, needs, partial(self._receive, name, list(needs)))
+
+    def _receive(self, name: str, needs: list[str], answer: Any) -> None:
+        if answer is None:  # its worker closed or fell silent
+            del self._results[name]
+            self.doubt(needs)
+        elif isinstance(answer, bytes):
+            while self._held_bytes and sum(self._held_bytes.values()) > _MOST_HELD_BYTES:
+                self.doubt([next(iter(self._held_bytes))])
+            self._held_bytes[name] = len(answer)
+        else:
+            self._results[name] = "it killed its workers" if isinstance(answer, KilledWorker) else answer
+            if isinstance(answer, list):
+                self._writer.keep_trained(name, np.array(answer))

@@ -12,12 +12,11 @@ import numpy as np
 
 from rissweep.common.errors import InputError
 from rissweep.cube.request import Status
-from rissweep.driver.compiling import Clock
 from rissweep.driver.disk import most_bytes, nearest_existing, require_room
 from rissweep.driver.notices import give_notices
 from rissweep.driver.orders import Orders
 from rissweep.driver.passes import variables_to_fill
-from rissweep.driver.progress import Progress
+from rissweep.driver.progress import CompilingClock, Progress
 from rissweep.driver.provenance import Provenance
 from rissweep.plan.batch import CELL, Learning
 from rissweep.plan.cube import CubeView
@@ -66,7 +65,7 @@ def estimate(grid: SweepGrid, output: Path, orders: Orders, report: Callable[[Pr
     solves = np.sum([cube.count(each, realizations) for each in wanted], axis=0)
     costs, trials, failures = Costs(grid), 0, {}
     learned: dict[str, Any] = {}
-    cells, clock = grid.cells // grid.config.realizations * len(realizations), Clock()
+    cells, clock = grid.cells // grid.config.realizations * len(realizations), CompilingClock()
 
     def waiting() -> None:
         if compiling := clock.read(in_progress()):

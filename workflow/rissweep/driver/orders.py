@@ -5,10 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from rissweep.cluster import local_workers
+from rissweep.cluster.resources import usable_memory
 from rissweep.common.errors import InputError
+from rissweep.common.paths import local_output
 from rissweep.config import Config
+from rissweep.plan.grid import SweepGrid
+from rissweep.plan.memory import largest_need
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,24 @@ class Orders:
         if parts > config.realizations:
             raise InputError(f"--part {number}/{parts}: there are only {config.realizations} realizations.")
         return range(number - 1, config.realizations, parts)
+
+
+def store_path(config: Config, output: str | Path | None, orders: Orders) -> Path:
+    if output is not None:
+        return local_output(output)
+    number, parts = orders.part
+    return Path("outputs", f"{config.name}{f'.part{number}of{parts}' * (parts > 1)}.zarr")
+
+
+def workers_that_fit(grid: SweepGrid, workers: int | None) -> int:
+    """The number of local workers. The default gives way to memory; a number that was asked for does not."""
+    need, memory = largest_need(grid), usable_memory()
+    need.require_here(memory)
+    most = memory // need.size
+    if workers is None:
+        return min(local_workers(None), most)
+    need.require(memory // local_workers(workers), f"at most --workers {most}")
+    return workers
 
 
 def _part(given: object) -> tuple[int, int]:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from risbeam import notice
 
 
 class Counts(NamedTuple):
@@ -77,6 +81,32 @@ class Progress:
 
     def __str__(self) -> str:
         return f"{self.shown.done:,}/{self.shown.total:,} {self.unit}s, {self.state}"
+
+
+class CompilingClock:
+    """Runs from the first news of a compilation."""
+
+    def __init__(self) -> None:
+        self._start: float | None = None
+
+    def read(self, methods: Iterable[str]) -> Compiling | None:
+        if not (names := tuple(sorted(methods))):
+            return None
+        self._start = self._start or time.monotonic()
+        return Compiling(names, time.monotonic() - self._start)
+
+
+class OneLine:
+    """What a call that shows no progress does with each `Progress`: it logs the first compilation."""
+
+    def __init__(self) -> None:
+        self._is_said = False
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.compiling and not self._is_said:
+            self._is_said = True
+            with notice.running(", ".join(progress.compiling.methods)):
+                notice.compiling()
 
 
 def counted(count: int, noun: str) -> str:

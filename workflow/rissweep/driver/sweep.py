@@ -13,11 +13,10 @@ from distributed import Client
 from rissweep.cluster.pool import Pool
 from rissweep.cluster.waiting import raise_if_interrupted
 from rissweep.cube.request import Status
-from rissweep.driver import compiling
 from rissweep.driver.dispatch import Dispatcher
 from rissweep.driver.orders import Orders
 from rissweep.driver.passes import Filling, Redoing, Solving, notes_about, variables_to_fill
-from rissweep.driver.progress import Counts, Progress
+from rissweep.driver.progress import CompilingClock, Counts, Progress
 from rissweep.driver.provenance import Provenance
 from rissweep.plan.cube import CubeView
 from rissweep.plan.grid import SweepGrid
@@ -40,11 +39,10 @@ def complete(
         Pool(client, largest_need(grid)) as pool,
         Writer.open(output, grid.request(methods), provenance.confirm) as writer,
     ):
-        compiling.listen(client)
         try:
             later = notes_about(metrics, grid, provenance.notes)
             writer.keep_notes({key: note for key, note in provenance.notes.items() if key not in later})
-            dispatcher = Dispatcher(grid, writer, pool, partial(compiling.methods_on, client))
+            dispatcher = Dispatcher(grid, writer, pool)
             sweep = _Sweep(grid, realizations, writer, pool, dispatcher, report)
             if metrics:
                 sweep.redo(metrics, later)
@@ -67,7 +65,7 @@ class _Sweep:
         self._grid, self._writer, self._pool, self._report = grid, writer, pool, report
         self._all, self._cube = realizations, CubeView(grid, writer)
         self._pending = self._cube.having(Status.PENDING)
-        self._dispatcher, self._clock = dispatcher, compiling.Clock()
+        self._dispatcher, self._clock = dispatcher, CompilingClock()
         # The solves that this run will have made when it ends, as far as is known.
         self._planned = np.zeros_like(self._dispatcher.computed)
 
@@ -152,7 +150,7 @@ class _Sweep:
             waiting_jobs=self._pool.waiting_jobs,
             waiting_reason=self._pool.waiting_reason,
             seconds_left=dispatcher.costs.of(left) / workers if is_timed else None,
-            compiling=self._clock.read(dispatcher.compiling()),
+            compiling=self._clock.read(self._pool.compiling),
             overdue=self._pool.overdue,
             solves=Counts(
                 solves,

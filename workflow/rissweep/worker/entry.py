@@ -17,7 +17,7 @@ from rissweep.plan.batch import Upstream
 from rissweep.worker import compiling
 from rissweep.worker.dask_internals import is_withdrawn, memory_limit
 from rissweep.worker.hosts import stop_notices
-from rissweep.worker.memory_limit import enforced, limit_of
+from rissweep.worker.process import enforced, limit_of
 from rissweep.worker.supervise import Abandoned, run_upstream, solve_batch
 
 _NEWS_SECONDS = 0.5
