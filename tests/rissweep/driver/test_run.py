@@ -10,8 +10,9 @@ import xarray as xr
 import risbeam as rb
 import rissweep
 from risbeam.seeding import solver_seed
-from rissweep import InputError, driver
+from rissweep import InputError
 from rissweep.config import load_config
+from rissweep.driver import orders
 from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import largest_need
 from tests.rissweep.toy_sweeps import SCENARIO, assert_complete, assert_same_cube, calls, write_config
@@ -158,10 +159,10 @@ def test_the_memory_estimate_covers_a_draw_with_many_paths():
 
 def test_the_default_number_of_workers_gives_way_to_memory(folder, monkeypatch):
     grid = SweepGrid(load_config(write_config(folder)))
-    monkeypatch.setattr(driver, "usable_memory", lambda: 300_000_000)
-    assert driver.workers_that_fit(grid, None) == 1
+    monkeypatch.setattr(orders, "usable_memory", lambda: 300_000_000)
+    assert orders.workers_that_fit(grid, None) == 1
     with pytest.raises(InputError, match="at most --workers 1"):
-        driver.workers_that_fit(grid, 2)
+        orders.workers_that_fit(grid, 2)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,8 @@
-"""Cutting cells into tasks of about a second, from the times measured so far."""
+"""Cutting a sweep's cells into tasks of the right length, from the solve times measured so far.
+
+A long task leaves the other workers idle at the end, and loses more when it is interrupted. A short one costs the
+driver as much as a long one. So a task takes about a second, and longer only where there are many workers.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,8 @@ from rissweep.plan.grid import SweepGrid
 
 TASK_SECONDS = 1.0
 _SHORTEST_TASK = 0.05
+# What the driver and the scheduler can handle, with half of a core to spare.
+_MOST_TASKS_A_SECOND = 50
 _FIRST_GUESS = 0.01
 _MOST_CELLS = 20_000
 _MOST_BYTES = 8_000_000
@@ -20,14 +26,14 @@ _MOST_BYTES = 8_000_000
 
 @dataclass(frozen=True)
 class Work:
-    """Cells (of dtype `CELL`) of one scenario, in the order of solving."""
+    """Cells of one scenario in the order of solving: an array of dtype `CELL` (realization, setup, μ)."""
 
     scenario: int
     cells: np.ndarray
 
 
 class Costs:
-    """The mean seconds of a solve, by scenario and method."""
+    """The mean time of a solve so far. `table` holds it in seconds, with shape (scenarios, methods)."""
 
     def __init__(self, grid: SweepGrid) -> None:
         self._seconds = np.zeros((grid.scenarios, len(grid.methods)))
@@ -35,6 +41,7 @@ class Costs:
         self.table = np.full_like(self._seconds, _FIRST_GUESS)
 
     def record(self, scenario: int, methods: np.ndarray, seconds: np.ndarray) -> None:
+        """Add timed solves of one scenario: for each, its method's position in the grid and its seconds."""
         count = self.table.shape[1]
         self._seconds[scenario] += np.bincount(methods, seconds, count)
         self._solves[scenario] += np.bincount(methods, minlength=count)
@@ -49,11 +56,14 @@ class Costs:
 
 
 class Backlog:
-    """Cells that no worker has yet. `works` is read lazily; `solves` counts it by scenario and method."""
+    """The cells that no worker has yet, from which tasks are cut one at a time.
+
+    works: the cells, which are read only as they are needed. solves: their number, with shape (scenarios, methods).
+    """
 
     def __init__(self, grid: SweepGrid, costs: Costs, works: Iterator[Work], solves: np.ndarray) -> None:
         self._grid, self._costs, self._works = grid, costs, works
-        self._solves = solves.copy()
+        self._solves, self._total = solves.copy(), int(solves.sum())
         self._front: deque[Work] = deque()
         self._aside: deque[Work] = deque()
         channels = grid.config.channel_set
@@ -66,19 +76,25 @@ class Backlog:
         return bool(self._solves.any())
 
     def put_back(self, work: Work, *, aside: bool = False) -> None:
-        """Work that is put aside comes last, until `resume`."""
+        """Return cells that a task did not solve. They come first; or with `aside`, last until `resume`."""
         (self._aside if aside else self._front).appendleft(work)
         self._solves[work.scenario] += self._count(work.cells)
 
     def resume(self) -> None:
+        """Bring the cells that were put aside to the front again."""
         self._front.extendleft(self._aside)
         self._aside.clear()
 
     def take(self, workers: int) -> Work:
-        """The next task's cells. Tasks shrink towards the end, so that all the workers finish together."""
+        """Cut off the next task's cells.
+
+        Tasks shrink towards the end, so that the workers finish together; but never so far that they would come
+        faster than the driver can handle them.
+        """
         work = self._front.popleft() if self._front else next(self._works, None) or self._aside.pop()
-        seconds = np.clip(self._costs.of(self._solves) / (2 * workers), _SHORTEST_TASK, task_seconds(workers))
-        share = math.ceil(self._solves.sum() / workers)
+        shortest = max(_SHORTEST_TASK, workers / _MOST_TASKS_A_SECOND)
+        seconds = np.clip(self._costs.of(self._solves) / (2 * workers), shortest, task_seconds(workers))
+        share = math.ceil(self._total / workers)  # however small the sweep, every worker gets a part
         count = self._cut(work, seconds, min(share, _MOST_CELLS))
         if count < len(work.cells):
             self._front.appendleft(Work(work.scenario, work.cells[count:]))
@@ -104,5 +120,5 @@ class Backlog:
 
 
 def task_seconds(workers: int) -> float:
-    """Longer tasks for a large cluster, so that the driver never handles more than 50 a second."""
-    return max(TASK_SECONDS, workers / 50)
+    """The usual length of a task: a second, or as much more as keeps the driver to 50 tasks a second."""
+    return max(TASK_SECONDS, workers / _MOST_TASKS_A_SECOND)
