@@ -13,7 +13,7 @@ from benchmarks.timing import SEED, Row, fastest, python, timed
 from risbeam.kernels import vectors
 from risbeam.kernels.compiler import lanes
 from risbeam.kernels.compiler.jit import copy_of, kernel, zeros
-from risbeam.methods import precoder_steps
+from risbeam.methods.alternation import gpi_step
 from risbeam.methods.gpi_pris import GpiPhases
 from risbeam.methods.problem import Problem
 from risbeam.options import Limits, Options
@@ -94,7 +94,7 @@ def iteration_timer(**sizes: int) -> Callable[[], tuple[float, float]]:
     def once() -> tuple[float, float]:
         problem.restart()
         step.start_rate = problem.rate()
-        precoder_steps.gpi(problem)
+        gpi_step(problem)
         seconds, iterations = timed(step)
         return seconds / iterations, problem.rate()
 

@@ -1,18 +1,20 @@
-"""The options of `solve`."""
+"""The options of `solve`. Those of one surface or objective are declared on its record, and gathered here."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, make_dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from risbeam import checks
 from risbeam.arrays import RealArray
-from risbeam.settings import SettingError, check_settings, setting
-from risbeam.surfaces import LAWS
+from risbeam.objectives import OBJECTIVES
+from risbeam.objectives.base import Objective, OwnObjective
+from risbeam.settings import SettingError, check_settings, declared, setting
+from risbeam.surfaces import SURFACES, Surface
 
 PAPER_MU = tuple(float(f"{mu:.12g}") for mu in np.linspace(0, 100, 15))
 PINET_LAYERS = 10
-OBJECTIVES = ("sum-rate", "max-min", "min-power")
 _MOST_ITERATIONS = 10**9
 
 
@@ -37,9 +39,32 @@ def _limit(loop: str, most: int = _MOST_ITERATIONS) -> Any:
     return setting(None, "count", label, meaning, low=0, high=_MOST_ITERATIONS, most=most)
 
 
+# The settings that surfaces and objectives declare, by the option that chooses among their records.
+PARTS: dict[str, dict[str, Any]] = {"surface": SURFACES, "objective": OBJECTIVES}
+_PART_SETTINGS = {
+    name: each
+    for records in PARTS.values()
+    for part in records.values()
+    for name, each in declared(part).items()
+}
+_OfParts: Any = make_dataclass(
+    "_OfParts",
+    [
+        (name, Any, field(default=each.default, metadata={"setting": each}))
+        for name, each in _PART_SETTINGS.items()
+    ],
+    frozen=True,
+    kw_only=True,
+)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Options:
-    """A method ignores what it has no use for. A tolerance or limit of None is the method's own."""
+class Options(_OfParts):
+    """All options of one solve. A method ignores those that it has no use for.
+
+    A tolerance or limit of None is the method's own. `trained`, `fadings` and `surface_noise` are no keys of a
+    config: a sweep supplies them.
+    """
 
     mu: tuple[float, ...] = setting(
         PAPER_MU,
@@ -65,8 +90,25 @@ class Options:
     max_precoder_iterations: int | None = _limit("precoder step")
     phase_tolerance: float | None = _tolerance("phase step")
     max_phase_iterations: int | None = _limit("phase step")
-    objective: str = setting(
-        "sum-rate", "word", "objective", "What the design is to achieve", choices=OBJECTIVES
+    objective: Any = setting(
+        "sum-rate",
+        "word",
+        "objective",
+        "What the design is to achieve",
+        choices=OBJECTIVES,
+        own=True,
+    )
+    constraints: Callable[..., Any] | None = setting(
+        None, "word", "constraints", "A function, of which a design keeps every entry at 0 or above", own=True
+    )
+    beams: int | None = setting(
+        None, "count", "number of beams", "The precoder's columns; if unset, one for each user", most=1_024
+    )
+    streams: int | None = setting(
+        None, "count", "streams for each user", "If unset, as many as the antennas allow", most=1_024
+    )
+    fading_samples: int = setting(
+        32, "count", "fadings", "The fadings that `two-timescale` designs the surface for", most=10_000
     )
     target_se: tuple[float, ...] | None = setting(
         None,
@@ -77,26 +119,13 @@ class Options:
         low=0,
         high=100,
     )
-    surface: str = setting(
-        "ideal", "word", "surface", "How an element's amplitude follows its phase", choices=LAWS
-    )
-    min_amplitude: float = setting(
-        0.2, "number", "least amplitude", "The least amplitude of a `lossy` element", low=0, high=1
-    )
-    amplitude_offset_deg: float = setting(
-        77.4,
-        "number",
-        "offset of the amplitude",
-        "A `lossy` element is weakest at this phase less 90°",
-        units="degrees",
-        low=-360,
-        high=360,
-    )
-    amplitude_steepness: float = setting(
-        1.6, "number", "steepness of the amplitude", "The exponent of a `lossy` element", low=0, high=100
-    )
+    surface: str = setting("ideal", "word", "surface", "The kind of surface", choices=SURFACES)
     surface_states: tuple[tuple[float, ...], ...] | None = setting(
-        None, "rows", "states of an element", "A measured element's states, each [amplitude, degrees]"
+        None,
+        "rows",
+        "states of an element",
+        "A measured element's states, each [amplitude, degrees]",
+        units="amplitude, degrees",
     )
     assume_ideal: bool = setting(
         False,
@@ -105,11 +134,18 @@ class Options:
         "Design for an ideal surface; score on the real one",
     )
     trained: tuple[float, ...] | None = None
+    fadings: Any = None
+    surface_noise: float | None = None
 
     def __post_init__(self) -> None:
         check_settings(self)
-        _check_targets(self)
-        _check_states(self)
+        if self.target_se is not None and not any(self.target_se):
+            raise SettingError(
+                "target_se", "target_se is 0 for all. Give at least one user a target above 0."
+            )
+        if self.surface_noise is not None:
+            object.__setattr__(self, "surface_noise", checks.number("surface_noise", self.surface_noise, 0))
+        surface_of(self), objective_of(self)  # each record checks its own settings
         if self.trained is not None:
             values = checks.real_array("trained", self.trained, (PINET_LAYERS,))
             object.__setattr__(self, "trained", tuple(values.tolist()))
@@ -120,14 +156,7 @@ class Options:
 
     def targets(self, users: int) -> RealArray | None:
         """Each user's target in bit/s/Hz, if there are any."""
-        if self.target_se is None:
-            return None
-        if len(self.target_se) not in (1, users):
-            raise SettingError(
-                "target_se",
-                f"target_se has {len(self.target_se)} values for {users} users. Give one, or one for each user.",
-            )
-        return np.resize(self.target_se, users)
+        return objective_of(self).targets(users)
 
     @property
     def is_ideal(self) -> bool:
@@ -135,39 +164,35 @@ class Options:
         return self.surface == "ideal" and self.surface_states is None
 
     def _given_limits(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(Limits)}
+        values = {each.name: getattr(self, each.name) for each in fields(Limits)}
         return {name: value for name, value in values.items() if value is not None}
 
 
-def _check_targets(options: Options) -> None:
-    if options.target_se is None and options.objective == "min-power":
-        raise SettingError(
-            "objective", "objective = 'min-power' needs target_se. Give the users' rate in bit/s/Hz."
-        )
-    if options.target_se is not None and not any(options.target_se):
-        raise SettingError("target_se", "target_se is 0 for all. Give at least one user a target above 0.")
+_NAMES = [each.name for each in fields(Options)]
 
 
-def _check_states(options: Options) -> None:
-    if options.surface_states is None:
-        return
-    amplitudes = [amplitude for amplitude, _ in options.surface_states]
-    if min(amplitudes) < 0 or not 0 < max(amplitudes) <= 1:
-        worst = min(amplitudes) if min(amplitudes) < 0 else max(amplitudes)
-        raise SettingError(
-            "surface_states",
-            f"surface_states holds the amplitude {worst:g}. Give each state as [amplitude, degrees], with "
-            "linear amplitudes from 0 to 1, not all 0.",
-        )
-    for name, unset in (("surface", "ideal"), ("phase_bits", 0)):
-        if (value := getattr(options, name)) != unset:
-            raise SettingError(
-                name, f"{name} = {value!r} and surface_states both say what an element can do. Keep one."
-            )
+def surface_of(options: Options) -> Surface:
+    """The record of the surface that the options choose."""
+    return SURFACES[options.surface].under(options)
+
+
+def objective_of(options: Options) -> Objective:
+    """The record of the objective that the options choose."""
+    return (OwnObjective if callable(options.objective) else OBJECTIVES[options.objective]).under(options)
+
+
+def choice_that_reads(name: str) -> tuple[str, tuple[str, ...]] | None:
+    """For an option that only some surfaces or objectives read: ("surface", ("lossy",)) or the like."""
+    if name not in _PART_SETTINGS and name != "surface_noise":
+        return None
+    readers = {
+        key: tuple(word for word, part in each.items() if name in part.reads()) for key, each in PARTS.items()
+    }
+    return next((key, words) for key, words in readers.items() if words)
 
 
 def parse_options(given: dict[str, Any]) -> Options:
     """Options from keyword arguments, with the nearest valid name for a misspelt one."""
     for name in given:
-        checks.choice("option", name, [field.name for field in fields(Options)])
+        checks.choice("option", name, _NAMES)
     return Options(**given)

@@ -12,8 +12,9 @@ from risbeam.arrays import ComplexArray, RealArray
 class Solution:
     """A design, and how it was reached.
 
-    precoder: F, (antennas, users), with ‖F‖ = 1; under "min-power", ‖F‖² is the share of the budget in use.
-    reflection: φ, (surfaces, elements), of unit modulus on an ideal surface, and 0 for "no-ris".
+    precoder: F, (antennas, beams), or on a MimoChannel (subcarriers, antennas, users, streams). ‖F‖², in the mean
+    over the subcarriers, is the share of the power budget that the base station sends: as a rule, 1.
+    reflection: φ, the conjugate of what the surface applies, in a shape that `user_se` takes; 0 for "no-ris".
     sum_se_bound: the weighted sum of `user_se_bound` on the channel that was given, bit/s/Hz.
     iterations: of the outer loop.
     converged: False where that loop stopped at its limit and not at its tolerance.
@@ -21,7 +22,7 @@ class Solution:
     mu: the penalty weight of this design, or None for a method without one.
     modulus_nmse: the mean of (|φ| − 1)² before the last projection, or NaN for a method that projects nothing.
     power: snr · ‖F‖², the transmit power in the units of `snr`.
-    feasible: whether every user's bound meets `target_se`, or None without a target.
+    feasible: whether the bounds meet `target_se` and the `constraints`, or None where there are neither.
     """
 
     precoder: ComplexArray

@@ -1,6 +1,10 @@
-"""The way into every method."""
+"""The way into every method, and the choice between the two engines.
 
-from collections.abc import Iterable, Mapping
+The compiled engine serves single-antenna users on one band, a diagonal passive surface and the built-in
+objectives. Every other model goes to the general engine.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,17 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from risbeam import checks, notice
-from risbeam.channels.channel import Channel
-from risbeam.methods import METHODS, objective_refusal
-from risbeam.options import parse_options
-from risbeam.scoring import scored
+from risbeam.arrays import ComplexArray
+from risbeam.channels.channel import BaseChannel, Channel, require_channel
+from risbeam.channels.mimo import MimoChannel
+from risbeam.combinations import ChannelKind, refusal
+from risbeam.methods import METHODS
+from risbeam.methods.general import GeneralProblem
+from risbeam.objectives import OBJECTIVES
+from risbeam.options import Options, choice_that_reads, objective_of, parse_options, surface_of
+from risbeam.rates import Reception
 from risbeam.solution import Solution
-from risbeam.sources.scenario import Scenario
-from risbeam.surfaces import IDEAL, Surface, lossy
+from risbeam.surfaces import IDEAL
+from risbeam.surfaces.diagonal import Diagonal
 
 
 def solve(
-    channel: Channel,
+    channel: BaseChannel,
     snr: float,
     method: str = "gpi-pris",
     *,
@@ -37,17 +46,27 @@ def solve(
     `initial_precoder` ("rzf", "zf" or "mrt"), `starts`, `phase_bits`, `trained`, and `tolerance` and
     `max_iterations` with their `precoder` and `phase` forms for the inner loops.
 
-    `objective` is "sum-rate", "max-min" (the highest least SE / weight) or "min-power" (the least power, up to
-    `snr`, that gives each user `target_se` in bit/s/Hz). "joint-lbfgs", "random-phases" and "no-ris" serve all.
-    `surface="lossy"` takes `min_amplitude`, `amplitude_offset_deg` and `amplitude_steepness`; a measured
-    element is `surface_states=[[amplitude, degrees], ...]`. Other methods than those three, and all under
-    `assume_ideal`, design for an ideal surface; the Solution is what the real one makes of that design.
+    `objective` is "sum-rate", "max-min" (the highest least SE / weight), "min-power" (the least power, up to
+    `snr`, that gives each user `target_se` in bit/s/Hz), or a function of any of `received` (users, beams),
+    `user_se` (users,) and `power`, whose least entry is raised. `constraints` is such a function whose entries
+    must be at least 0. `beams` is the number of the precoder's columns, and `streams` that for each user of a
+    MimoChannel. "joint-lbfgs", "random-phases" and "no-ris" serve them all, and every surface.
 
+    `surface` is "ideal"; "lossy", with `min_amplitude`, `amplitude_offset_deg` and `amplitude_steepness`; "star",
+    with `star_mode`; "connected", with `group_size` and `reciprocal`; or "active", with `surface_power_share`,
+    `surface_noise` and `max_gain_db`. A measured element is `surface_states=[[amplitude, degrees], ...]`. Other
+    methods, and all under `assume_ideal`, design a lossy or measured surface as an ideal one; the Solution is
+    what the real one makes of that design.
+
+    "two-timescale" takes `fadings=draw.fadings`, or a list of channels with the same statistics.
     "wmmse-pinet" takes `trained=train_pinet(...)`. Without it the network runs UNTRAINED, with cautious
     steps, and is not the published baseline.
     """
-    if "surface" not in options and (idle := [name for name in lossy.SETTINGS if name in options]):
-        raise ValueError(f"{idle[0]} has no effect on an ideal surface. Add surface='lossy'.")
+    for name in options:
+        if (choice := choice_that_reads(name)) and choice[0] not in options:
+            raise ValueError(
+                f"{name} has no effect on the default {choice[0]}. Add {choice[0]}={choice[1][0]!r}."
+            )
     solver = Solver(
         channel, snr, method, weights=weights, initial_reflection=initial_reflection, seed=seed, **options
     )
@@ -59,7 +78,7 @@ class Solver:
 
     def __init__(
         self,
-        channel: Channel,
+        channel: BaseChannel,
         snr: float,
         method: str,
         *,
@@ -68,33 +87,46 @@ class Solver:
         seed: int = 0,
         **options: Any,
     ) -> None:
-        from risbeam.methods.problem import Problem
-
         self._name, self._method = method, METHODS[checks.choice("method", method, METHODS)]
-        given = parse_options(options)
-        if refusal := objective_refusal(method, given.objective):
-            raise ValueError(f"method = {refusal}")
-        foresees = given.is_ideal or (self._method.knows_surface and not given.assume_ideal)
-        assumed = given if foresees else replace(given, **IDEAL)
-        self._unforeseen = None if foresees else Surface.of(given)
-        self._problem = Problem(channel, snr, weights, initial_reflection, seed, assumed, self._method.limits)
-        self._targets = given.targets(channel.shape[0])
-        self._run = self._method.load()
+        self._channel, given = require_channel(channel), parse_options(options)
+        if fault := refusal(method, given, ChannelKind.of(channel)):
+            raise ValueError(f"method = {fault}" if fault.startswith(repr(method)) else fault)
+        assumed, self._realise = self._assumed(given)
+        compiled = self._compiled_channel(assumed)
+        inputs = snr, weights, initial_reflection, seed, assumed, self._method.limits
+        self._problem: Any
+        if compiled is None:
+            self._problem = GeneralProblem(channel, *inputs)
+        else:
+            from risbeam.methods.problem import Problem  # it imports Numba
+
+            if not isinstance(surface := surface_of(assumed), Diagonal):
+                inputs = snr, weights, None, seed, replace(assumed, **IDEAL), self._method.limits
+                self._realise = surface.reflection
+            self._problem = Problem(compiled, *inputs)
+        self._run = self._method.load(compiled=compiled is not None)
 
     def at(self, mu: float) -> Solution:
         """The design for one μ. It does not depend on what was solved before."""
+        problem = self._problem
         if self._method.uses_mu:
-            self._problem.mu = checks.number("mu", mu, 0)
+            problem.mu = checks.number("mu", mu, 0)
         with notice.running(self._name):
-            problem, design = self._problem, self._run(self._problem)
-        if self._unforeseen is not None:  # what is switched off stays so
-            design = replace(
-                design, reflection=self._unforeseen.at(design.reflection) * (design.reflection != 0)
-            )
-        elif self._targets is None:
+            design = self._run(problem)
+        if self._realise is None and problem.options.target_se is None:
             return design
-        design = scored(design, problem.channel, problem.snr, problem.model.weights, self._targets)
-        return replace(design, trace=np.append(design.trace[:-1], design.sum_se_bound))
+        reflection = design.reflection if self._realise is None else self._realise(design.reflection)
+        noise = problem.surface.noise
+        scored = Reception(self._channel, design.precoder, reflection, problem.snr, True, noise)
+        bound = float(problem.weights @ scored.user_se)
+        return replace(
+            design,
+            reflection=reflection,
+            sum_se_bound=bound,
+            trace=np.append(design.trace[:-1], bound),
+            power=scored.power,
+            feasible=problem.objective.feasible(scored, problem.weights),
+        )
 
     def best(self) -> Solution:
         """The paper's line search over the option `mu`; the first of equal bounds wins."""
@@ -102,9 +134,31 @@ class Solver:
         designs = map(self.at, grid if self._method.uses_mu else grid[:1])
         return max(designs, key=lambda design: design.sum_se_bound)
 
+    def _assumed(self, given: Options) -> tuple[Options, Callable[[ComplexArray], ComplexArray] | None]:
+        """The options that the method designs under, and what the real surface then makes of its reflection."""
+        if given.is_ideal:
+            return given, None
+        if not self._method.uses_surfaces:
+            return replace(given, **IDEAL), None
+        real = surface_of(given)
+        if not isinstance(real, Diagonal) or (self._method.knows_surface and not given.assume_ideal):
+            return given, None
+        return replace(given, **IDEAL), real.at
+
+    def _compiled_channel(self, options: Options) -> Channel | None:
+        """The channel for the compiled engine, if that can serve this solve."""
+        channel, surface = self._channel, surface_of(options)
+        if (
+            self._method.compiled
+            and isinstance(channel, Channel)
+            and objective_of(options).has_kernel(channel.shape[0])
+        ):
+            return surface.compiled_channel(channel._by_sides(surface.sides))
+        return None
+
 
 class Variant(NamedTuple):
-    """A method, with as much of its options as decides which kernels it runs."""
+    """A method, with as much of its options and its channel as decides which kernels it runs."""
 
     method: str
     objective: str = "sum-rate"
@@ -112,21 +166,39 @@ class Variant(NamedTuple):
     phase_bits: bool = False
     surface_states: bool = False
     assume_ideal: bool = False
+    star_mode: str = "independent"
+    is_mimo: bool = False
 
     @classmethod
-    def of(cls, method: str, options: Mapping[str, Any]) -> "Variant":
-        flags = (bool(options[name]) for name in ("phase_bits", "surface_states", "assume_ideal"))
-        return cls(method, options["objective"], options["surface"], *flags)
+    def of(cls, method: str, options: Mapping[str, Any], is_mimo: bool = False) -> "Variant":
+        """From the values of `VARIANT_OPTIONS`. A user's objective runs no kernel, and is the objective ""."""
+        is_built_in = options["objective"] in tuple(OBJECTIVES) and options["constraints"] is None
+        bits, states, assumed = (
+            bool(options[name]) for name in ("phase_bits", "surface_states", "assume_ideal")
+        )
+        objective = options["objective"] if is_built_in else ""
+        return cls(
+            method, objective, options["surface"], bits, states, assumed, options["star_mode"], is_mimo
+        )
 
     def warm_up(self) -> None:
         """Compile its kernels, or load them from the cache."""
-        estimate = Scenario(bs_antennas=2, users=2, ris_elements=2, error_model="isotropic").draw().estimate
-        states = [[1, 0], [1, 180]] if self.surface_states else None
+        if not self.objective:
+            return
+        links: Any = np.eye(2)[None], np.ones((2, 1, 2)), np.eye(2)
+        channel: BaseChannel = Channel.from_links(*links)
+        if self.is_mimo:
+            channel = MimoChannel.from_links(links[0][None], links[1][None, :, None], links[2][None, :, None])
         options: dict[str, Any] = self._asdict() | {
             "phase_bits": int(self.phase_bits),
-            "surface_states": states,
+            "surface_states": [[1, 0], [1, 180]] if self.surface_states else None,
         }
-        solve(estimate, 1.0, **options, mu=1.0, starts=1, target_se=1.0)
+        del options["is_mimo"]
+        extras: dict[str, Any] = {"mu": 1.0, "starts": 1, "target_se": 1.0, "surface_noise": 1.0}
+        Solver(channel, 1.0, **options, **extras, fadings=[channel]).best()
+
+
+VARIANT_OPTIONS = (*Variant._fields[1:-1], "constraints")
 
 
 def warm_up(methods: Iterable[str], phase_bits: bool = False) -> None:

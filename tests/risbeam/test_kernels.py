@@ -18,12 +18,12 @@ from risbeam.kernels.mo import mo_phases, phase_gradient, phase_rate
 from risbeam.kernels.penalty import soft_extremes
 from risbeam.methods import fp_se, wmmse_pinet
 from risbeam.methods.fixed_precoder import FixedPrecoder
-from risbeam.methods.objectives import objective_of
+from risbeam.methods.joint_lbfgs import context_of
 from risbeam.options import Limits
 from risbeam.rates import effective_channel
 from risbeam.reference import baselines, paper, phases
 from risbeam.seeding import complex_normal
-from risbeam.surfaces.law import alphabet
+from risbeam.surfaces.diagonal import alphabet
 from tests.risbeam.cases import ERRORS, precoder_of, random_case, started_problem
 
 SNR = 2.0
@@ -198,7 +198,7 @@ def test_joint_gradient_is_that_of_the_refitted_bound(error, direct):
     )
     precoder = phases.refit(channel, start, SNR, weights, problem.limits)
     twin = phases.bound_and_gradient(channel, precoder, start, SNR, weights)
-    assert_gradient(joint_value, joint_gradient, objective_of(problem).context(), start.ravel(), twin)
+    assert_gradient(joint_value, joint_gradient, context_of(problem), start.ravel(), twin)
 
 
 def test_lbfgs_stops_where_scipys_can_climb_no_further():

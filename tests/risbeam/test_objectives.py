@@ -154,7 +154,7 @@ def test_max_min_lifts_the_weakest_user_in_the_papers_scenario(snr, lift):
     assert fairest >= lift * highest_sum
 
 
-@pytest.mark.parametrize("method", [name for name, each in METHODS.items() if len(each.objectives) == 1])
+@pytest.mark.parametrize("method", [name for name, each in METHODS.items() if not each.serves("fairness")])
 def test_a_method_of_the_sum_rate_refuses_another_objective_by_name(method):
     with pytest.raises(ValueError, match=f"'{method}' cannot design for objective = 'max-min'.*joint-lbfgs"):
         rb.solve(random_case()[0], SNR, method, objective="max-min")

@@ -1,19 +1,17 @@
 """Each surface with each objective: gradients, the element's law, and exhaustive search."""
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 import risbeam as rb
-from risbeam import surfaces
 from risbeam.kernels.circles import to_angles
-from risbeam.kernels.compiler.jit import copy_of, zeros
+from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.joint import joint_gradient, joint_value
 from risbeam.methods import METHODS
-from risbeam.methods.objectives import objective_of
-from risbeam.surfaces.law import phases_of
+from risbeam.methods.joint_lbfgs import context_of
+from risbeam.surfaces.base import phases_of
 from tests.risbeam.cases import ERRORS, random_case, started_problem
 
 STATES = [[1.0, 180], [0.6, 70], [0.3, -20]]
@@ -51,7 +49,7 @@ def assert_gradient(context, point):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("error", ERRORS)
-@pytest.mark.parametrize("surface", surfaces.LAWS)
+@pytest.mark.parametrize("surface", ["ideal", "lossy"])
 @pytest.mark.parametrize(
     "objective", [*OBJECTIVES.values(), {"objective": "min-power", "target_se": [9, 7, 8]}]
 )
@@ -59,7 +57,7 @@ def test_every_gradient_agrees_with_finite_differences(error, surface, objective
     channel, start, weights = random_case(1, error=error, direct=True, direct_error=True)
     exact = {"precoder_tolerance": 1e-13, "max_precoder_iterations": 2000}
     problem, _ = started_problem(channel, start, weights, 2.0, surface=surface, **objective, **exact)
-    assert_gradient(objective_of(problem).context(surfaces.Surface.of(problem.options).law), start.ravel())
+    assert_gradient(context_of(problem, problem.surface.law), start.ravel())
 
 
 @every_objective
@@ -141,45 +139,23 @@ def test_a_design_for_an_ideal_surface_is_scored_on_the_real_one(method):
         assert real.sum_se_bound == real.trace[-1] == pytest.approx(scored)
 
 
-class Splitting(NamedTuple):
-    """A STAR surface: element m sends sin α one way and cos α the other, each at a phase of its own."""
+ON_OFF = [[1, 0], [0, 0]]
 
-    elements: int
 
-    def reflect(self, point, out):
-        n = self.elements
-        for m in range(n):
-            out[m], out[n + m] = point[2 * n + m].real * point[m], point[2 * n + m].imag * point[n + m]
-
-    def chain(self, point, reflection, pull, out):
-        n = self.elements
-        for m in range(n):
-            split = point[2 * n + m]
-            out[m], out[n + m] = split.real * pull[m], split.imag * pull[n + m]
-            along = (point[m].conjugate() * pull[m]).real, (point[n + m].conjugate() * pull[n + m]).real
-            out[2 * n + m] = complex(along[0], along[1])
-
-    def phasors(self, reflection):
-        front, back = np.abs(reflection).reshape(2, -1)
-        return phases_of(np.append(reflection, front + 1j * back))
-
-    def samples(self):
-        return None
+def test_random_phases_take_each_measured_state_equally_often():
+    channel = random_case(shape=(2, 1, 2, 3000), error="perfect")[0]
+    states = [*ON_OFF, [0.5, 10]]
+    amplitudes = np.abs(rb.solve(channel, 1.0, "random-phases", surface_states=states).reflection)
+    shares = [np.isclose(amplitudes, amplitude).mean() for amplitude, _ in states]
+    np.testing.assert_allclose(shares, 1 / 3, atol=0.03)
 
 
 @pytest.mark.slow
-def test_one_more_law_is_all_that_a_new_surface_needs(monkeypatch):
-    monkeypatch.setitem(surfaces.LAWS, "splitting", lambda options: Splitting(4))
-    channel, start, weights = random_case(5, (2, 2, 3, 4), "isotropic")
-    channel.cascaded[0, 1] = channel.cascaded[1, 0] = 0  # each user sees one side
-    problem, _ = started_problem(channel, start, weights, 2.0, objective="max-min", precoder_tolerance=1e-13)
-    assert_gradient(objective_of(problem).context(Splitting(4)), copy_of(Splitting(4).phasors(start.ravel())))
-    fair, random = (
-        rb.solve(channel, 2.0, method, objective="max-min", surface="splitting")
-        for method in ("joint-lbfgs", "random-phases")
-    )
-    np.testing.assert_allclose(np.linalg.norm(fair.reflection, axis=0), 1)
-    assert fair.sum_se_bound > 1.2 * random.sum_se_bound
+def test_the_search_over_states_does_not_lose_to_a_uniform_surface():
+    for realization in range(12):
+        channel = rb.Network().draw(1, realization).channel
+        all_on = rb.solve(channel, 0.1, "random-phases", surface_states=[[1, 0]]).sum_se_bound
+        assert rb.solve(channel, 0.1, "joint-lbfgs", surface_states=ON_OFF).sum_se_bound > (1 - 1e-4) * all_on
 
 
 @pytest.mark.parametrize(

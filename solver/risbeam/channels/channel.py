@@ -21,6 +21,7 @@ class BaseChannel(ABC):
     direct: ComplexArray | None
     error: ErrorModel | None
     behind: np.ndarray | None
+    _hops: Any  # the separate links, or None for cascades alone
     subcarriers = 1
     user_antennas = 1
     payload_share = 1.0
@@ -102,7 +103,7 @@ class Channel(BaseChannel):
     error: ErrorModel | None = None
     behind: np.ndarray | None = None
     # Set on the instance by `from_links`. It is no field, so `dataclasses.replace` goes by way of `cascaded`.
-    _hops: ClassVar[Hops | None] = None
+    _hops: ClassVar[Hops | None] = None  # type: ignore[misc]
 
     def __post_init__(self) -> None:
         if self._hops is None:
@@ -192,11 +193,13 @@ class Channel(BaseChannel):
         other = _changed(self, error=self.error and self.error._through(surfaces, reaches), behind=None)
         if self._hops is None:
             return _changed(other, cascaded=self.cascaded.take(surfaces, axis=1) * reaches[..., None, None])
-        vars(other).pop("cascaded", None)
         first, second = self._hops
-        return _changed(
-            other, _hops=Hops(first[surfaces], second.take(surfaces, axis=1) * reaches[..., None])
-        )
+        return other._with_hops(Hops(first[surfaces], second.take(surfaces, axis=1) * reaches[..., None]))
+
+    def _with_hops(self, hops: Hops) -> "Channel":
+        other = _changed(self, _hops=hops)
+        vars(other).pop("cascaded", None)
+        return other
 
     def _downlink(self, snr: float) -> Downlink:
         users, surfaces, antennas, _ = self.shape

@@ -1,8 +1,10 @@
 """The registry of methods. Their code, and Numba with it, is imported on first use."""
 
+from dataclasses import replace
+
 from risbeam.methods import memory
 from risbeam.methods.record import Look, Method, Revision
-from risbeam.options import OBJECTIVES, PINET_LAYERS, Limits, Options
+from risbeam.options import PINET_LAYERS, Limits, Options
 from risbeam.settings import declared
 
 _OUTER = ("tolerance", "max_iterations")
@@ -23,6 +25,14 @@ _FLAT_SEARCH = Revision(
     "under Kronecker errors, its starts on a large surface climb on the mean spectrum",
     lambda shape: shape[3] >= memory.FLAT_FROM_ELEMENTS,
 )
+_UNIFORM_STATES = Revision(
+    "under surface_states, it also searches from the best surface that is all in one state",
+    applies=lambda settings: any(settings["surface_states"]),
+)
+_RANDOM_STATES = Revision(
+    "under surface_states, each element takes a random state, and not the one nearest to a random phase",
+    applies=lambda settings: any(settings["surface_states"]),
+)
 _PILOTS_WITHOUT_SURFACE = Revision(
     "it estimates the direct link from pilots that meet no surface",
     applies=lambda settings: (
@@ -34,14 +44,14 @@ _PILOTS_WITHOUT_SURFACE = Revision(
 METHODS: dict[str, Method] = {
     "gpi-pris": Method(
         "GPI-PRIS",
-        "gpi_pris",
+        "gpi_pris:run",
         _GPI_PRIS,
         Look("#D55E00", "o", "-", filled=True),
         workspace=memory.block_for_each_surface,
     ),
     "r-gpi-pris": Method(
         "R-GPI-PRIS",
-        "r_gpi_pris",
+        "gpi_pris:reduced",
         _GPI_PRIS,
         Look("#E69F00", "s", "--"),
         workspace=memory.block_for_each_surface,
@@ -49,7 +59,7 @@ METHODS: dict[str, Method] = {
     ),
     "gpi-random": Method(
         "Alg1-Random",
-        "gpi_random",
+        "gpi_pris:at_random_phases",
         ("initial_precoder", *_PRECODER),
         Look("#666666", "<", ":"),
         Limits(max_iterations=1),
@@ -57,7 +67,7 @@ METHODS: dict[str, Method] = {
     ),
     "wmmse-mo": Method(
         "WMMSE-MO",
-        "wmmse_mo",
+        "mo:wmmse_mo",
         (*_OUTER, *_PRECODER, *_PHASES),
         Look("#009E73", "v", "--"),
         _WMMSE_MO,
@@ -65,7 +75,7 @@ METHODS: dict[str, Method] = {
     ),
     "wmmse-pinet": Method(
         "WMMSE-PINet",
-        "wmmse_pinet",
+        "wmmse_pinet:run",
         ("initial_precoder",),
         Look("#56B4E9", "d", _DASH_DOT_DOT),
         Limits(max_iterations=PINET_LAYERS),
@@ -75,7 +85,7 @@ METHODS: dict[str, Method] = {
     ),
     "fp-se": Method(
         "FP-SE",
-        "fp_se",
+        "fp_se:run",
         (*_OUTER, *_PHASES),
         Look("#999933", "+", _LONG_DASH),
         _MO,
@@ -83,7 +93,7 @@ METHODS: dict[str, Method] = {
     ),
     "rzf-mo": Method(
         "RZF-MO",
-        "rzf_mo",
+        "mo:rzf_mo",
         (*_OUTER, *_PHASES),
         Look("#CC79A7", "x", ":"),
         _MO,
@@ -91,50 +101,65 @@ METHODS: dict[str, Method] = {
     ),
     "gpi-mo": Method(
         "Alg1-MO",
-        "gpi_mo",
+        "mo:gpi_mo",
         _ALTERNATION,
         Look("#0072B2", "^", "-."),
         _MO,
         forms="plain",
     ),
     "robust-gpi-mo": Method(
-        "Robust-Alg1-MO", "robust_gpi_mo", _ALTERNATION, Look("#332288", "D", "-.", filled=True), _MO
+        "Robust-Alg1-MO", "mo:robust_gpi_mo", _ALTERNATION, Look("#332288", "D", "-.", filled=True), _MO
     ),
     "coupled-gpi-pris": Method(
         "Coupled-GPI-PRIS",
-        "coupled_gpi_pris",
+        "gpi_pris:coupled",
         _GPI_PRIS,
         Look("#882255", "P", _LONG_DASH, filled=True),
         workspace=memory.one_block,
     ),
     "joint-lbfgs": Method(
         "Joint-LBFGS",
-        "joint_lbfgs",
+        "joint_lbfgs:run",
         ("starts", *_OUTER, *_PRECODER),
         Look("#000000", "*", "-", filled=True),
         _JOINT,
-        objectives=OBJECTIVES,
+        general="general:joint_lbfgs",
+        cases=None,
         knows_surface=True,
         forms="none",
-        revisions=(_FLAT_SEARCH,),
+        revisions=(_FLAT_SEARCH, _UNIFORM_STATES),
+    ),
+    "two-timescale": Method(
+        "Two-timescale",
+        takes=("starts", "fading_samples", *_OUTER, *_PRECODER),
+        look=Look("#AA4499", "X", "-."),
+        limits=replace(_JOINT, tolerance=1e-4),
+        general="general:two_timescale",
+        cases=("sum rate", "fairness", "mimo", "star", "connected"),
+        knows_surface=True,
+        needs_fadings=True,
+        forms="none",
     ),
     "random-phases": Method(
         "Random phases",
-        "random_phases",
+        "joint_lbfgs:random_phases",
         _PRECODER,
         Look("#44AA99", ">", ":"),
         _PRECODER_ALONE,
-        objectives=OBJECTIVES,
+        general="general:random_phases",
+        revisions=(_RANDOM_STATES,),
+        cases=None,
         knows_surface=True,
         forms="none",
     ),
     "no-ris": Method(
         "No RIS",
-        "no_ris",
+        "joint_lbfgs:no_ris",
         _PRECODER,
         Look("#8C510A", "h", "--"),
         _PRECODER_ALONE,
-        objectives=OBJECTIVES,
+        general="general:no_ris",
+        cases=None,
         knows_surface=True,
         uses_surfaces=False,
         forms="none",
@@ -148,14 +173,6 @@ REFERENCE_METHODS = {
     "numpy-r-gpi-pris": "risbeam.reference.paper:reduced_design",
     "numpy-coupled-gpi-pris": "risbeam.reference.paper:coupled_design",
 }
-
-
-def objective_refusal(name: str, objective: str) -> str | None:
-    """Why a built-in or reference method cannot design for the objective, if it cannot."""
-    if objective in METHODS.get(name, Method(name)).objectives:
-        return None
-    able = ", ".join(other for other, method in METHODS.items() if objective in method.objectives)
-    return f"{name!r} cannot design for objective = {objective!r}. Use one of {able}."
 
 
 def options_read(method: Method) -> frozenset[str]:

@@ -1,7 +1,9 @@
-"""The outer loop that every alternating method shares."""
+"""What the alternating methods share: the outer loop, and the precoder steps that they take turns with."""
 
 from collections.abc import Callable, Sequence
 
+from risbeam.kernels import precoders
+from risbeam.kernels.gpi_precoder import gpi_precoder
 from risbeam.methods.problem import Problem
 
 Step = Callable[[], object]
@@ -23,3 +25,20 @@ def alternate(problem: Problem, steps: Sequence[Step], *, with_error: bool) -> t
         if abs(objective - previous) <= problem.limits.tolerance * previous:
             return trace, True
     return trace, False
+
+
+def gpi_step(problem: Problem) -> bool:
+    """Algorithm 1 from the present precoder. Returns whether it converged."""
+    limits = problem.limits.precoder_tolerance, problem.limits.max_precoder_iterations
+    return gpi_precoder(problem.model.weights, problem.design, problem.work, *limits, False)
+
+
+def wmmse_step(problem: Problem) -> None:
+    """WMMSE from the present precoder."""
+    limits = problem.limits.precoder_tolerance, problem.limits.max_precoder_iterations
+    precoders.wmmse(problem.model.weights, problem.design, problem.work, *limits)
+
+
+def rzf_step(problem: Problem) -> None:
+    """Regularised zero forcing."""
+    precoders.rzf(problem.design, problem.work, False)

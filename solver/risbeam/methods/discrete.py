@@ -1,15 +1,19 @@
-"""Phases of `phase_bits` bits: round a continuous design, then search element by element."""
+"""Discrete elements on the compiled engine: round a continuous design, then search element by element."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from risbeam.arrays import ComplexArray, IndexArray
 from risbeam.kernels.discrete import search_levels
 from risbeam.kernels.gpi_precoder import refit
-from risbeam.methods import precoder_steps
+from risbeam.kernels.joint import Context, joint_value
+from risbeam.kernels.states import improve_states, round_to_states
+from risbeam.methods.alternation import rzf_step
+from risbeam.methods.general_states import TURNS
 from risbeam.methods.problem import Problem
-from risbeam.surfaces.law import alphabet
+from risbeam.surfaces.diagonal import alphabet
 
 _ROTATIONS = 8
 _SWEEPS = 50
@@ -46,8 +50,32 @@ def search_on_estimate(problem: Problem, precode: Callable[[Problem], object]) -
     exact = problem.with_perfect_csi()
     search_on_bound(exact, [problem.design.reflection])
     problem.move(exact.design.reflection)
-    precoder_steps.rzf(problem)
+    rzf_step(problem)
     precode(problem)
+
+
+def search_states(
+    problem: Problem, context: Context, states: ComplexArray, designs: Sequence[ComplexArray]
+) -> None:
+    """Leave the problem at the best that is found from these reflections, for any objective and any states."""
+    model, design = context.model, context.design
+    trial = problem.objective.kernel(model.weights, problem.work, *_TRIAL)
+    found = []
+    for aim in designs:
+        round_to_states(model, design, trial, states, aim, TURNS)
+        found.append(
+            (improve_states(model, design, trial, states, context.gradient), design.reflection.copy())
+        )
+    if problem.options.surface_states is not None:
+        # Rounding leaves half of on/off elements off, even where a line of sight wants them all on.
+        uniform = max(
+            (np.full_like(design.reflection, state) for state in states), key=partial(joint_value, context)
+        )
+        design.reflection[:] = uniform
+        found.append(
+            (improve_states(model, design, trial, states, context.gradient), design.reflection.copy())
+        )
+    joint_value(context, max(found, key=lambda each: each[0])[1])
 
 
 def _levels(reflection: ComplexArray, bits: int, offset: float) -> IndexArray:

@@ -10,8 +10,8 @@ from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.extrapolation import ROWS
 from risbeam.kernels.gpi_phases import PhaseWork, gpi_phases, project_phases
 from risbeam.kernels.precoders import NEGLIGIBLE
-from risbeam.methods import discrete, precoder_steps
-from risbeam.methods.alternation import alternate
+from risbeam.methods import discrete
+from risbeam.methods.alternation import alternate, gpi_step
 from risbeam.methods.fixed_precoder import FixedPrecoder
 from risbeam.methods.memory import solves_directly
 from risbeam.methods.problem import Problem
@@ -19,13 +19,35 @@ from risbeam.solution import Solution
 
 
 def run(problem: Problem, *, coupled: bool = False, error: str = "exact") -> Solution:
-    """`coupled` and `error` choose the variant, as in `FixedPrecoder`."""
+    """GPI-PRIS. `coupled` and `error` choose the variant, as in `FixedPrecoder`."""
     phases = problem.part(GpiPhases, coupled, error)
     problem.restart()
     phases.start_rate, phases.modulus_nmse = max(problem.rate(), NEGLIGIBLE), math.nan
-    trace, converged = alternate(problem, (partial(precoder_steps.gpi, problem), phases), with_error=True)
+    trace, converged = alternate(problem, (partial(gpi_step, problem), phases), with_error=True)
     discrete.search_on_bound(problem)
     return problem.solution(trace, converged, mu=problem.mu, modulus_nmse=phases.modulus_nmse)
+
+
+def reduced(problem: Problem) -> Solution:
+    """R-GPI-PRIS: Algorithm 2 takes the errors to be isotropic, which makes an iteration linear in the elements."""
+    return run(problem, error="isotropic")
+
+
+def coupled(problem: Problem) -> Solution:
+    """GPI-PRIS with the cross terms between surfaces, which the paper's block-diagonal C_k and D_k leave out."""
+    return run(problem, coupled=True)
+
+
+def at_random_phases(problem: Problem) -> Solution:
+    """Algorithm 1 alone, at the starting phases. Discrete ones are only rounded, so that they stay random."""
+    if problem.options.phase_bits:
+        problem.initial_reflection[:] = discrete.rounded(
+            problem.initial_reflection, problem.options.phase_bits
+        )
+    problem.restart()
+    start = problem.rate()
+    converged = gpi_step(problem)
+    return problem.solution([start, problem.rate()], converged)
 
 
 class GpiPhases:

@@ -1,4 +1,6 @@
-"""L-BFGS on the phases, with the precoder solved anew at each point; the best of several starts.
+"""`joint-lbfgs` on the compiled engine, and the two baselines that share its precoder.
+
+It is L-BFGS on the phases, with the precoder solved anew at each point; the best of several starts.
 
 Alternation stalls because a precoder that nulls interference pins the phases. Here the precoder follows them.
 The objective supplies that precoder, and the surface the reflection that the phases set.
@@ -7,6 +9,7 @@ On a large surface the starts climb under a simpler error model, and only the be
 
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
@@ -14,19 +17,18 @@ from risbeam import seeding
 from risbeam.arrays import ComplexArray
 from risbeam.kernels.circles import Search
 from risbeam.kernels.compiler.jit import copy_of, zeros
-from risbeam.kernels.joint import Context, joint_phases
+from risbeam.kernels.joint import Context, joint_phases, joint_value
 from risbeam.kernels.lbfgs import Memory
+from risbeam.kernels.lossy import AmplitudeLaw
 from risbeam.kernels.states import improve_states
-from risbeam.methods import discrete, states
-from risbeam.methods.objectives import Objective, objective_of
+from risbeam.methods import discrete
 from risbeam.methods.problem import Problem
 from risbeam.options import Limits
 from risbeam.solution import Solution
-from risbeam.surfaces import Surface
-from risbeam.surfaces.law import Law
+from risbeam.surfaces.base import phases_of
+from risbeam.surfaces.diagonal import Diagonal
 
 _MEMORY = 8
-_LEAD_IN_STEPS = 8
 _LEAPERS = 3  # the best starts; leaping from all doubles the time and gains little
 _LEAP_ROUNDS = 3
 
@@ -65,11 +67,14 @@ class _Climber:
 
 
 def run(problem: Problem) -> Solution:
-    objective, surface = objective_of(problem), Surface.of(problem.options)
-    law, context = surface.law, objective.context(surface.law)
-    first = problem.initial_reflection if law is None else copy_of(law.phasors(problem.initial_reflection))
+    """Climb from every start, and bring the best design onto the surface's states if it has any."""
+    surface = cast(Diagonal, problem.surface)
+    context = context_of(problem, surface.law)
+    first = (
+        problem.initial_reflection if surface.law is None else copy_of(phases_of(problem.initial_reflection))
+    )
     climber, rough = _Climber(len(first), problem.limits), problem.flattened()
-    ascents = _ascend(objective_of(rough), law, climber, first)
+    ascents = _ascend(rough, surface, climber, first)
     best = max(ascents, key=lambda ascent: ascent.trace[-1])
     if rough is not problem:
         best = _finish(context, climber, first, best.phases, problem.limits.max_iterations)
@@ -79,22 +84,58 @@ def run(problem: Problem) -> Solution:
         discrete.search_on_bound(problem, [ascent.phases for ascent in ascents])
     else:
         reflections = [climber.reflection(context, ascent.phases) for ascent in ascents]
-        states.search(objective, surface.states, reflections)
-    return objective.solution(best.trace, best.converged)
+        discrete.search_states(problem, context_of(problem), surface.states, reflections)
+    return _solution(problem, best.trace, best.converged)
 
 
-def _ascend(objective: Objective, law: Law | None, climber: _Climber, first: ComplexArray) -> list[_Ascent]:
-    problem, context = objective.problem, objective.context(law)
-    rng, limit = seeding.generator(problem.seed, 0, "further starts"), problem.limits.max_iterations
-    ascents = []
-    for index, lead_in in enumerate(islice(objective.lead_ins(context), problem.options.starts)):
-        start = seeding.random_phasors(rng, first.shape) if index else first
-        led = climber.climb(lead_in, start, _LEAD_IN_STEPS).phases
+def random_phases(problem: Problem) -> Solution:
+    """A random setting of the surface, with the objective's precoder."""
+    return _precoder_alone(problem, cast(Diagonal, problem.surface).random(problem.initial_reflection))
+
+
+def no_ris(problem: Problem) -> Solution:
+    """The direct link alone: nothing is reflected."""
+    return _precoder_alone(problem, np.zeros_like(problem.initial_reflection))
+
+
+def context_of(problem: Problem, law: AmplitudeLaw | None = None) -> Context:
+    """What the kernels climb on. Each has a precoder of its own, since that may remember the last reflection."""
+    limits = problem.limits.precoder_tolerance, problem.limits.max_precoder_iterations
+    precoder = problem.objective.kernel(problem.model.weights, problem.work, *limits)
+    return Context(problem.model, problem.design, precoder, law, zeros(len(problem.initial_reflection)))
+
+
+def _precoder_alone(problem: Problem, reflection: ComplexArray) -> Solution:
+    """There is no outer loop, so the trace is the bound alone."""
+    return _solution(problem, [joint_value(context_of(problem), copy_of(reflection))], True)
+
+
+def _solution(problem: Problem, values: list[float], converged: bool) -> Solution:
+    """The present design, reached by way of these values of the objective."""
+    objective = problem.objective
+    solution = problem.solution([objective.sum_se(value, problem.weights) for value in values], converged)
+    if not objective.spends_less:
+        return solution
+    share = min(float(np.linalg.norm(problem.design.precoder)), 1.0)
+    return replace(solution, precoder=share * solution.precoder, power=problem.snr * share**2)
+
+
+def _ascend(problem: Problem, surface: Diagonal, climber: _Climber, first: ComplexArray) -> list[_Ascent]:
+    context, limit = context_of(problem, surface.law), problem.limits.max_iterations
+    rng, ascents = seeding.generator(problem.seed, 0, "further starts"), []
+    lead_ins = problem.objective.lead_ins(problem.weights, problem.strength, is_mimo=False)
+    for index, lead_in in enumerate(islice(lead_ins, problem.options.starts)):
+        start, easier = seeding.random_phasors(rng, first.shape) if index else first, context
+        if lead_in.gain is not None:
+            easier = context_of(problem.part(Problem.with_perfect_csi, lead_in.gain), surface.law)
+        if lead_in.weights is not None:
+            easier = easier._replace(objective=easier.objective._replace(weights=lead_in.weights))
+        led = climber.climb(easier, start, lead_in.steps).phases
         ascents.append(_finish(context, climber, start, led, limit))
-    if law is None or (samples := law.samples()) is None:
+    if (leaps := surface.leaps) is None:
         return ascents
     ascents.sort(key=lambda ascent: -ascent.trace[-1])
-    ascents[:_LEAPERS] = [_leap(context, climber, ascent, samples, limit) for ascent in ascents[:_LEAPERS]]
+    ascents[:_LEAPERS] = [_leap(context, climber, ascent, leaps, limit) for ascent in ascents[:_LEAPERS]]
     return ascents
 
 
@@ -117,6 +158,6 @@ def _leap(context: Context, climber: _Climber, ascent: _Ascent, samples: Complex
         improve_states(context.model, context.design, context.objective, samples, context.gradient)
         if np.array_equal(context.design.reflection, before):
             break
-        more = climber.climb(context, context.law.phasors(context.design.reflection), steps_left)
+        more = climber.climb(context, phases_of(context.design.reflection), steps_left)
         ascent = replace(more, trace=ascent.trace + more.trace[1:])
     return ascent

@@ -14,11 +14,9 @@ from risbeam.kernels.compiler.jit import copy_of, zeros
 from risbeam.kernels.design import ScaledChannel, Workspace
 from risbeam.kernels.mirrored import Mirrored
 from risbeam.kernels.paths import Paths
-from risbeam.kernels.precoders import PrecoderWork
+from risbeam.kernels.workspaces import workspace
 from risbeam.methods.memory import works_from_links
 
-# At 300 dB the noise is below the rounding of the signal's amplitude.
-_HIGHEST_RECEIVED_SNR = 1e30
 # Complex numbers in a tile of the first link: 64 KB.
 _TILE = 4096
 _NO_BASIS = Mirrored(
@@ -34,13 +32,6 @@ _NO_BASIS = Mirrored(
 def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArray | None) -> ScaledChannel:
     users, _, antennas, _ = channel.shape
     direct = np.zeros((users, antennas)) if channel.direct is None else channel.direct
-    power = float(channel._power().sum() + np.vdot(direct, direct).real)
-    received = snr * (power + (0 if channel.error is None else float(channel.error._mean_variance().sum())))
-    if not received <= _HIGHEST_RECEIVED_SNR:
-        raise ValueError(
-            f"snr = {snr:g} times the channel's power is {received:.3g}, too much for double precision. "
-            "snr is linear, not in dB; check the units of the channel."
-        )
     if bs_basis is not None:
         direct = direct @ bs_basis.conj()
     paths = _paths(channel, math.sqrt(snr), bs_basis)
@@ -113,47 +104,9 @@ def _mirrored(basis: MirroredBasis) -> Mirrored:
 
 def design(channel: Channel, known: ScaledChannel) -> Workspace:
     """An empty design."""
-    users, surfaces, antennas, elements = channel.shape
+    _, surfaces, _, elements = channel.shape
     dense = isinstance(channel.error, DenseError)
     coordinates = surfaces * bool(len(known.spectrum)), elements
     if dense:
         coordinates = len(known.transform), known.transform.shape[2]
-    return Workspace(
-        reflection=zeros(surfaces * elements),
-        precoder=copy_of(even_precoder(users, antennas)),
-        effective=zeros(users, antennas),
-        coordinates=zeros(*coordinates),
-        leakage=zeros(users, antennas),
-        dense_leakage=zeros(users * dense, antennas, antennas),
-        links=zeros(users, users),
-        loading=zeros(antennas),
-        signal=np.zeros(users),
-        interference_plus_noise=np.zeros(users),
-        slopes=np.zeros((2, users)),
-        channel_gradient=zeros(users, antennas),
-        per_user=zeros(users),
-        diagonal=zeros(elements),
-        per_element=zeros(elements),
-        per_antenna=zeros(antennas),
-    )
-
-
-def precoder_work(channel: Channel) -> PrecoderWork:
-    users, _, antennas, _ = channel.shape
-    block = antennas * isinstance(channel.error, DenseError)
-    return PrecoderWork(
-        target=zeros(users, antennas),
-        whitened=zeros(users, antennas),
-        matrix=zeros(users, users),
-        mixing=zeros(users, users),
-        ridge=np.zeros(users),
-        amplitude=zeros(users),
-        per_user=zeros(users),
-        diagonals=zeros(antennas),
-        block=zeros(block, block),
-    )
-
-
-def even_precoder(users: int, antennas: int) -> ComplexArray:
-    """What is left where no user can be reached."""
-    return np.full((users, antennas), 1 / math.sqrt(users * antennas), complex)
+    return workspace(channel.shape, dense, coordinates)

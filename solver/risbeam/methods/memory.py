@@ -16,7 +16,7 @@ def solve_bytes(shape: ChannelShape, method: Method, error_model: str, *, from_l
     links, entries = users * surfaces, 8 * math.prod(shape)
     if from_links and works_from_links(shape):
         entries = 8 * surfaces * elements * (antennas + users)
-        entries += 0 if method.module else 3 * math.prod(shape)  # a user's method may read the cascades
+        entries += 0 if method.is_built_in else 3 * math.prod(shape)  # a user's method may read the cascades
     entries += 100 * surfaces * (elements + 1) + 2 * antennas**2  # the vectors of a search
     if method.forms != "none":
         entries += 3 * users**2 * surfaces * (elements + 1)

@@ -1,4 +1,4 @@
-"""A precoder in turn with manifold optimisation of the phases."""
+"""The baselines that alternate a precoder with manifold optimisation (MO) of the phases."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,10 +9,30 @@ from risbeam.kernels.circles import Search
 from risbeam.kernels.compiler.jit import zeros
 from risbeam.kernels.mo import mo_phases
 from risbeam.methods import discrete
-from risbeam.methods.alternation import alternate
+from risbeam.methods.alternation import alternate, gpi_step, rzf_step, wmmse_step
 from risbeam.methods.fixed_precoder import FixedPrecoder
 from risbeam.methods.problem import Problem
 from risbeam.solution import Solution
+
+
+def wmmse_mo(problem: Problem) -> Solution:
+    """WMMSE from a zero-forcing start, in turn with MO (Guo et al. 2020)."""
+    return alternate_with_mo(problem, wmmse_step, start="zf")
+
+
+def rzf_mo(problem: Problem) -> Solution:
+    """Regularised zero forcing, in turn with MO."""
+    return alternate_with_mo(problem, rzf_step, start="rzf")
+
+
+def gpi_mo(problem: Problem) -> Solution:
+    """Algorithm 1, in turn with MO that takes the estimate as the truth."""
+    return alternate_with_mo(problem, gpi_step)
+
+
+def robust_gpi_mo(problem: Problem) -> Solution:
+    """Algorithm 1, in turn with MO of the bound: what the error model alone is worth."""
+    return alternate_with_mo(problem, gpi_step, robust=True)
 
 
 def alternate_with_mo(

@@ -1,4 +1,4 @@
-"""One channel, snr and set of options, and the design on which a method works."""
+"""One solve on the compiled engine: its inputs as the kernels read them, and the design that a method improves."""
 
 import copy
 import math
@@ -6,18 +6,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from risbeam import checks, seeding
-from risbeam.arrays import ComplexArray, RealArray
-from risbeam.channels.channel import Channel, require_channel
-from risbeam.channels.errors import KroneckerError
+from risbeam.arrays import ComplexArray
+from risbeam.channels.channel import Channel
+from risbeam.channels.errors import DenseError, KroneckerError
 from risbeam.kernels.compiler.jit import copy_of
 from risbeam.kernels.design import observe, rate
 from risbeam.kernels.precoders import NEGLIGIBLE
+from risbeam.kernels.workspaces import even_precoder, precoder_work
 from risbeam.methods import layout
+from risbeam.methods.inputs import Inputs
 from risbeam.methods.memory import FLAT_FROM_ELEMENTS
-from risbeam.options import Limits, Options
 from risbeam.solution import Solution
 
 Part = TypeVar("Part")
@@ -25,33 +24,22 @@ Part = TypeVar("Part")
 _FLAT_SPREAD = 0.1
 
 
-class Problem:
-    """The inputs of a method, and the design on which its steps work.
+class Problem(Inputs):
+    """The inputs of a method on the compiled engine, and the design on which its steps work.
 
     The channel is scaled by √snr, so that the noise is 1, and turned into the basis U_B, where Ξ is diagonal.
     """
 
-    def __init__(
-        self,
-        channel: Channel,
-        snr: float,
-        weights: ArrayLike | None,
-        initial_reflection: ArrayLike | None,
-        seed: int,
-        options: Options,
-        default_limits: Limits,
-    ) -> None:
-        self.channel = require_channel(channel)
-        self.snr = checks.number("snr", snr, 0)
-        self.seed = checks.integer("seed", seed, 0)
-        self.options = options
-        self.limits = options.limits(default_limits)
-        self.mu = options.mu[0]
-        self.initial_reflection = copy_of(_initial_reflection(channel, initial_reflection, self.seed).ravel())
+    def __init__(self, *inputs: Any) -> None:
+        super().__init__(*inputs)
+        channel = self.channel
+        users, _, antennas, _ = channel.shape
+        self.mu = self.options.mu[0]
+        self.initial_reflection = copy_of(self.phasors.ravel())
         self.bs_basis = channel.error.bs_basis if isinstance(channel.error, KroneckerError) else None
-        self.model = layout.model(channel, self.snr, _weights(channel, weights), self.bs_basis)
+        self.model = layout.model(channel, self.snr, self.weights, self.bs_basis)
         self.design = layout.design(channel, self.model)
-        self.work = layout.precoder_work(channel)
+        self.work = precoder_work(users, antennas, isinstance(channel.error, DenseError))
         self._parts: dict[Any, Any] = {}
 
     def part(self, build: Callable[..., Part], *arguments: Any) -> Part:
@@ -123,32 +111,12 @@ class Problem:
         )
 
 
-def _initial_reflection(channel: Channel, given: ArrayLike | None, seed: int) -> ComplexArray:
-    _, surfaces, _, elements = channel.shape
-    if given is None:
-        return seeding.random_phasors(seeding.generator(seed, 0, "default start"), (surfaces, elements))
-    reflection = checks.complex_array("initial_reflection", given, (surfaces, elements))
-    modulus = np.abs(reflection)
-    if modulus.min() == 0:
-        raise ValueError("initial_reflection holds 0, which has no phase. Use exp(1j * angles).")
-    return np.where(np.abs(modulus - 1) < 1e-15, reflection, reflection / modulus)
-
-
-def _weights(channel: Channel, given: ArrayLike | None) -> RealArray:
-    if given is None:
-        return np.ones(channel.shape[0])
-    weights = checks.nonnegative_array("weights", given, (channel.shape[0],))
-    if weights.max() == 0:
-        raise ValueError("weights are all 0. Give at least one user a weight above 0.")
-    return weights.clip(NEGLIGIBLE * weights.max())
-
-
 def _linear_precoder(problem: Problem, kind: str) -> ComplexArray:
     """RZF, ZF or MRT at the present phases, through the SVD, so that any rank will do."""
     effective = problem.design.effective
     left, values, right = np.linalg.svd(effective, full_matrices=False)
     if not values[0] > NEGLIGIBLE:
-        return layout.even_precoder(*effective.shape)
+        return even_precoder(*effective.shape)
     if kind == "rzf":
         values = values / (values**2 + len(effective))
     elif kind == "zf":

@@ -3,14 +3,11 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from risbeam.channels.errors import ChannelShape
 from risbeam.options import Limits
-
-if TYPE_CHECKING:
-    from risbeam.methods.problem import Problem
-    from risbeam.solution import Solution
+from risbeam.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -40,25 +37,30 @@ class Revision:
 class Method:
     """A built-in method, or a user's own.
 
-    label: the name in figures. module: the file here whose `run(problem)` gives the Solution.
+    label: the name in figures. compiled, general: "file:function" in this folder, which gives the Solution of a
+    `Problem` on the compiled engine, and of a `GeneralProblem` on the general one. It has at least one of them.
     takes: the options that it reads, of those that only some methods do. It is taken to read every other.
     workspace: the complex numbers that it holds beside those that every method does.
     forms: the quadratic forms in the phases that it builds: "none", "plain", or "shaped" by the error's basis.
-    objectives: those that it can design for. knows_surface: if not, it designs for an ideal one.
+    cases: the objectives, "mimo" and the surfaces past the diagonal ones that it serves, as `combinations`
+    names them; None for all. knows_surface: if not, it designs a lossy surface as an ideal one.
     uses_surfaces: if not, a sweep gives it an estimate from pilots that meet no surface.
+    needs_fadings: whether it takes the option `fadings`, which only a Network can give.
     revisions: since the first release, so that a store can tell that its results are older.
     """
 
     label: str
-    module: str = ""
+    compiled: str = ""
     takes: Collection[str] = ()
     look: Look | None = None
     limits: Limits = field(default_factory=Limits)
     workspace: Callable[[ChannelShape], int] = lambda shape: 0
     needs_training: bool = False
-    objectives: Collection[str] = ("sum-rate",)
+    general: str = ""
+    cases: Collection[str] | None = ("sum rate",)
     knows_surface: bool = False
     uses_surfaces: bool = True
+    needs_fadings: bool = False
     revisions: tuple[Revision, ...] = ()
     forms: Literal["none", "plain", "shaped"] = "shaped"
 
@@ -75,6 +77,14 @@ class Method:
         """The default limit of the outer loop."""
         return self.limits.max_iterations
 
-    def load(self) -> Callable[["Problem"], "Solution"]:
-        """The method's `run`."""
-        return import_module(f"risbeam.methods.{self.module}").run
+    @property
+    def is_built_in(self) -> bool:
+        return bool(self.compiled or self.general)
+
+    def serves(self, case: str) -> bool:
+        return self.cases is None or case in self.cases
+
+    def load(self, *, compiled: bool) -> Callable[[Any], Solution]:
+        """The method's function for one of the engines."""
+        file, function = (self.compiled if compiled else self.general).split(":")
+        return getattr(import_module(f"risbeam.methods.{file}"), function)

@@ -9,15 +9,15 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from risbeam import Channel, Solution
-from risbeam.options import Options
+from risbeam.options import Options, surface_of
 from risbeam.rates import spectral_efficiency
 from risbeam.scoring import scores_of
-from risbeam.surfaces import Surface
+from risbeam.surfaces.diagonal import Diagonal
 from rissweep.cube.variables import is_plain_name
 from rissweep.plan.batch import Setup
 from rissweep.user_code.calls import Unusable
@@ -100,7 +100,10 @@ def _on_surface(reflection: np.ndarray, options: Options, named: Collection[str]
     if options.is_ideal:
         _require_ideal(reflection, options.phase_bits)
         return reflection
-    surface, setting = Surface.of(options), "surface_states" if options.surface_states else "surface"
+    surface, setting = (
+        cast(Diagonal, surface_of(options)),
+        "surface_states" if options.surface_states else "surface",
+    )
     if np.abs(surface.nearest(reflection) - reflection).max() <= TOLERANCE:
         return reflection
     if (setting in named and not options.assume_ideal) or not _has_unit_modulus(reflection):

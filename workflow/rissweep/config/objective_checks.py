@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from risbeam.methods import METHODS, REFERENCE_METHODS, objective_refusal
-from risbeam.surfaces import lossy
+from risbeam.combinations import objective_refusal
+from risbeam.methods import METHODS, REFERENCE_METHODS
+from risbeam.settings import declared
+from risbeam.surfaces.diagonal import Lossy
 from rissweep.config.model import Config
 
 
@@ -22,7 +24,7 @@ def objective_faults(config: Config) -> Iterator[str]:
                 "Move surface_states into a labelled entry of its own."
             )
     if not any("lossy" in config.labels_of("surface", label) for label in config.methods):
-        for name in lossy.SETTINGS:
+        for name in declared(Lossy):
             if stated_values(config, name) != {config.keys[name].default_label}:
                 yield f'{name} has no effect, since no surface is lossy. Add surface = "lossy" to [solver].'
 

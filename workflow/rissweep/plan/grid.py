@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from risbeam.methods import METHODS
-from risbeam.solving import Variant
+from risbeam.solving import VARIANT_OPTIONS, Variant
 from rissweep.config import Config
 from rissweep.cube.request import Quantity, Request
 from rissweep.cube.variables import RESERVED, VARIABLES, own_quantity
@@ -43,7 +43,7 @@ class SweepGrid:
     @property
     def variants(self) -> set[Variant]:
         """The built-in methods, each with the options that decide which kernels must be compiled for it."""
-        config, names = self.config, Variant._fields[1:]
+        config, names = self.config, VARIANT_OPTIONS
         return {
             Variant.of(entry.method, dict(zip(names, values, strict=True)))
             for label, entry in config.entries.items()
