@@ -16,7 +16,7 @@ from tests.rissweep.cubes import fill, make_cube, mark, open_writer, with_powers
 from tests.rissweep.store import sweeps
 
 
-def least_powers(count, target_sinr=3.0, size=4):
+def least_powers(count, target_sinr, size=4):
     """Of Rayleigh channels with as many users as antennas, by the fixed point of the dual uplink."""
     rng = np.random.default_rng(0)
     channels = rng.normal(size=(count, size, size, 2)) @ [1, 1j] / np.sqrt(2)
@@ -52,16 +52,18 @@ def shown(cube, tmp_path, *options):
     return CliRunner().invoke(app, ["summary", str(writer.path), *options], catch_exceptions=False).output
 
 
-@pytest.mark.parametrize("draws", [20, 100])
-def test_the_interval_of_a_skewed_power_covers_its_mean(draws):
-    powers = least_powers(5000)
+@pytest.mark.parametrize(
+    ("target_se", "draws", "least"), [(2, 20, 0.93), (2, 100, 0.93), (4, 20, 0.9), (4, 100, 0.93)]
+)
+def test_the_interval_of_a_skewed_power_covers_its_mean(target_se, draws, least):
+    powers = least_powers(5000, 2.0**target_se - 1)
     powers = powers[powers < 100 * np.median(powers)]  # the budget
     samples = np.random.default_rng(1).choice(powers, (1000, draws))
     summary = summarize(cube_of("transmit_power", samples, feasible=np.ones(samples.shape)), "transmit_power")
     low, high = ends(summary)
     true = 10 * np.log10(powers.mean())
-    assert ((low <= true) & (true <= high)).mean() > 0.93
-    assert 0.93 < ((summary.ci_low <= true) & (true <= summary.ci_high)).mean() < 0.99
+    assert ((low <= true) & (true <= high)).mean() > least
+    assert least < ((summary.ci_low <= true) & (true <= summary.ci_high)).mean() < 0.99
 
 
 def test_a_mean_that_one_draw_carries_gets_a_warning(tmp_path):

@@ -8,6 +8,11 @@ from tests.rissweep.toy_sweeps import assert_same_cube, write_config
 
 REALIZATIONS = 110
 BOUNDARIES = [20, 30, 40, 50, 60, 70, 80, 100]
+ZERO_FORCING = """
+def zero_forcing(channel, snr, initial_reflection):
+    rows = np.einsum("klnm,lm->kn", channel.cascaded, initial_reflection).conj()
+    return np.linalg.pinv(rows) * np.sqrt(3.001 / snr), initial_reflection
+"""
 
 
 def sweep(client, folder, store, realizations=REALIZATIONS, **top):
@@ -60,3 +65,30 @@ def test_the_decisions_do_not_depend_on_how_the_sweep_grew(client, folder):
 def test_blocks_tile_the_realizations():
     assert [block.stop for block in blocks(REALIZATIONS)] == [*BOUNDARIES, REALIZATIONS]
     assert [number for block in blocks(5000) for number in block] == list(range(5000))
+
+
+def test_a_power_is_precise_enough_when_the_summary_says_so(client, folder):
+    config = {
+        "folder": str(folder),
+        "realizations": 80,
+        "methods": ["toy:zero_forcing"],
+        "scenario": {
+            "bs_antennas": 4,
+            "users": 2,
+            "ris_elements": 4,
+            "path_loss": "none",
+            "error_model": "perfect",
+        },
+        "solver": {"objective": "min-power", "target_se": 2},
+        "sweep": {"power_dbm": [40], "mu": [0]},
+    }
+    with (folder / "toy.py").open("a") as code:
+        code.write(ZERO_FORCING)
+    results = rissweep.run(config | {"target_ci": 3}, folder / "out.zarr", client).load()
+    count = int(results["sum_se"].count())
+    powers = results["transmit_power"].values.ravel()[:20]
+    assert 10 / np.log(10) * stats.t.ppf(0.975, 19) * stats.sem(powers) / powers.mean() < 3
+    assert 20 < count < 80
+    for realizations, is_precise in ((count, True), (count - 10, False)):
+        summary = rissweep.summarize(results.isel(realization=slice(realizations)), None)
+        assert (summary["ci_high"] - summary["mean"] <= 3).item() == is_precise

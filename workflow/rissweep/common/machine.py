@@ -17,8 +17,10 @@ def processor_name() -> str:
         entry = (line.partition(":") for line in takewhile(str.strip, lines))
         first = {key.strip(): value for key, _, value in entry}
         name = first.get("model name") or f"{name} {first.get('CPU part', '')}"
+        if "cpu family" in first:  # A virtual machine may give every generation one name.
+            name += f", family {first['cpu family']} model {first.get('model', '?')}"
     target = os.environ.get("NUMBA_CPU_NAME")
-    return " ".join(name.split()) + (f" (NUMBA_CPU_NAME={target})" if target else "")
+    return " ".join(name.split()).replace(" ,", ",") + (f" (NUMBA_CPU_NAME={target})" if target else "")
 
 
 @cache
