@@ -84,11 +84,11 @@ def test_a_power_is_precise_enough_when_the_summary_says_so(client, folder):
     }
     with (folder / "toy.py").open("a") as code:
         code.write(ZERO_FORCING)
-    results = rissweep.run(config | {"target_ci": 3}, folder / "out.zarr", client).load()
+    results = rissweep.run(config | {"target_ci": 4}, folder / "out.zarr", client).load()
     count = int(results["sum_se"].count())
     powers = results["transmit_power"].values.ravel()[:20]
-    assert 10 / np.log(10) * stats.t.ppf(0.975, 19) * stats.sem(powers) / powers.mean() < 3
+    assert 10 / np.log(10) * stats.t.ppf(0.975, 19) * stats.sem(powers) / powers.mean() < 4
     assert 20 < count < 80
     for realizations, is_precise in ((count, True), (count - 10, False)):
         summary = rissweep.summarize(results.isel(realization=slice(realizations)), None)
-        assert (summary["ci_high"] - summary["mean"] <= 3).item() == is_precise
+        assert (summary["ci_high"] - summary["mean"] <= 4).item() == is_precise
