@@ -4,7 +4,7 @@ import pytest
 
 from rissweep import InputError
 from rissweep.config import load_config
-from rissweep.config.reference import reference
+from rissweep.config.keys import reference
 
 
 def test_the_page_is_what_the_declarations_give():

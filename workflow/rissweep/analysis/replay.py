@@ -23,7 +23,7 @@ from rissweep.config import Config
 from rissweep.config.entries import method_name, read_entries
 from rissweep.config.in_memory import name_of
 from rissweep.config.keys import Key
-from rissweep.config.recall import recall
+from rissweep.config.loading import recall
 from rissweep.cube.mu_search import MU, line_search, scores
 from rissweep.plan.notes import DEFINITION, FOLDER
 from rissweep.plan.recipe import Recipe

@@ -1,6 +1,6 @@
 """The `rissweep` command.
 
-Each subcommand's module imports its heavy libraries inside its function, so that `--help` is quick.
+Each subcommand imports its heavy libraries inside its function, so that `--help` is quick.
 """
 
 import gc
@@ -8,35 +8,36 @@ import io
 import signal
 import sys
 import warnings
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from rissweep import InputError, __version__
+from rissweep.cli import pictures, results, solve, start, stores, sweeps
 from rissweep.common.errors import out_of_memory
 
+# In the order of `--help`, which is that of a first study.
 COMMANDS = (
-    "run",
-    "status",
-    "merge",
-    "summary",
-    "plot",
-    "export",
-    "layout",
-    "map",
-    "init",
-    "settings",
-    "solve",
-    "reproduce",
+    start.init_command,
+    sweeps.run_command,
+    results.summary_command,
+    results.plot_command,
+    results.export_command,
+    stores.status_command,
+    stores.merge_command,
+    start.settings_command,
+    pictures.layout_command,
+    pictures.map_command,
+    solve.solve_command,
+    sweeps.reproduce_command,
 )
 
 # Plain help: Rich's would double the start-up time, and would read "[sweep]" as markup.
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _name in COMMANDS:
-    app.command(_name)(import_module(f"rissweep.cli.{_name}").command)
+for _command in COMMANDS:
+    app.command(_command.__name__.removesuffix("_command"))(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,6 +54,15 @@ def _frame(
     ] = False,
 ) -> None:
     """Beamforming for reconfigurable intelligent surfaces, as resumable sweeps.
+
+    \b
+    Start here:
+      rissweep init                        writes demo.toml, a commented config
+      rissweep run demo.toml               solves it into outputs/demo.zarr
+      rissweep summary outputs/demo.zarr   prints the mean rates
+      rissweep plot outputs/demo.zarr      draws them
+
+    `rissweep init --list` has an example for each kind of study, and `rissweep COMMAND --help` a command's options.
 
     Exit codes: 0 done, 1 some cells failed, 2 bad input, 130 interrupted.
     """

@@ -23,7 +23,7 @@ def _array_option(holds: str) -> Any:
     return typer.Option(metavar="NAME:AXES", help=holds)
 
 
-def command(
+def solve_command(
     files: Annotated[
         list[Path],
         typer.Argument(

@@ -33,7 +33,7 @@ _BUILT_IN = "built-in"
 
 
 @dataclass(frozen=True)
-class Entry:
+class MethodEntry:
     """One item of `methods`, and so one curve of a figure.
 
     label: its value on the axis `method`. method: a built-in name, or "module:function".
@@ -78,21 +78,21 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]+", "", values.fold(name))
 
 
-def read_entries(given: Any, keys: Mapping[str, Key], score: str | None = None) -> dict[str, Entry]:
+def read_entries(given: Any, keys: Mapping[str, Key], score: str | None = None) -> dict[str, MethodEntry]:
     """The entries by their labels, in the order given. One string may hold several names, between commas.
 
     score: the sweep's, which each entry takes unless it has one of its own.
     """
-    entries: dict[str, Entry] = {}
+    entries: dict[str, MethodEntry] = {}
     for item in values.as_list(given):
         if isinstance(item, Mapping):
             found = [_labelled(item, keys, score)]
         else:
             names = [method_name(part) for part in values.text(item).split(",") if part.strip()]
-            found = [Entry(name, name, score=score) for name in names]
+            found = [MethodEntry(name, name, score=score) for name in names]
         for entry in found:
             is_repeated_name = (
-                entry == entries.get(entry.label) == Entry(entry.method, entry.method, {}, score)
+                entry == entries.get(entry.label) == MethodEntry(entry.method, entry.method, {}, score)
             )
             if entry.label in entries and not is_repeated_name:
                 raise ValueError(
@@ -104,7 +104,7 @@ def read_entries(given: Any, keys: Mapping[str, Key], score: str | None = None) 
     return entries
 
 
-def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key], score: str | None) -> Entry:
+def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key], score: str | None) -> MethodEntry:
     table = spelled_beside(given, ("method", "label"))
     if "method" not in table:
         raise values.refuse(given, f"names no method. Write {_EXAMPLE}.")
@@ -123,8 +123,8 @@ def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key], score: str | No
             raise ValueError(f"has the entry {values.show(label or method)}, whose {name} {error}") from None
     if label is None:
         label = " ".join([method, *(f"{name}={value}" for name, value in (fixed | stated).items())])
-        return Entry(label, method, fixed, score)
-    return Entry(_label(label, method), method, fixed, score)
+        return MethodEntry(label, method, fixed, score)
+    return MethodEntry(_label(label, method), method, fixed, score)
 
 
 def _fixed(name: str, value: Any, keys: Mapping[str, Key], is_own: bool) -> Any:

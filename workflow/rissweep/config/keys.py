@@ -1,7 +1,7 @@
 """The declared settings as keys of a config.
 
 A `Setting` reads one value. Its `Key` adds what only a config has: the table where it stands, a list or range of
-values for an axis, and the spelling that a store holds.
+values for an axis, and the spelling that a store holds. `reference` lists them all for the manual.
 """
 
 import math
@@ -28,6 +28,21 @@ _POWER = Setting(20.0, "number", "transmit power", "The base station's power, P.
 _POWER_IN_A_NETWORK = replace(_POWER, usual=(-100, 80))
 _RANGE_KEYS = ("start", "stop", "step", "num")
 _RANGE_FORM = "Write { start = 0, stop = 40, step = 10 } or { start = 0, stop = 40, num = 5 }."
+_REFERENCE_OPENING = """# Settings
+
+Each may be fixed in its table or swept in `[sweep]`; [the config's page](config.md) has the syntax and the other keys.
+A [labelled entry](own-methods.md#labelled-entries) may fix those of `[solver]`, and those marked †, which change only
+the estimate. A bare number is in the unit that is given here, and [may name another](config.md#units).
+`rissweep settings` prints this page from the settings' declarations."""
+_KINDS_IN_WORDS = {
+    "count": "whole number",
+    "flag": "true or false",
+    "array": '64 or "8x8"',
+    "points": "list of points",
+    "numbers": "number or list",
+    "rows": "list of rows",
+    "profile": "whole number, or list of rows",
+}
 
 
 @dataclass(frozen=True)
@@ -219,3 +234,64 @@ def _is_table(given: Any) -> bool:
 def _is_square_pair(given: Any) -> bool:
     whole = isinstance(given, list | tuple) and all(isinstance(side, int) for side in given)
     return whole and len(given) == 2 and given[0] == given[1]
+
+
+def reference() -> str:
+    """Every setting with its default, its range and its meaning, as Markdown. docs/settings.md is this text."""
+    sections = {
+        "[sweep]": _keys_in("scenario", "sweep"),
+        "[solver]": _keys_in("scenario", "solver"),
+        "[scenario]": _keys_in("scenario", "scenario"),
+        "[network]": _keys_in("network", "network"),
+        "[channels]": _keys_in("channels", "channels"),
+        "[sweep], with an own generator": {
+            k: v for k, v in _keys_in("draw", "sweep").items() if k != "power_dbm"
+        },
+    }
+    return "\n\n".join(
+        [
+            _REFERENCE_OPENING,
+            *(f"## {title}\n\n" + "\n".join(_reference_table(keys)) for title, keys in sections.items()),
+        ]
+    )
+
+
+def _keys_in(source: str, table: str) -> dict[str, Key]:
+    return {name: key for name, key in keys_of(source).items() if key.table == table}
+
+
+def _reference_table(keys: dict[str, Key]) -> Iterator[str]:
+    yield from ("| Key | Default | Values | Meaning |", "|---|---|---|---|")
+    for name, key in keys.items():
+        each = key.setting
+        meaning = each.help.removesuffix(".").replace("|", r"\|")
+        yield f"| `{name}`{' †' * each.estimation} | {_shown_default(key)} | {_shown_values(each)} | {meaning} |"
+
+
+def _shown_default(key: Key) -> str:
+    if key.setting.searched:
+        grid = key.setting.default
+        return f"{len(grid)} from {grid[0]:g} to {grid[-1]:g}"
+    label = key.default_label
+    return (
+        "unset"
+        if label is None
+        else f"{label:g}"
+        if isinstance(label, float)
+        else values.show(label).strip('"')
+    )
+
+
+def _shown_values(each: Setting) -> str:
+    if each.kind == "word":
+        return ", ".join([*(f"`{word}`" for word in each.choices), *["`module:function`"] * each.own])
+    high = min(each.high, each.most) if each.kind in ("count", "array") else each.high
+    low = 1 if each.kind == "count" and each.low < 0 else each.low
+    limits = (
+        [f"from {low:.10g}"] * (low > -1e9)
+        + [f"up to {high:.10g}"] * (high < 1e9)
+        + ["or `inf`"] * each.infinite
+    )
+    return ", ".join(
+        filter(None, [" ".join([_KINDS_IN_WORDS.get(each.kind, each.kind), *limits]), each.units])
+    )

@@ -7,18 +7,19 @@ The steps are `document` (a file's tables), `in_memory` (names for Python's func
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from risbeam import Scenario
-from rissweep.channel_files import ChannelSet, load_channels
+from rissweep.channel_files import ChannelSet, InMemory, load_channels
 from rissweep.common.errors import InputError
 from rissweep.common.paths import expand_path
 from rissweep.config import schema, values
 from rissweep.config.channels import channel_spec
 from rissweep.config.checks import check_grid
 from rissweep.config.document import find_file, read_document
-from rissweep.config.entries import Entry, read_entries
+from rissweep.config.entries import MethodEntry, read_entries
 from rissweep.config.in_memory import Functions, with_names
 from rissweep.config.keys import ALWAYS_AXES, keys_of
 from rissweep.config.model import Config
@@ -28,6 +29,9 @@ from rissweep.config.stated import Stated, doubts, take_stated
 from rissweep.cube.variables import KEEP, VARIABLES
 
 DEFAULT_REALIZATIONS = 100
+# A store holds only the names of the functions and arrays that Python gave, so this process keeps them, by store.
+_functions: dict[Path, Functions] = {}
+_arrays: dict[Path, Any] = {}
 
 
 def load_config(
@@ -42,14 +46,14 @@ def load_config(
     """
     if isinstance(source, Config) and not overrides and realizations is None:
         return source
-    config, warnings_of_values = load_quietly(source, overrides, realizations)
+    config, warnings_of_values = _load_quietly(source, overrides, realizations)
     # A Config has had its warnings, and no longer shows which of its numbers named their unit.
     for warning in () if isinstance(source, Config) else warnings_of_values:
         warnings.warn(warning, UserWarning, stacklevel=2)
     return config
 
 
-def load_quietly(
+def _load_quietly(
     source: str | Path | Mapping[str, Any] | Config,
     overrides: Sequence[str] = (),
     realizations: int | str | None = None,
@@ -166,7 +170,7 @@ def _fixed(stated: Stated, axes: Mapping[str, Any]) -> dict[str, Any]:
     return fixed | {name: value for name, value in stated.parameters.items() if name not in axes}
 
 
-def _kept(document: schema.Document, stated: Stated, entries: Mapping[str, Entry]) -> tuple[str, ...]:
+def _kept(document: schema.Document, stated: Stated, entries: Mapping[str, MethodEntry]) -> tuple[str, ...]:
     """The words of `keep`, with those that a stated key implies, as `estimator` does `channel_nmse`."""
     names = {
         stated.source,
@@ -201,3 +205,27 @@ def _realizations(document: schema.Document, channel_set: ChannelSet | None) -> 
             "Use no more than that, or leave the key out to use them all."
         )
     return asked or min(channel_set.draws, schema.MOST_REALIZATIONS)
+
+
+def remember(store: Path, config: Config) -> None:
+    """Keep a config's functions and arrays, so that `recall` finds them for as long as this process lives."""
+    known = _functions.setdefault(store.resolve(), {})
+    for entry in config.entries.values():  # it may now come from a file
+        known.pop(entry.method, None)
+    known.update(config.functions)
+    if config.channels and any(isinstance(source, InMemory) for source in config.channels.sources):
+        _arrays[store.resolve()] = config.channels.to_dict()["file"]
+
+
+def recall(store: Path, tables: dict[str, Any]) -> Config:
+    """The config that last ran on a store, from the `tables` that the store holds."""
+    if channels := tables.get("channels"):
+        for file in values.as_list(channels["file"]):
+            if file == InMemory.TITLE:
+                channels["file"] = _arrays.get(store.resolve(), channels["file"])
+            elif not Path(file).is_file():
+                raise InputError(
+                    f"{store} was swept over {file}, which is no longer there. Put it back, or run the config "
+                    "once more with the file's new place: that computes nothing, and the store remembers the place."
+                )
+    return replace(_load_quietly(tables)[0], functions=_functions.get(store.resolve(), {}))

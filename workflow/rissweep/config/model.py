@@ -10,7 +10,7 @@ from typing import Any
 from risbeam.options import Options
 from risbeam.settings import declared
 from rissweep.channel_files import ChannelSet, ChannelSpec
-from rissweep.config.entries import Entry
+from rissweep.config.entries import MethodEntry
 from rissweep.config.in_memory import Functions
 from rissweep.config.keys import Key, keys_of
 from rissweep.config.schema import ClusterSpec
@@ -48,7 +48,7 @@ class Config:
     source: str
     axes: dict[str, tuple[Any, ...]]
     fixed: dict[str, Any]
-    entries: dict[str, Entry]
+    entries: dict[str, MethodEntry]
     metrics: dict[str, str] = dataclasses.field(default_factory=dict)
     keep: tuple[str, ...] = ()
     draw: str | None = None

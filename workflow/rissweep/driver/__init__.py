@@ -13,7 +13,7 @@ from rissweep.cluster import connect
 from rissweep.cluster.waiting import deferred_interrupts
 from rissweep.common.errors import InputError
 from rissweep.config import Config, load_config
-from rissweep.config.recall import remember
+from rissweep.config.loading import remember
 from rissweep.cube.request import Status
 from rissweep.driver.notices import describe_channels, give_notices
 from rissweep.driver.orders import Orders, store_path, workers_that_fit

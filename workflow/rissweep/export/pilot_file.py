@@ -15,7 +15,7 @@ from rissweep.cluster.resources import usable_memory
 from rissweep.common.errors import InputError
 from rissweep.common.paths import output_path, replacing
 from rissweep.config import Config
-from rissweep.config.entries import Entry
+from rissweep.config.entries import MethodEntry
 from rissweep.export.mat_file import LARGEST_ARRAY_BYTES
 from rissweep.plan.recipe import Recipe
 from rissweep.user_code.calls import reason_for
@@ -50,7 +50,9 @@ def export_pilots(
         )
     point = point | {"method": _ANY_METHOD}
     axes = {name: (value,) for name, value in point.items()}
-    config = replace(config, axes=axes, entries={_ANY_METHOD: Entry(_ANY_METHOD, _ANY_METHOD)}, metrics={})
+    config = replace(
+        config, axes=axes, entries={_ANY_METHOD: MethodEntry(_ANY_METHOD, _ANY_METHOD)}, metrics={}
+    )
     recipe = Recipe(config)
     with threadpool_limits(1), loaded(recipe.functions):
         try:

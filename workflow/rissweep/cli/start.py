@@ -1,4 +1,4 @@
-"""`rissweep init`."""
+"""The commands to start with: `init` writes an example config, and `settings` lists all that a config can set."""
 
 import contextlib
 import re
@@ -11,7 +11,7 @@ import typer
 from rissweep.common.errors import InputError
 
 
-def command(
+def init_command(
     name: Annotated[
         str,
         typer.Argument(
@@ -82,3 +82,10 @@ def _copy_all(copies: dict[Path, Path]) -> None:
             path.unlink()
         cause = "it exists already" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write {target}: {cause}. Choose another place with -o.") from None
+
+
+def settings_command() -> None:
+    """List every setting of a config, with its default, its range and its meaning."""
+    from rissweep.config.keys import reference
+
+    typer.echo(reference())

@@ -1,12 +1,42 @@
-"""`rissweep map`."""
+"""The commands that draw one point of a config: `layout` for where things stand, and `map` for received power."""
+
+from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rissweep.cli.picture_options import ConfigFile, Overrides, Picture, Realization, say_middles
+from rissweep.cli.options import Overrides, say_middles
 from rissweep.common.errors import InputError, printable
+
+if TYPE_CHECKING:
+    pass
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A sweep's TOML file.")]
+Picture = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="A .png, .pdf, .svg or .eps. [default: a PNG in outputs/]"
+    ),
+]
+Realization = Annotated[int, typer.Option(metavar="N", min=0, max=2**31, help="Which draw, counted from 0.")]
+
+
+def layout_command(
+    config: ConfigFile, output: Picture = None, overrides: Overrides = None, realization: Realization = 0
+) -> None:
+    """Draw where the base station, the surfaces and the users stand."""
+    from rissweep.analysis.one_cell import middle_point, network_at
+    from rissweep.config import load_config
+    from rissweep.figures.nodes import Nodes, draw_layout
+
+    sweep = load_config(config, overrides or ())
+    point = middle_point(sweep)
+    network, output = network_at(sweep, point), output or Path("outputs", f"{sweep.name}_layout.png")
+    draw_layout(Nodes.placed(network, sweep.seed, realization), output)
+    say_middles(sweep, point)
+    typer.echo(f"Wrote {output}")
 
 
 def _range_option(flag: str) -> Any:
@@ -15,7 +45,7 @@ def _range_option(flag: str) -> Any:
     )
 
 
-def command(
+def map_command(
     config: ConfigFile,
     output: Picture = None,
     overrides: Overrides = None,

@@ -1,4 +1,4 @@
-"""`rissweep status`: how far a sweep has come."""
+"""The commands that look after stores: `status` says how far one is, and `merge` joins several."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _MOST_LISTED = 10
 
 
-def command(
+def status_command(
     store: Annotated[Path, typer.Argument(metavar="STORE", help="The .zarr folder that a run wrote.")],
     everything: Annotated[
         bool, typer.Option("--all", help="List every failed cell and every damaged chunk.")
@@ -99,3 +99,14 @@ def _damage(report: "Report", limit: int | None) -> Iterator[str]:
 def _more(count: int, limit: int | None, things: str) -> Iterator[str]:
     if limit is not None and count > limit:
         yield f"  and {count - limit:,} more {things}; --all lists them"
+
+
+def merge_command(
+    stores: Annotated[list[Path], typer.Argument(metavar="STORE", help="The .zarr folders to join.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The new store.")],
+) -> None:
+    """Join stores whose settings agree, such as those of `run --part`. They are left as they are."""
+    from rissweep.store import inspect_store, merge_stores
+
+    merge_stores(stores, output)
+    typer.echo(printable(f"{output} has {inspect_store(output, limit=0).tally()}"))
