@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from risbeam.methods import METHODS, Method, options_read
@@ -30,6 +30,8 @@ class Recipe:
 
     def __init__(self, config: Config) -> None:
         self.config, self.source = config, config.channel_source
+        # Every task needs them, and checking them again would double the cost of making one.
+        self._cached_settings = lru_cache(maxsize=64)(self._read_settings)
         self.parts = find_parts(config)
         self.functions = tuple(part.function for part in self.parts.values())
         self.records = {label: self._record(entry.method) for label, entry in config.entries.items()}
@@ -117,6 +119,10 @@ class Recipe:
         return self.parts[role, name].call(self.config.values_at(point))
 
     def _settings_at(self, point: Point) -> Any:
+        return self._cached_settings(tuple(point.items()))
+
+    def _read_settings(self, items: tuple[tuple[str, Any], ...]) -> Any:
+        point = dict(items)
         return self.config.scenario_at(point, lambda name: self._call(ESTIMATOR, name, point))
 
     def _learning_name(self, point: Point) -> str | None:
