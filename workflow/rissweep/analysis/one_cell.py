@@ -8,7 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from risbeam import Network, Scenario
-from rissweep.cell.solving import CellSolver, Realization
+from rissweep.cell.realization import Realization
+from rissweep.cell.solving import CellSolver
 from rissweep.cell.upstream import train
 from rissweep.cluster.resources import usable_memory
 from rissweep.common.errors import InputError

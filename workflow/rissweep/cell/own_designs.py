@@ -9,16 +9,17 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from risbeam import Channel, Solution
+from risbeam.channels.channel import BaseChannel
 from risbeam.options import Options, surface_of
-from risbeam.rates import spectral_efficiency
-from risbeam.scoring import scores_of
+from risbeam.rates import Reception
+from risbeam.surfaces import IDEAL, Surface
 from risbeam.surfaces.diagonal import Diagonal
-from rissweep.cube.variables import is_plain_name
+from rissweep.cube.variables import POWER, is_plain_name
 from rissweep.plan.batch import Setup
 from rissweep.user_code.calls import Unusable
 
@@ -64,67 +65,88 @@ def as_number(title: str, value: Any) -> float:
 
 
 def checked_design(
-    design: Solution, mu: float | None, estimate: Channel, weights: np.ndarray, setup: Setup
+    design: Solution, mu: float | None, estimate: BaseChannel, weights: np.ndarray, setup: Setup
 ) -> tuple[Solution, np.ndarray]:
     """The design with its scores on the estimate, and each user's bound, (users,) in bit/s/Hz.
 
     A least-power design that needs more than the budget is no fault of its method: the draw cannot be served.
     Like a built-in one, it is then scored at the full budget, and is not feasible.
     """
-    users, surfaces, antennas, elements = estimate.shape
-    precoder = _finite("precoder", design.precoder, (antennas, users))
-    reflection = _finite("reflection", design.reflection, (surfaces, elements))
-    share = np.vdot(precoder, precoder).real
-    if is_over_budget := share > 1 + TOLERANCE:
-        if setup.checked.objective != "min-power":
-            raise Unusable("its precoder exceeds the power limit: the Frobenius norm must be at most 1")
-        precoder /= math.sqrt(share)
-    reflection = _on_surface(reflection, setup.checked, setup.own.signature.accepted if setup.own else ())
-    bounds = spectral_efficiency(estimate, precoder, reflection, setup.snr, with_error=True)
-    scores = scores_of(precoder, bounds, setup.snr, weights, setup.checked.targets(users))
-    scores |= {"feasible": False} if is_over_budget else {}
-    return replace(design, precoder=precoder, reflection=reflection, mu=mu, **scores), bounds
+    surface = setup.surface
+    precoder = _finite("precoder", design.precoder, _precoder_shape(design.precoder, estimate, setup.checked))
+    why = "" if setup.checked.is_ideal else f", as surface = {surface.name!r} asks"
+    reflection = _finite("reflection", design.reflection, surface.shape(*estimate.shape[1::2]), why)
+    excess = np.vdot(precoder, precoder).real / (estimate.subcarriers * surface.station_share)
+    if is_over_budget := excess > 1 + TOLERANCE:
+        if setup.objective.variable != POWER:
+            raise Unusable(f"its precoder exceeds the power limit: {_power_limit(estimate, surface)}")
+        precoder /= math.sqrt(excess)
+    received = Reception(estimate, precoder, reflection, setup.snr, True, surface.noise)
+    if fault := surface.fault(received, TOLERANCE):
+        received.reflection = _realised(received, setup, fault)
+    design = with_scores(replace(design, mu=mu), received, weights, setup)
+    return replace(design, feasible=False) if is_over_budget else design, received.user_se
 
 
-def _finite(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
+def with_scores(design: Solution, received: Reception, weights: np.ndarray, setup: Setup) -> Solution:
+    """`design` with the arrays of `received`, and with the bound, the power and the feasibility that they give."""
+    return replace(
+        design,
+        precoder=received.precoder,
+        reflection=received.reflection,
+        sum_se_bound=float(weights @ received.user_se),
+        power=received.power,
+        feasible=setup.objective.feasible(received, weights),
+    )
+
+
+def _precoder_shape(given: Any, channel: BaseChannel, options: Options) -> tuple[int, ...]:
+    """Unless `streams` is set, a method may choose how many each user gets."""
+    users, _, antennas, _ = channel.shape
+    if isinstance(channel, Channel):
+        return antennas, options.beams or users
+    chosen = np.shape(given)[3] if np.ndim(given) == 4 else 0
+    return (
+        channel.subcarriers,
+        antennas,
+        users,
+        options.streams or chosen or min(antennas, channel.user_antennas),
+    )
+
+
+def _power_limit(channel: BaseChannel, surface: Surface) -> str:
+    if surface.station_share < 1:
+        return f"its squared Frobenius norm must be at most {surface.station_share:g}, as the surface has the rest"
+    if channel.subcarriers > 1:
+        return "the mean over the subcarriers of its squared Frobenius norm must be at most 1"
+    return "the Frobenius norm must be at most 1"
+
+
+def _finite(name: str, value: Any, shape: tuple[int, ...], why: str = "") -> np.ndarray:
+    """`value` as a complex array of that shape. A matrix of one row or column may be given as a vector."""
     array = np.array(value, complex)
-    if array.shape != shape and not (array.ndim == 1 and 1 in shape and array.size == math.prod(shape)):
-        raise Unusable(f"its {name} has shape {array.shape}, not {shape}")
+    is_vector = array.ndim == 1 and len(shape) == 2 and 1 in shape and array.size == math.prod(shape)
+    if array.shape != shape and not is_vector:
+        raise Unusable(f"its {name} has shape {array.shape}, not {shape}{why}")
     if np.count_nonzero(np.isfinite(array)) < array.size:  # quicker than all() on small arrays
         raise Unusable(f"its {name} holds NaN or infinity")
     return array.reshape(shape)
 
 
-def _on_surface(reflection: np.ndarray, options: Options, named: Collection[str]) -> np.ndarray:
-    """What the elements reflect. A method whose parameters, `named`, lack the surface may take it to be ideal."""
-    if options.is_ideal:
-        _require_ideal(reflection, options.phase_bits)
-        return reflection
-    surface, setting = (
-        cast(Diagonal, surface_of(options)),
-        "surface_states" if options.surface_states else "surface",
-    )
-    if np.abs(surface.nearest(reflection) - reflection).max() <= TOLERANCE:
-        return reflection
-    if (setting in named and not options.assume_ideal) or not _has_unit_modulus(reflection):
-        raise Unusable(
-            f"its reflection is not one that {setting} = {getattr(options, setting)!r} can give. "
-            "An element's amplitude goes by the phase of conj(reflection)"
-        )
-    _require_ideal(reflection, options.phase_bits)
-    return surface.at(reflection)
+def _realised(received: Reception, setup: Setup, fault: str) -> np.ndarray:
+    """What elements with losses or measured states make of a design for ideal ones. Any other has that `fault`.
 
-
-def _has_unit_modulus(reflection: np.ndarray) -> bool:
-    return bool(np.abs(np.abs(reflection) - 1).max() <= TOLERANCE)
-
-
-def _require_ideal(reflection: np.ndarray, phase_bits: int) -> None:
-    if not _has_unit_modulus(reflection):
-        raise Unusable("its reflection does not have unit modulus")
-    if phase_bits:
-        steps = np.angle(reflection) * 2**phase_bits / (2 * np.pi)
-        if np.abs(steps - steps.round()).max() > TOLERANCE * 2**phase_bits:
-            raise Unusable(
-                f"its phases are not multiples of 2π/{2**phase_bits}, as phase_bits = {phase_bits} asks"
-            )
+    A method is taken to design for an ideal surface if it does not name the setting, or under `assume_ideal`.
+    """
+    options, surface = setup.checked, setup.surface
+    named = setup.own.signature.accepted if setup.own else ()
+    knows = ("surface_states" if options.surface_states else "surface") in named and not options.assume_ideal
+    if (
+        knows
+        or not isinstance(surface, Diagonal)
+        or np.abs(np.abs(received.reflection) - 1).max() > TOLERANCE
+    ):
+        raise Unusable(fault)
+    if ideal_fault := surface_of(replace(options, **IDEAL)).fault(received, TOLERANCE):
+        raise Unusable(ideal_fault)
+    return surface.at(received.reflection)

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from risbeam import Solution
-from risbeam.channels.errors import ChannelShape
-from risbeam.scoring import meets
+from risbeam import Channel, Solution
+from risbeam.channels.channel import BaseChannel
+from risbeam.objectives.base import meets
 from rissweep.cell.own_designs import TOLERANCE, as_solution
-from rissweep.cube.variables import Solved
+from rissweep.cube.variables import POWER, Solved
 from rissweep.plan.batch import Setup
 from rissweep.user_code.calls import Unusable
 
@@ -67,7 +67,7 @@ def as_stored(
     design: Solution,
     believed: np.ndarray,
     power: float | None,
-    shape: ChannelShape,
+    channel: BaseChannel,
     weights: np.ndarray,
     setup: Setup,
 ) -> Solution:
@@ -77,17 +77,22 @@ def as_stored(
     power: the transmit power that the method stated, in the unit of snr. Without it, that is snr·‖F‖².
     Arrays of other than the usual shapes cannot be stored. One number with the precoder's norm stands in for them.
     """
-    users, surfaces, antennas, elements = shape
+    users, surfaces, antennas, elements = channel.shape
     precoder, reflection = _as_complex(design.precoder), _as_complex(design.reflection)
-    share = float(np.vdot(precoder, precoder).real) if power is None else power / setup.snr
-    targets, needs_least = setup.checked.targets(users), setup.checked.objective == "min-power"
+    sent = float(np.vdot(precoder, precoder).real) / channel.subcarriers
+    share = sent if power is None else power / setup.snr
+    targets, needs_least = setup.checked.targets(users), setup.objective.variable == POWER
     if needs_least and not 0 < share < math.inf:
         raise Unusable(
             'least power needs its transmit power. Return a precoder, or the extra value "power" in the unit of snr'
         )
-    is_usual = (precoder.shape, reflection.shape) == ((antennas, users), (surfaces, elements))
+    is_usual = reflection.shape == setup.surface.shape(surfaces, elements) and (
+        precoder.shape == (antennas, setup.checked.beams or users)
+        if isinstance(channel, Channel)
+        else precoder.shape[:-1] == (channel.subcarriers, antennas, users)
+    )
     if not (is_usual and power is None and math.isfinite(share + np.abs(reflection).sum())):
-        precoder = reflection = np.sqrt([complex(share)])
+        precoder = reflection = np.sqrt([complex(share * channel.subcarriers)])
     is_over_budget = needs_least and share > 1 + TOLERANCE
     return replace(
         design,

@@ -5,75 +5,27 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from risbeam import Channel, Draw, Solution
-from risbeam.rates import spectral_efficiency
-from risbeam.scoring import scored
-from risbeam.seeding import solver_seed
+from risbeam import Solution
+from risbeam.methods import METHODS
+from risbeam.rates import Reception
 from risbeam.solving import Solver
 from risbeam.surfaces import IDEAL
-from rissweep.cell.own_designs import as_number, as_solution, checked_design
+from rissweep.cell.own_designs import as_number, as_solution, checked_design, with_scores
 from rissweep.cell.own_scores import FreelySolved, as_stored, checked_rates, design_of, free_design
+from rissweep.cell.realization import Realization
 from rissweep.cube.designs import stored_design
 from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 from rissweep.cube.variables import Solved
 from rissweep.plan.batch import Setup
 from rissweep.user_code.calls import Call, Unusable, describe_error
-from rissweep.user_code.generator import SIZES
-
-
-@dataclass(frozen=True)
-class Realization:
-    """One draw of the channel, with what every method is given beside it: a seed, and the weights, (users,).
-
-    A user's function gets read-only channels: it must not change them under the cells that follow.
-    """
-
-    draw: Draw
-    seed: int
-    weights: np.ndarray
-
-    @classmethod
-    def of(cls, draw: Draw, seed: int, number: int, weights: Sequence[float] | None) -> Realization:
-        users = draw.channel.shape[0]
-        if weights is not None and len(weights) != users:
-            raise Unusable(f"weights has {len(weights)} value(s), but the channel has {users} users")
-        given = np.ones(users) if weights is None else np.array(weights, float)
-        return cls(draw, solver_seed(seed, number), given)
-
-    @cached_property
-    def without_surfaces(self) -> Realization:
-        """For a baseline with no surface, whose pilots meet none either."""
-        return replace(self, draw=self.draw.without_surfaces())
-
-    @cached_property
-    def read_only_estimate(self) -> Channel:
-        return self.draw.estimate._read_only()
-
-    @cached_property
-    def read_only_truth(self) -> Channel:
-        return self.draw.channel._read_only()
-
-    def told_to(self, call: Call) -> dict[str, Any]:
-        """What a user's method or score may name of this realization. None of it leads to the true channel."""
-        draw, named = self.draw, call.signature.named
-        told = {"weights": self.weights, "seed": self.seed, "user_positions": draw.user_positions}
-        if "pilots" in named:
-            told["pilots"] = draw.pilots
-        if "fadings" in named and "fadings" not in call.settings and draw._fading is not None:
-            told["fadings"] = Draw(
-                draw.estimate, draw.estimate, draw.initial_reflection, _fading=draw._fading
-            ).fadings
-        # A config may leave the sizes to its channels.
-        sizes = zip(SIZES, draw.channel.shape, strict=True)
-        return told | {name: size for name, size in sizes if name in named and not call.settings.get(name)}
 
 
 class CellSolver:
@@ -92,7 +44,7 @@ class CellSolver:
         cells: int = 1,
         taken: Collection[str] = (),
     ) -> None:
-        self._realization = realization if setup.uses_surfaces else realization.without_surfaces
+        self._realization = realization.under(setup)
         self._setup, self._trained, self._cells, self._taken = setup, trained, cells, taken
 
     def solve(self, mu: float) -> Solved:
@@ -123,8 +75,7 @@ class CellSolver:
             mu=(mu if setup.mu is None else setup.mu) if setup.has_mu else None,
             modulus_nmse=float(stored.get("modulus_nmse", math.nan)),
         )
-        targets = setup.checked.targets(len(realization.weights))
-        design = scored(design, realization.draw.estimate, setup.snr, realization.weights, targets)
+        design = with_scores(design, self._reception(design, with_error=True), realization.weights, setup)
         design = design if math.isnan(feasible) else replace(design, feasible=bool(feasible))
         return self._scored(design, self._true_rates(design), 0.0, {})
 
@@ -141,6 +92,8 @@ class CellSolver:
             setup.snr,
             setup.power_dbm,
             setup.checked,
+            setup.surface,
+            setup.objective,
             realization.weights,
             rates,
             sum_se,
@@ -160,6 +113,7 @@ class CellSolver:
                 estimate=realization.read_only_estimate,
                 weights=realization.weights,
                 mu=cell.design.mu,
+                surface_noise=cell.options.surface_noise,
             )
         except Exception as error:
             raise Unusable(f"the metric {name} raised {describe_error(error)}") from error
@@ -169,6 +123,7 @@ class CellSolver:
         """What the user's method returns, and the seconds that it takes."""
         realization, setup = self._realization, self._setup
         estimate, told = realization.read_only_estimate, realization.told_to(call)
+        told["surface_noise"] = setup.checked.surface_noise
         told |= IDEAL if setup.checked.assume_ideal else {}
         start = perf_counter()
         returned = call(
@@ -196,7 +151,7 @@ class CellSolver:
         if mu is not None and draw.estimate is not draw.channel:
             believed = self._score(given, realization.read_only_estimate)
         power = extras.pop("power", None)
-        design = as_stored(design, believed, power, draw.channel.shape, realization.weights, self._setup)
+        design = as_stored(design, believed, power, draw.channel, realization.weights, self._setup)
         cell = FreelySolved(
             **vars(self._scored(replace(design, mu=mu), rates, seconds, extras)), returned=given
         )
@@ -206,7 +161,10 @@ class CellSolver:
     def _score(self, design: Any, channel: Any) -> np.ndarray:
         realization, setup = self._realization, self._setup
         assert setup.score is not None
-        told = realization.told_to(setup.score) | {MU: getattr(design, MU, None)}
+        told = realization.told_to(setup.score) | {
+            MU: getattr(design, MU, None),
+            "surface_noise": setup.checked.surface_noise,
+        }
         try:
             rates = setup.score(
                 copy.deepcopy(design), channel, setup.snr, estimate=realization.read_only_estimate, **told
@@ -226,14 +184,22 @@ class CellSolver:
     def _true_rates(self, design: Any) -> np.ndarray:
         if self._setup.score:
             return self._score(design, self._realization.read_only_truth)
-        truth, snr = self._realization.draw.channel, self._setup.snr
-        return spectral_efficiency(truth, design.precoder, design.reflection, snr, with_error=False)
+        return self._reception(design, with_error=False).user_se
+
+    def _reception(self, design: Solution, *, with_error: bool) -> Reception:
+        """The design on the estimate and allowing for its error, or else on the true channel."""
+        draw, setup = self._realization.draw, self._setup
+        channel = draw.estimate if with_error else draw.channel
+        return Reception(
+            channel, design.precoder, design.reflection, setup.snr, with_error, setup.surface.noise
+        )
 
     @cached_property
     def _solver(self) -> tuple[Solver, float]:
         if isinstance(self._trained, str):
             raise Unusable(f"its training failed: {self._trained}")
         realization, setup, start = self._realization, self._setup, perf_counter()
+        fadings = realization.draw.fadings if METHODS[setup.method].needs_fadings else None
         solver = Solver(
             realization.draw.estimate,
             setup.snr,
@@ -241,6 +207,6 @@ class CellSolver:
             weights=realization.weights,
             initial_reflection=realization.draw.initial_reflection,
             seed=realization.seed,
-            **{**setup.options, "trained": self._trained},
+            **{**setup.options, "trained": self._trained, "fadings": fadings},
         )
         return solver, (perf_counter() - start) / self._cells

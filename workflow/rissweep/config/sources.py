@@ -14,12 +14,15 @@ import numpy as np
 
 from risbeam import Network, Scenario, seeding
 from risbeam.channels.errors import ChannelShape
-from risbeam.settings import check_settings, declared, setting
+from risbeam.combinations import ChannelKind
+from risbeam.settings import SettingError, check_settings, declared, setting
 from rissweep.channel_files import ChannelSet, ChannelSpec, FileCut
 from rissweep.user_code.calls import Call
 from rissweep.user_code.generator import OwnGenerator
 
 _COMPLEX_BYTES = 16
+# The realizations in which a network is searched for a user behind a surface.
+_DRAWS_SEEN = 100
 # Arrays as large as the received pilots that are alive at once: signal, noise, their sum, and an FFT's two.
 _COPIES_OF_PILOTS = 5
 # Settings that are no sizes, but decide how much memory a size takes.
@@ -86,6 +89,7 @@ class ChannelSource:
     key: the config's table or key that chooses it.
     has_pilots: its draws hold the pilots, and `draw` also gives a series for training that no sweep uses.
     has_positions: its draws say where the base station, the surfaces and the users stand.
+    has_fadings: its draws give further channels with the same geometry, as two timescales need.
     has_physical_gains: each hop has its own physical gain, as the power of an active surface needs.
     """
 
@@ -93,6 +97,7 @@ class ChannelSource:
     settings_class: ClassVar[type]
     has_pilots: ClassVar[bool] = False
     has_positions: ClassVar[bool] = False
+    has_fadings: ClassVar[bool] = False
     has_physical_gains: ClassVar[bool] = True
     _always_named: ClassVar[Sequence[str]] = ()
 
@@ -107,9 +112,36 @@ class ChannelSource:
         """The sizes of a draw, or None where only drawing shows them."""
         return ChannelSizes(*settings.shape)
 
-    def has_links(self, settings: Any) -> bool:
-        """Whether the methods see the two hops apart, and not just their product. True where that is unknown."""
-        return bool(settings.estimator == "perfect")
+    def kind(self, settings: Any) -> ChannelKind:
+        """What decides which methods, surfaces and objectives its channels combine with."""
+        if (sizes := self.sizes(settings)) is None:
+            return ChannelKind()
+        return ChannelKind(
+            sizes.shape,
+            sizes.is_mimo,
+            sizes.user_antennas,
+            is_estimate=self._is_estimated(settings),
+            has_links=self._has_links(settings),
+            has_physical_gains=self.has_physical_gains,
+        )
+
+    def surface_noise(self, settings: Any, noise_dbm: float | None) -> float:
+        """An active element's noise power in the unit of `snr`, from `surface_noise_dbm`.
+
+        Where the gains are relative to the receivers' noise, `snr` is the power in mW.
+        """
+        if noise_dbm is None:
+            raise SettingError(
+                "surface_noise_dbm",
+                f"an active surface needs surface_noise_dbm: the gains of {heading(self.key)} are relative to the "
+                "receivers' noise, whose level is thus not known. Give an element's noise power, such as -90, "
+                "and let bs_ris have its physical gain, so that only ris_user and direct are divided by the noise.",
+            )
+        return float(10 ** (noise_dbm / 10))
+
+    def has_users_behind(self, settings: Any, seed: int, realizations: int) -> bool | None:
+        """Whether any user stands behind a surface, or None where only drawing shows that."""
+        return False
 
     def needs_learning(self, settings: Any) -> bool:
         """Whether its estimator must first learn the channel's statistics."""
@@ -148,6 +180,13 @@ class ChannelSource:
     def identity(self, settings: Any, bind: Callable[[str], Call]) -> str:
         """The name under which a store keeps what was trained on these settings. It must never change."""
         return f"{self.settings_class.__name__}({', '.join(self._listed(settings))})"
+
+    def _is_estimated(self, settings: Any) -> bool:
+        return bool(settings.estimator != "perfect")
+
+    def _has_links(self, settings: Any) -> bool:
+        """Whether the true channel has its two hops apart, and not just their product."""
+        return True
 
     def _listed(self, settings: Any) -> list[str]:
         """Defaults are left out, so that a setting which a later release adds changes no name."""
@@ -201,6 +240,10 @@ class ScenarioSource(_ModelSource):
         estimating = 0 if is_closed_form else super().draw_bytes(settings)
         return int(2 * _COMPLEX_BYTES * surfaces * responses + estimating)
 
+    def _is_estimated(self, settings: Any) -> bool:
+        is_exact_lmmse = (settings.estimator, settings.error_model) == ("lmmse", "perfect")
+        return super()._is_estimated(settings) and not is_exact_lmmse
+
     def _patterns(self, settings: Any) -> int:
         _, surfaces, _, elements = settings.shape  # the surfaces are on by turns
         return int(surfaces * (settings.training_length or elements))
@@ -210,6 +253,21 @@ class NetworkSource(_ModelSource):
     """A base station, surfaces and users in space, with physical path loss."""
 
     key, settings_class = "network", Network
+    has_fadings = True
+
+    def sizes(self, settings: Any) -> ChannelSizes:
+        shape: ChannelShape = settings.shape
+        return ChannelSizes(*shape, settings.subcarriers, settings.user_antennas)
+
+    def surface_noise(self, settings: Any, noise_dbm: float | None) -> float:
+        return super().surface_noise(settings, settings.noise_dbm if noise_dbm is None else noise_dbm)
+
+    def has_users_behind(self, settings: Any, seed: int, realizations: int) -> bool:
+        site = settings._site
+        places = (
+            site.positions(seeding.streams(seed, each)) for each in range(min(realizations, _DRAWS_SEEN))
+        )
+        return bool(site.opaque) and any(site.behind(users).any() for users in places)
 
     def cautions(self, settings: Any) -> Sequence[str]:
         return tuple(settings.cautions)
@@ -219,7 +277,7 @@ class NetworkSource(_ModelSource):
         return correlation + super().draw_bytes(settings)
 
     def holds_only_links(self, settings: Any) -> bool:
-        return self.has_links(settings)
+        return not self._is_estimated(settings)
 
 
 @dataclass(frozen=True)
@@ -237,8 +295,14 @@ class FileSource(ChannelSource):
         used = self.channels.cut(settings)
         return ChannelSizes(*used.shape, used.subcarriers, used.user_antennas)
 
-    def has_links(self, settings: Any) -> bool:
-        return self.holds_only_links(settings)
+    def surface_noise(self, settings: Any, noise_dbm: float | None) -> float:
+        """Here `snr` is P/σ². A file with noise_dbm = 0 has been divided by a noise whose level it does not state."""
+        if noise_dbm is None and self.spec.noise_dbm:
+            return 1.0
+        return super().surface_noise(settings, noise_dbm) / float(10 ** (self.spec.noise_dbm / 10))
+
+    def has_users_behind(self, settings: Any, seed: int, realizations: int) -> bool:
+        return self.channels.cut(settings).has_users_behind
 
     def training_realizations(self, seed: int, count: int) -> list[int]:
         """They depend on the file and the seed alone, so that a sweep can grow."""
@@ -255,6 +319,14 @@ class FileSource(ChannelSource):
     def identity(self, settings: Any, bind: Callable[[str], Call]) -> str:
         return " ".join(["file", *self._listed(settings)])
 
+    def _is_estimated(self, settings: Any) -> bool:
+        return super()._is_estimated(settings) and not self.channels.cut(settings).is_exact
+
+    def _has_links(self, settings: Any) -> bool:
+        """Where the file holds estimates alone, the truth is their cascades plus a drawn error."""
+        used = self.channels.cut(settings)
+        return "cascaded" not in used.arrays and (used.is_exact or used.has_estimate)
+
 
 @dataclass(frozen=True)
 class GeneratorSource(ChannelSource):
@@ -270,8 +342,8 @@ class GeneratorSource(ChannelSource):
     def sizes(self, settings: Any) -> None:
         return None
 
-    def has_links(self, settings: Any) -> bool:
-        return True
+    def has_users_behind(self, settings: Any, seed: int, realizations: int) -> None:
+        return None
 
     def identity(self, settings: Any, bind: Callable[[str], Call]) -> str:
         return f"GeneratorSettings({', '.join([repr(bind(self.function)), *self._listed(settings)])})"

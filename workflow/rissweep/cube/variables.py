@@ -8,12 +8,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
+
 from risbeam import Draw, Solution
 from risbeam.arrays import RealArray
 from risbeam.channels.channel import nmse
+from risbeam.objectives import OBJECTIVES
+from risbeam.objectives.base import Objective, meets
+from risbeam.objectives.fairness import fair_rate
 from risbeam.options import Options
-from risbeam.rates import spectral_efficiency
-from risbeam.scoring import fair_rate, meets, merit, share_of_budget
+from risbeam.parts import Measure
+from risbeam.rates import Reception
+from risbeam.surfaces import SURFACES, Surface
 from rissweep.cube.designs import DESIGN_ARRAYS
 from rissweep.cube.request import Quantity
 
@@ -35,6 +41,8 @@ class Solved:
     snr: float
     power_dbm: float
     options: Options
+    surface: Surface
+    objective: Objective
     weights: RealArray
     user_se: RealArray
     sum_se: float
@@ -43,12 +51,33 @@ class Solved:
 
     @cached_property
     def user_se_bound(self) -> RealArray:
-        precoder, reflection = self.design.precoder, self.design.reflection
-        return spectral_efficiency(self.draw.estimate, precoder, reflection, self.snr, with_error=True)
+        """Each user's bound on the estimate, (users,) in bit/s/Hz."""
+        return self._reception(self.draw.estimate, with_error=True).user_se
+
+    @cached_property
+    def on_truth(self) -> Reception:
+        """The design on the true channel, as the records of surfaces and objectives read it."""
+        reception = self._reception(self.draw.channel, with_error=False)
+        reception.user_se = self.user_se  # which a user's score may have given
+        return reception
+
+    @cached_property
+    def on_estimate(self) -> Reception:
+        """The design as the base station can judge it: on the estimate, allowing for its error."""
+        reception = self._reception(self.draw.estimate, with_error=True)
+        reception.user_se = self.user_se_bound
+        return reception
 
     @cached_property
     def targets(self) -> RealArray | None:
-        return self.options.targets(len(self.weights))
+        """Each user's `target_se`, (users,), if there is one."""
+        return self.objective.targets(len(self.weights))
+
+    def _reception(self, channel: Any, *, with_error: bool) -> Reception:
+        design = self.design
+        return Reception(
+            channel, design.precoder, design.reflection, self.snr, with_error, self.surface.noise
+        )
 
 
 @dataclass(frozen=True)
@@ -90,6 +119,35 @@ def _of_design(name: str) -> Variable:
     kind = DESIGN_ARRAYS[name]
     quantity = Quantity(kind.long_name, dtype="complex128", dims=kind.dims, bulky=True)
     return Variable(quantity, lambda cell: kind.of(cell.design), keep="design", occasional=name != kind.part)
+
+
+def _of_surface(measure: Measure) -> Variable:
+    """What only one kind of surface has, such as the power of an active one."""
+    is_power = measure.units == "mW"
+
+    def of(cell: Solved) -> float | None:
+        is_its_design = np.ndim(cell.design.reflection) == len(cell.surface.dims)
+        if measure not in cell.surface.measures or not is_its_design:
+            return None
+        return measure.of(cell.on_truth) * (10 ** (cell.power_dbm / 10) if is_power else 1)
+
+    owner = next(name for name, each in SURFACES.items() if measure in each.measures)
+    return Variable(
+        Quantity(measure.long_name, measure.units),
+        of,
+        occasional=True,
+        needs=f'surface = "{owner}"',
+        averaged="power" if is_power else "plain",
+    )
+
+
+def _of_added_objective(record: type[Objective]) -> Variable:
+    """The value of an objective that has no variable above. Every entry of a sweep that has it is scored by it."""
+    return Variable(
+        Quantity(record.long_name or record.variable.replace("_", " "), record.units),
+        lambda cell: record.under(cell.options).value(cell.on_truth, cell.weights),
+        keep=record.variable,
+    )
 
 
 def _of_objective(quantity: Quantity, of: Callable[[Solved], float]) -> Variable:
@@ -159,13 +217,11 @@ VARIABLES: dict[str, Variable] = {
     ),
     "merit": _of_objective(
         Quantity("value of the objective on the estimate"),
-        lambda cell: merit(
-            cell.options.objective, cell.design, cell.user_se_bound, cell.weights, cell.targets
-        ),
+        lambda cell: cell.objective.merit(cell.on_estimate, cell.weights),
     ),
     "transmit_power": _of_targets(
         Quantity("transmit power", "mW"),
-        lambda cell: 10 ** (cell.power_dbm / 10) * share_of_budget(cell.design),
+        lambda cell: 10 ** (cell.power_dbm / 10) * cell.on_truth.share_of_budget,
         averaged="power",
         served_only=True,
     ),
@@ -182,10 +238,14 @@ VARIABLES: dict[str, Variable] = {
         if_failed=1,
     ),
 }
+VARIABLES |= {each.name: _of_surface(each) for surface in SURFACES.values() for each in surface.measures}
+VARIABLES |= {
+    each.variable: _of_added_objective(each) for each in OBJECTIVES.values() if each.variable not in VARIABLES
+}
 
 POWER, SERVED = "transmit_power", "feasible"
 # What each objective is judged by.
-MEASURES = {"sum-rate": "sum_se", "max-min": "fair_se", "min-power": POWER}
+MEASURES = {name: each.variable for name, each in OBJECTIVES.items()}
 KEEP = tuple(dict.fromkeys(each.keep for each in VARIABLES.values() if each.keep))
 # Names that a cube, a summary or an export uses, and that a user's variable or parameter cannot have.
 RESERVED = frozenset(

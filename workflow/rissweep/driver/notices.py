@@ -8,10 +8,12 @@ from dataclasses import replace
 from itertools import islice
 
 from risbeam.sources.cautions import GeometryWarning
+from risbeam.surfaces import SURFACES
 from rissweep.channel_files import Description, FileCut, describe
 from rissweep.channel_files.draws import CUT_AXES
 from rissweep.config import Config
 from rissweep.config.checks import points_of
+from rissweep.config.objective_checks import stated_values
 from rissweep.cube.mu_search import MU
 from rissweep.plan.grid import SweepGrid
 
@@ -33,7 +35,12 @@ def describe_channels(config: Config) -> Description:
 
 def give_notices(grid: SweepGrid) -> None:
     surprises = [text for part in grid.recipe.parts.values() for text in part.surprises(grid.config)]
-    for warning in [*describe_channels(grid.config).warnings, *_idle_axes(grid), *surprises]:
+    for warning in [
+        *describe_channels(grid.config).warnings,
+        *_idle_axes(grid),
+        *_nobody_behind(grid.config),
+        *surprises,
+    ]:
         warnings.warn(warning, UserWarning, stacklevel=1)
     _warn_of_geometry(grid.config)
 
@@ -50,6 +57,21 @@ def _idle_axes(grid: SweepGrid) -> Iterator[str]:
                 else ""
             )
             yield f"[sweep] {name} changes nothing: no entry of methods reads it.{why}"
+
+
+def _nobody_behind(config: Config) -> Iterator[str]:
+    """A surface that transmits is then an ordinary one, and its curve would pass for a comparison."""
+    chosen = sorted(name for name in stated_values(config, "surface") if SURFACES[name].sides > 1)
+    source = config.channel_source
+    points = islice(points_of(config, source.settings_class, lambda each: not each.estimation), _POINTS_SEEN)
+    found = (
+        source.has_users_behind(config.scenario_at(each), config.seed, config.realizations) for each in points
+    )
+    if chosen and all(each is False for each in found):
+        yield (
+            f'surface = "{chosen[0]}" has nobody behind it, so it can only reflect, as an ideal surface does. In '
+            "[network], set opaque = true and ris_facing, and place users on both sides. In [channels], give behind."
+        )
 
 
 def _warn_of_geometry(config: Config) -> None:

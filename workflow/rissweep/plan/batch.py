@@ -13,7 +13,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from risbeam import Draw, Network, Scenario
-from risbeam.options import Options
+from risbeam.objectives.base import Objective
+from risbeam.options import Options, objective_of, surface_of
+from risbeam.solving import Variant
+from risbeam.surfaces import IDEAL, Surface
 from rissweep.cube.mu_search import MU
 from rissweep.cube.variables import VARIABLES
 from rissweep.user_code.calls import Call
@@ -50,6 +53,7 @@ class Setup:
     training, learning: name the upstream results that its method and its estimator need.
     power_dbm: the budget, of which `snr` is the ratio to the noise.
     has_mu, uses_surfaces: whether its method has a μ, and whether it reflects anything.
+    is_mimo: whether its channels are known to have several user antennas or subcarriers.
     score: the user's function that gives its rates, in place of the built-in check and rate.
     """
 
@@ -65,12 +69,27 @@ class Setup:
     power_dbm: float = 0.0
     has_mu: bool = False
     uses_surfaces: bool = True
+    is_mimo: bool = False
     score: Call | None = None
 
     @cached_property
     def checked(self) -> Options:
         """`options` as the solver reads them, with every default."""
         return Options(**self.options)
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The record of its surface. A baseline that has none spends all the power at the base station."""
+        return surface_of(self.checked if self.uses_surfaces else replace(self.checked, **IDEAL))
+
+    @cached_property
+    def objective(self) -> Objective:
+        return objective_of(self.checked)
+
+    @property
+    def variant(self) -> Variant | None:
+        """What must be compiled before it is solved, or None for a user's method."""
+        return None if self.own else Variant.of(self.method, self.options, self.is_mimo)
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from risbeam.methods import METHODS
-from risbeam.solving import VARIANT_OPTIONS, Variant
+from risbeam.solving import Variant
 from rissweep.config import Config
+from rissweep.config.objective_checks import options_of, source_settings_of, stated_values
 from rissweep.cube.request import Quantity, Request
-from rissweep.cube.variables import RESERVED, VARIABLES, own_quantity
+from rissweep.cube.variables import RESERVED, VARIABLES, measure_of, own_quantity
 from rissweep.plan.batch import Batch, Setup, Upstream
 from rissweep.plan.checks import check_recipe
 from rissweep.plan.recipe import Recipe
@@ -36,19 +36,21 @@ class SweepGrid:
         self.setup_axes = [name for name in self.axes if name not in (*self.scenario_axes, "mu")]
         self.scenarios = math.prod(self.shape(self.scenario_axes))
         self.setups = math.prod(self.shape(self.setup_axes))
-        self._found = tuple(name for name, each in VARIABLES.items() if each.keep in (None, *config.keep))
+        kept = {None, *config.keep, *map(measure_of, stated_values(config, "objective"))}
+        self._found = tuple(name for name, each in VARIABLES.items() if each.keep in kept)
         self.variables = tuple(name for name in self._found if not VARIABLES[name].occasional)
         self.setup = lru_cache(maxsize=4096)(self._setup)
 
     @property
     def variants(self) -> set[Variant]:
         """The built-in methods, each with the options that decide which kernels must be compiled for it."""
-        config, names = self.config, VARIANT_OPTIONS
+        config = self.config
         return {
-            Variant.of(entry.method, dict(zip(names, values, strict=True)))
+            Variant.of(entry.method, vars(options), kind.is_mimo)
             for label, entry in config.entries.items()
             if entry.method in METHODS
-            for values in product(*(config.labels_of(name, label) for name in names))
+            for kind in {self.recipe.source.kind(each) for each in source_settings_of(config, label)}
+            for options in options_of(config, label)
         }
 
     def request(self, redo: Sequence[str] = ()) -> Request:

@@ -9,8 +9,10 @@ from typing import Any
 
 from risbeam.methods import METHODS, Method, options_read
 from risbeam.settings import declared
+from risbeam.surfaces import SURFACES
 from rissweep.config import Config
 from rissweep.config.model import Point
+from rissweep.config.objective_checks import unread_settings
 from rissweep.cube.mu_search import MU
 from rissweep.plan.batch import Learning, Sampler, Setup, Training, WithPerfectCsi
 from rissweep.plan.own_parts import Part, find_parts, function_of
@@ -18,6 +20,7 @@ from rissweep.user_code.calls import Call
 from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, SCORE, Role
 
 TRAINING_DRAWS = 32
+_OF_SURFACES = {"surface", "assume_ideal", *(name for each in SURFACES.values() for name in each.reads())}
 
 
 class Recipe:
@@ -56,7 +59,7 @@ class Recipe:
         is_exact = set(self.config.labels_of("estimator", label)) == {"perfect"}
         is_exact &= not self.takes_pilots(label)
         names = {name for name, each in source.items() if not (is_exact and each.estimation)}
-        names |= {"estimator", "ris_count", "power_dbm", *options_read(self.records[label])}
+        names |= {"estimator", "ris_count", "power_dbm", *self._options_read(label)}
         for part in self.parts_in(GENERATOR, ESTIMATOR, METHOD, SCORE, METRIC, entry=label):
             names |= part.reads
         return frozenset(names - set(self.config.entries[label].fixed))
@@ -73,11 +76,11 @@ class Recipe:
         config, entry = self.config, self.config.entries[point["method"]]
         snr, own, shared = config.snr_at(point), function_of(entry.method), {**config.fixed, **point}
         changed = {name: value for name, value in entry.fixed.items() if value != shared.get(name)}
-        record = self.records[entry.label]
+        record, settings = self.records[entry.label], self._settings_at(point)
         return Setup(
             entry.method,
             snr,
-            config.options_at(point),
+            self._options_at(point, settings),
             own=self._call(METHOD, own, point) if own else None,
             mu=entry.fixed.get(MU),
             score=self._call(SCORE, entry.score, point) if entry.score else None,
@@ -88,6 +91,7 @@ class Recipe:
             power_dbm=float(point["power_dbm"]),
             has_mu=record.uses_mu,
             uses_surfaces=record.uses_surfaces,
+            is_mimo=self.source.kind(settings).is_mimo,
         )
 
     def learning_at(self, point: Point) -> Learning:
@@ -110,6 +114,22 @@ class Recipe:
         if not self.draws_with_own:
             return training
         return replace(training, functions=self.functions, draw_timeout=config.cell_timeout)
+
+    def _options_read(self, label: str) -> frozenset[str]:
+        """Those of the entry's method, less the settings of surfaces and objectives that it does not have."""
+        record = self.records[label]
+        names = options_read(record) - unread_settings(self.config, label)
+        return names if record.uses_surfaces else names - _OF_SURFACES
+
+    def _options_at(self, point: Point, settings: Any) -> dict[str, Any]:
+        """The options of `solve`. It takes an active element's noise in the unit of snr, which the source knows."""
+        options = self.config.options_at(point)
+        if (
+            self.records[point["method"]].uses_surfaces
+            and "surface_noise" in SURFACES[options["surface"]].reads()
+        ):
+            options["surface_noise"] = self.source.surface_noise(settings, options["surface_noise_dbm"])
+        return options
 
     def _record(self, method: str) -> Method:
         own = function_of(method)

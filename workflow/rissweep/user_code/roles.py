@@ -36,7 +36,7 @@ class Role:
 
 GENERATOR = Role("generator", ("rng",), ("seed", "realization"))
 ESTIMATOR = Role("estimator", ("pilots",), needs_leading=True)
-_TO_METHODS = ("weights", "initial_reflection", "seed")
+_TO_METHODS = ("weights", "initial_reflection", "seed", "surface_noise")
 METHOD = Role(
     "method",
     ("channel", "snr"),
@@ -44,12 +44,12 @@ METHOD = Role(
     needs_leading=True,
     unnamed={*_TO_METHODS, *declared(Options)} - {MU},  # μ multiplies the work, so it must be named
 )
-METRIC = Role("metric", ("design", "channel", "snr"), ("user_se", "estimate", "weights"))
-SCORE = Role("score", METRIC.leading, ("estimate", "weights", "seed", "user_positions"))
-# The names that a key of [parameters] cannot have. Configs may have had `fadings` before methods were offered it.
+METRIC = Role("metric", ("design", "channel", "snr"), ("user_se", "estimate", "weights", "surface_noise"))
+SCORE = Role("score", METRIC.leading, ("estimate", "weights", "seed", "user_positions", "surface_noise"))
+# The names that a key of [parameters] cannot have. Configs may have had the last two before methods were offered them.
 ARGUMENTS = {
     name for role in (GENERATOR, ESTIMATOR, METHOD, METRIC) for name in (*role.leading, *role.offered)
-} - {"fadings"}
+} - {"fadings", "surface_noise"}
 
 # For each leading argument: what it is, and the other names by which people mean just that.
 LEADING = {

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rissweep.cell.solving import CellSolver, Realization
+from rissweep.cell.realization import Realization
+from rissweep.cell.solving import CellSolver
 from rissweep.cell.upstream import Taught, draw_arguments
 from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status

@@ -103,9 +103,7 @@ def _prepare(process: SolverProcess, batch: Batch, status: np.ndarray, check: Ca
     """Imports and compilation, which count neither as a cell's time nor against its limit."""
     numbers, pending = batch.cells["setup"], status == Status.PENDING
     setups = {number: batch.setups[number] for number in set(numbers[pending].tolist()) if batch.solves}
-    variants = {
-        number: Variant.of(each.method, each.options) for number, each in setups.items() if not each.own
-    }
+    variants = {number: variant for number, each in setups.items() if (variant := each.variant)}
     load_kernels(process, variants.values(), check)
     unready = [number for number, variant in variants.items() if variant not in process.prepared]
     status[pending & np.isin(numbers, unready)] = _DEFERRED
