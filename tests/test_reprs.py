@@ -8,7 +8,7 @@ import pytest
 import risbeam as rb
 import rissweep
 from rissweep.analysis.replay import Replay
-from rissweep.driver.estimate import Estimate
+from rissweep.driver.estimate import DryRun
 from rissweep.driver.progress import Progress
 
 
@@ -31,7 +31,7 @@ def objects():
         rb.MimoChannel(np.ones((8, 2, 2, 1, 4, 16))),
         rb.DenseError(np.broadcast_to(np.eye(16), (4, 2, 16, 16))),
         Replay(cell, draw.channel, draw.estimate, draw.initial_reflection, 100.0, design, np.ones(4), 4.0),
-        Estimate(100, 50, 10_000, {"gpi-pris": 1.5}, 3, {}),
+        DryRun(100, 50, 10_000, {"gpi-pris": 1.5}, 3, {}),
         Progress(100, 50),
         rissweep.InputError("A message."),
     ]

@@ -73,7 +73,8 @@ def _changed_settings(old: Layout, asked: Layout) -> Iterator[Conflict]:
     for key in sorted(keys | (swept - set(map(setting_name, keys)))):
         name = setting_name(key)
         if name in swept:
-            if values_of(old, name) and values_of(asked, name):
+            # An unset value has no place on an axis, and needs none where no stored result depends on it.
+            if values_of(asked, name) and (values_of(old, name) or not readers(old, name, old.methods)):
                 continue
         elif old.settings.get(key) == asked.settings.get(key):
             continue
