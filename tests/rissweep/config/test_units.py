@@ -45,6 +45,7 @@ def warnings_of(*arguments):
         ("amplitude_offset_deg", "1 rad", 57.2957795131),
         ("target_se", ["1 nat/s/Hz", "2 bps/Hz", 1, 1], (1.44269504089, 2, 1, 1)),
         ("phase_bits", "1 bit", 1),
+        ("surface_states", [[1, 0], ["-20 dB", "1 rad"]], ((1, 0), (0.1, 57.2957795131))),
     ],
 )
 def test_a_unit_is_converted_wherever_the_setting_stands(key, typed, value):
@@ -182,6 +183,10 @@ def test_the_advice_for_a_key_with_a_unit_keeps_the_value(tmp_path, table, line,
             {"network": {"noise_dbm": 2e-12}},
             "[network] noise_dbm = 2e-12 is read in dBm, but looks like watts",
         ),
+        (
+            {"solver": {"surface_states": [[1, 0], [0.7, 2.09], [0.7, -2.09]]}},
+            "radians. If so, name the unit",
+        ),
         ({"network": {"noise_dbm": -174}}, "looks like a density"),
         ({"network": {"direct_loss_db": 1e-4}}, "a gain of -40 or a loss of 40"),
         ({"network": {}, "sweep": {"power_dbm": [0.01, 0.1, 1]}}, 'write "0.01 W", which is 10 dBm'),
@@ -218,3 +223,9 @@ def test_a_label_may_hold_any_space_but_no_line_break():
     assert load_config({"methods": [{"method": "no-ris", "label": label}]}).methods == (label,)
     with pytest.raises(InputError, match="Use one line"):
         load_config({"methods": [{"method": "no-ris", "label": "a\u2028b"}]})
+
+
+def test_a_negative_loss_is_blamed_on_its_sign_once_and_not_on_the_distances():
+    assert warnings_of({"network": {"ris_user_loss_db": -40}}) == []  # the run says it, with the geometry
+    [caution] = rb.Network(ris_user_loss_db=-40).cautions
+    assert "ris_user_loss_db" in caution and "sign" in caution and "apart" not in caution

@@ -19,7 +19,7 @@ from risbeam.parsing import BadValue, fold, is_list
 from risbeam.settings import Setting
 from rissweep.common.errors import printable
 
-__all__ = ["fold", "is_list"]
+__all__ = ["fold", "is_list"]  # passed on, so that a table's readers need this module alone
 
 # Like every limit on a config, far above real use: it turns a slip of the finger into a quick refusal.
 MOST_AXIS_VALUES = 10_000
