@@ -6,7 +6,6 @@ import pytest
 from scipy.io import loadmat
 
 from rissweep import InputError, best_over_mu, export_results, summarize
-from rissweep.analysis import blocks
 from rissweep.analysis.one_cell import middle_point
 from rissweep.common.paths import replacing
 from rissweep.config import load_config
@@ -34,7 +33,7 @@ def test_summary_csv_keeps_every_digit(tmp_path):
 def test_cells_csv_is_in_order_whatever_the_blocks(tmp_path, monkeypatch):
     cube = make_cube(trace=True, realizations=5)
     mark(cube, Status.FAILED, realization=0)
-    monkeypatch.setattr(blocks, "BLOCK_VALUES", 45)
+    monkeypatch.setattr("rissweep.analysis.cube.BLOCK_VALUES", 45)
     rows = read_csv(export_results(cube, tmp_path / "a.csv", table="cells"))
     np.testing.assert_array_equal([float(row["sum_se"] or "nan") for row in rows], cube.sum_se.values.ravel())
     assert [(row["status"], row["sum_se"] == "") for row in rows[:2]] == [

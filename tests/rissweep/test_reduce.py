@@ -7,7 +7,6 @@ import xarray as xr
 from scipy import stats
 
 from rissweep import InputError, best_over_mu, open_results, run, summarize
-from rissweep.analysis import blocks
 from rissweep.analysis.cube import select_values
 from rissweep.cube.request import Status
 from tests.rissweep.cubes import fill, make_cube, mark, open_writer
@@ -91,7 +90,7 @@ def test_block_size_changes_nothing(monkeypatch, options):
     cube["sum_se"] += 1e7
     mark(cube, Status.PENDING, mu=1, **SEARCH)
     summary, best = summarize(cube, **options), best_over_mu(cube)
-    monkeypatch.setattr(blocks, "BLOCK_VALUES", 13)
+    monkeypatch.setattr("rissweep.analysis.cube.BLOCK_VALUES", 13)
     xr.testing.assert_allclose(summarize(cube, **options), summary, rtol=1e-7)
     if not options:
         xr.testing.assert_identical(best_over_mu(cube), best)
@@ -180,7 +179,7 @@ def test_a_store_is_summarized_while_it_is_written(tmp_path):
 def test_memory_follows_the_block_and_not_the_store(tmp_path, monkeypatch):
     with open_writer(tmp_path / "s.zarr", 4000, power_dbm=[0, 10, 20, 30]) as writer:
         fill(writer, 30)
-    monkeypatch.setattr(blocks, "BLOCK_VALUES", 50_000)
+    monkeypatch.setattr("rissweep.analysis.cube.BLOCK_VALUES", 50_000)
     results = open_results(tmp_path / "s.zarr")
     tracemalloc.start()
     summary = summarize(results, against="gpi-mo", select={"power_dbm": [0, 10, 30]})
@@ -241,7 +240,7 @@ def test_the_cells_outrank_the_list_of_values_under_a_name():
 
 def test_variables_with_axes_of_their_own(monkeypatch):
     cube = make_cube(users=[2, 3], per_user=True)
-    monkeypatch.setattr(blocks, "BLOCK_VALUES", 500)
+    monkeypatch.setattr("rissweep.analysis.cube.BLOCK_VALUES", 500)
     winner = cube.sum_se_bound.argmax("mu")
     best = best_over_mu(cube)
     for name in ("user_se", "precoder"):

@@ -109,6 +109,7 @@ def test_faulty_archives_are_explained(store, monkeypatch):
         "map a.toml -o URL.png",
         "solve site.npz --bs-ris G:element,antenna,draw --ris-user Hr:user,element,draw "
         "--power-dbm 0 --noise-dbm 0 -o URL.npz",
+        "init -o URL.toml",
         "reproduce --quick -o URL",
     ],
 )

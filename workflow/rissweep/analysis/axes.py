@@ -46,7 +46,7 @@ def as_numbers(axis: xr.DataArray) -> xr.DataArray | None:
 
 
 def swept_axes(summary: xr.Dataset, *taken: str | None) -> list[str]:
-    """The axes with more than one value, but for those `taken`."""
+    """A summary's axes with more than one value, except those `taken`."""
     return [str(axis) for axis, size in summary["mean"].sizes.items() if size > 1 and axis not in taken]
 
 
@@ -65,7 +65,9 @@ def fixed_axes(summary: xr.Dataset, *among: str) -> list[str]:
 
 
 def default_x(summary: xr.Dataset, *taken: str | None) -> str:
-    """The iteration, else the power, else the longest axis of numbers, else any."""
+    """The axis to plot along if none is named: the iteration, else the power, else the longest axis of
+    numbers.
+    """
     swept = swept_axes(summary, "method", *taken)
     if "iteration" in summary.dims and "iteration" not in taken:
         return "iteration"

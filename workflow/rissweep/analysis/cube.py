@@ -1,6 +1,8 @@
-"""Open a cube and pick values of its axes, as people type them."""
+"""Opening a cube, picking values of its axes as people type them, and reading it in blocks of bounded size."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import product
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ import xarray as xr
 from risbeam.methods import METHODS
 from risbeam.spelling import use_one_of
 from rissweep.common.errors import InputError, value_text
+from rissweep.cube.request import Status
 from rissweep.store import open_results
 
 Results = xr.Dataset | str | PathLike[str]
@@ -19,10 +22,17 @@ Selection = Mapping[str, Any]
 # Values are printed with six digits, and must be selectable as printed.
 _PRINTED_PRECISION = 1e-5
 _MOST_LISTED = 20
+BLOCK_VALUES = 2**20
+
+Region = dict[str, slice]
 
 
 def as_cube(results: Results) -> xr.Dataset:
-    """A dataset or a store's path as a cube. Axes that `.sel` made scalar get length 1 again."""
+    """A dataset or a store's path as a cube: `method` first, `realization` last, and every variable on all
+    axes.
+
+    Axes that `.sel` made scalar get length 1 again.
+    """
     if isinstance(results, str | PathLike):
         return open_results(Path(results))
     if not isinstance(results, xr.Dataset) or "status" not in results:
@@ -64,7 +74,9 @@ def select_values(cube: xr.Dataset, select: Selection | None) -> xr.Dataset:
 
 
 def find_values(cube: xr.Dataset, axis: str, choice: Any) -> list[int]:
-    """Where on an axis a name, a number, a slice or a range "low:high" stands."""
+    """The indices on an axis of a name, a number, a slice or a range "low:high"; or an error that lists its
+    values.
+    """
     values = cube[axis].values
     found = _find_numbers(values, choice) if is_numeric(values) else _find_name(values.tolist(), choice)
     if not found:
@@ -75,7 +87,10 @@ def find_values(cube: xr.Dataset, axis: str, choice: Any) -> list[int]:
 
 
 def known_name(kind: str, name: str, valid: Iterable[str]) -> str:
-    """`name` as the cube spells it, or an error that offers the nearest one."""
+    """The name of an axis or a variable as the cube spells it, or an error that offers the nearest.
+
+    kind: "axis" or "variable", for the message.
+    """
     names = list(valid)
     typed = str(name).strip().lower().replace("-", "_")
     for spelling in (name, typed):
@@ -85,11 +100,12 @@ def known_name(kind: str, name: str, valid: Iterable[str]) -> str:
 
 
 def is_numeric(values: np.ndarray) -> bool:
+    """Whether an axis holds numbers, and not text or booleans."""
     return values.dtype.kind in "iuf"
 
 
 def method_label(name: str) -> str:
-    """The paper's spelling of a built-in method; a user's own keeps its name."""
+    """What figures call a built-in method, such as Alg1-MO for gpi-mo. A user's own keeps its name."""
     return METHODS[name].label if name in METHODS else name
 
 
@@ -139,3 +155,60 @@ def _as_slice_if_contiguous(positions: list[int]) -> slice | list[int]:
     """A slice keeps the store's chunks, where a list makes Dask shuffle them."""
     first, last = positions[0], positions[-1]
     return slice(first, last + 1) if last - first + 1 == len(positions) else positions
+
+
+def read_blocks(
+    cube: xr.Dataset, whole: Collection[str] = (), *, in_order: bool = False
+) -> Iterator[tuple[Region, xr.Dataset]]:
+    """Loaded blocks that tile the cube, each with its place. Cells and the axes in `whole` are never split.
+
+    Blocks follow the store's chunks, so that each is read once; `in_order` follows the cells' order instead.
+    """
+    shape = _block_shape(cube, whole, in_order)
+    for corner in product(*(range(0, cube.sizes[axis], step) for axis, step in shape.items())):
+        region = {axis: slice(start, start + shape[axis]) for axis, start in zip(shape, corner, strict=True)}
+        yield region, _load(cube.isel(region))
+
+
+def _load(block: xr.Dataset) -> xr.Dataset:
+    """Read a block in this process: the workers of a connected cluster may not see the store."""
+    # A running sweep writes status last, so values read after it are at least as new.
+    status = block["status"].compute(scheduler="synchronous")
+    if status.dtype.kind == "f":  # Joining cubes leaves NaN where neither has a cell.
+        status = status.fillna(int(Status.PENDING)).astype(np.int8)
+    return block.drop_vars("status").compute(scheduler="synchronous").assign(status=status)
+
+
+def place(region: Region, axes: Collection[object]) -> tuple[slice, ...]:
+    """The slices at which a block stands in an array with these axes. It spans any axis that `region`
+    lacks.
+    """
+    return tuple(region.get(str(axis), slice(None)) for axis in axes)
+
+
+def gather(parts: Iterable[tuple[Region, xr.Dataset]], frame: xr.Dataset) -> xr.Dataset:
+    """Blocks put together in memory, with the coordinates and attributes of `frame`."""
+    whole: dict[object, xr.Variable] = {}
+    for region, block in parts:
+        for name, part in block.data_vars.items():
+            if name not in whole:
+                shape = [frame.sizes.get(axis, size) for axis, size in part.sizes.items()]
+                whole[name] = xr.Variable(part.dims, np.empty(shape, part.dtype), part.attrs)
+            whole[name][place(region, part.dims)] = part.values
+    return xr.Dataset(whole, frame.coords, frame.attrs)
+
+
+def _block_shape(cube: xr.Dataset, whole: Collection[str], in_order: bool) -> dict[str, int]:
+    widest = max(cube.data_vars.values(), key=lambda variable: variable.size)
+    sizes = {str(axis): max(size, 1) for axis, size in cube["status"].sizes.items()}
+    most_cells = max(BLOCK_VALUES // max(widest.size // prod(sizes.values()), 1), 1)
+    chunks = {} if in_order else widest.encoding.get("preferred_chunks", {})
+    shape = {axis: size if axis in whole else min(chunks.get(axis, 1), size) for axis, size in sizes.items()}
+    free = [axis for axis in sizes if axis not in whole]
+    for axis in free:
+        excess = -(-prod(shape.values()) // most_cells)
+        shape[axis] = max(shape[axis] // excess, 1)
+    for axis in reversed(free):
+        room = max(most_cells // prod(shape.values()), 1)
+        shape[axis] = min(shape[axis] * room, sizes[axis])
+    return shape

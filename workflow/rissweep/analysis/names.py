@@ -12,12 +12,15 @@ Labels = Mapping[str, str]
 
 
 def units_of(array: xr.DataArray) -> str:
+    """The units of an axis or a variable, safe to print; "" for a pure number."""
     units = str(array.attrs.get("units", ""))
     return "" if units == "1" else printable(units)
 
 
 def name_of(array: xr.DataArray) -> str:
-    """The long name, as at the start of a sentence. A symbol, such as μ or x, keeps its case."""
+    """What to call an axis or a variable: its long name, capitalised unless it starts with a symbol such as
+    μ.
+    """
     if "long_name" not in array.attrs:
         return printable(str(array.attrs.get("label", array.name)))
     name = printable(str(array.attrs["long_name"]))
@@ -25,18 +28,19 @@ def name_of(array: xr.DataArray) -> str:
 
 
 def with_units(name: str, array: xr.DataArray) -> str:
+    """A name followed by the units of `array` in brackets, if it has any."""
     return f"{name} ({units_of(array)})" if units_of(array) else name
 
 
 def quantity_name(summary: xr.Dataset) -> str:
-    """What a summary holds, with its units."""
+    """What to call the quantity in a summary, with its units."""
     mean = summary["mean"]
     whole_search = summary.attrs["variable"] == "seconds" and "searched" in mean.attrs
     return with_units(name_of(mean) + (", whole search over μ" if whole_search else ""), mean)
 
 
 def value_name(axis: xr.DataArray, value: object) -> str:
-    """A value without its units; for a method, its label."""
+    """What to call a value of an axis, without units. A method goes by its label."""
     if axis.name != "method":
         return "∞" if value == float("inf") else value_text(value)
     return value_text(axis.attrs.get("labels", {}).get(value) or method_label(str(value)))

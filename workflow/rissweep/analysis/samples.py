@@ -12,14 +12,16 @@ import numpy as np
 import xarray as xr
 
 from risbeam.options import Options
-from rissweep.analysis.blocks import Region, gather, read_blocks
 from rissweep.analysis.cube import (
+    Region,
     Results,
     Selection,
     as_cube,
     find_values,
+    gather,
     known_name,
     own_axes,
+    read_blocks,
     select_values,
 )
 from rissweep.analysis.search import (

@@ -10,8 +10,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from rissweep.analysis.blocks import gather, read_blocks
-from rissweep.analysis.cube import Results, as_cube
+from rissweep.analysis.cube import Results, as_cube, gather, read_blocks
 from rissweep.common.errors import InputError
 from rissweep.cube.mu_search import MU, RECORD, SCORE, line_search, scores
 from rissweep.cube.request import Status, has_result

@@ -4,8 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rissweep.analysis.axes import in_numeric_order
-from rissweep.analysis.blocks import place
-from rissweep.analysis.cube import Results, Selection
+from rissweep.analysis.cube import Results, Selection, place
 from rissweep.analysis.samples import LEFT_OUT, Samples
 from rissweep.cube.intervals import Moments, decibels, longer_arm
 from rissweep.cube.mu_search import MU

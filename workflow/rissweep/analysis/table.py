@@ -22,7 +22,7 @@ _MOST_DECIMALS = 6
 
 
 @dataclass(frozen=True)
-class Entry:
+class TableEntry:
     """One mean of a table, as rounded text; "" where there is no number.
 
     half_width: of a symmetric 95% interval. interval: the two ends of any other, in its place.
@@ -36,7 +36,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Table:
+class SummaryTable:
     """A column for each value of `across`, and a row for each combination of the axes in `down`.
 
     legend: what an entry holds.
@@ -45,11 +45,11 @@ class Table:
     across: xr.DataArray
     down: list[xr.DataArray]
     rows: list[tuple[object, ...]]
-    columns: list[list[Entry]]
+    columns: list[list[TableEntry]]
     legend: str
 
 
-def tabulate(summary: xr.Dataset, across: str = "method") -> Table:
+def tabulate(summary: xr.Dataset, across: str = "method") -> SummaryTable:
     """Every swept axis but `across` runs down the table, and so do the methods."""
     down = row_axes(summary, across)
 
@@ -60,10 +60,10 @@ def tabulate(summary: xr.Dataset, across: str = "method") -> Table:
             .values.reshape(summary.sizes[across], -1)
         )
 
-    def entry(form: str, mean: float, arm: float, low: float, high: float, remark: str) -> Entry:
+    def entry(form: str, mean: float, arm: float, low: float, high: float, remark: str) -> TableEntry:
         if _is_symmetric(summary) or np.isnan(arm):
-            return Entry(_number(mean, form), _number(arm, form), remark)
-        return Entry(_number(mean, form), "", remark, (_number(low, form), _number(high, form)))
+            return TableEntry(_number(mean, form), _number(arm, form), remark)
+        return TableEntry(_number(mean, form), "", remark, (_number(low, form), _number(high, form)))
 
     numbers = means, arms, *_ = [columns_of(summary[name]) for name in ("mean", "ci95", "ci_low", "ci_high")]
     counts = columns_of(summary["count"])
@@ -84,7 +84,7 @@ def tabulate(summary: xr.Dataset, across: str = "method") -> Table:
         for form, *column in zip(forms, *numbers, remarks, strict=True)
     ]
     rows = list(product(*(summary[axis].values.tolist() for axis in down)))
-    return Table(summary[across], [summary[axis] for axis in down], rows, columns, legend)
+    return SummaryTable(summary[across], [summary[axis] for axis in down], rows, columns, legend)
 
 
 def _is_symmetric(summary: xr.Dataset) -> bool:
@@ -193,7 +193,7 @@ def _numbers(values: np.ndarray, form: str) -> list[str]:
     return [_number(value, form) or "-" for value in values.flat]
 
 
-def _entries(entries: list[Entry]) -> list[str]:
+def _entries(entries: list[TableEntry]) -> list[str]:
     """Means, intervals and remarks, each under its like."""
     parts = (
         [entry.mean or "-" for entry in entries],

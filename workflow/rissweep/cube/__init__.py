@@ -1,1 +1,1 @@
-"""The vocabulary of the results cube: its variables, the status of a cell, and the search over μ."""
+"""What all parts say about the results cube: its axes, its variables, the search over μ, and intervals."""

@@ -1,4 +1,6 @@
-"""What a run asks of a store, in terms that need no knowledge of configs or methods."""
+"""What a run asks of a store, and the states of a cell. Nothing here knows of configs or of how methods
+work.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +10,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Quantity:
-    """A variable or an axis. Its units are "1" for a pure number and empty for a name.
+    """The description of a variable or an axis. Its units are "1" for a pure number, and empty for a name.
 
     dims: a variable's dimensions after those of a cell, such as ("user",). They are as long as the longest
     value so far, and shorter values are padded with NaN.
@@ -49,7 +51,11 @@ class Request:
 
 
 class Status(IntEnum):
-    """The values of the cube's `status` variable. They are part of the store's format."""
+    """The state of a cell, as the cube's `status` variable holds it. The numbers are part of the store's
+    format.
+
+    CONVERGED and ITERATION_LIMIT have a result. SKIPPED is a cell that `target_ci` did not need.
+    """
 
     PENDING = 0
     CONVERGED = 1

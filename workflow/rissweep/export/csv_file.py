@@ -9,8 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rissweep.analysis.axes import as_numbers, default_x, row_axes
-from rissweep.analysis.blocks import read_blocks
-from rissweep.analysis.cube import own_axes
+from rissweep.analysis.cube import own_axes, read_blocks
 from rissweep.analysis.names import value_name
 from rissweep.analysis.notes import rests_on_fewer
 from rissweep.analysis.samples import LEFT_OUT

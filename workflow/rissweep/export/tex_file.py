@@ -10,7 +10,7 @@ from rissweep.analysis.axes import fixed_axes, swept_axes
 from rissweep.analysis.cube import is_numeric
 from rissweep.analysis.names import name_of, quantity_name, units_of, value_name, with_units
 from rissweep.analysis.notes import left_out_note, missing_note, power_note
-from rissweep.analysis.table import Entry, Table, tabulate
+from rissweep.analysis.table import SummaryTable, TableEntry, tabulate
 from rissweep.common.paths import replacing
 from rissweep.export.spelling import tex_text
 
@@ -36,7 +36,7 @@ def write_tex(path: Path, summary: xr.Dataset, across: str | None) -> None:
         draft.write_text("\n".join(_lines(summary, tabulate(summary, across))) + "\n", encoding="utf-8")
 
 
-def _lines(summary: xr.Dataset, table: Table) -> Iterator[str]:
+def _lines(summary: xr.Dataset, table: SummaryTable) -> Iterator[str]:
     stubs, count = len(table.down), len(table.columns)
     width = _LETTERS_IN_A_COLUMN * (stubs + count)
     yield r"% Needs \usepackage{booktabs}."
@@ -81,7 +81,7 @@ def _value(axis: xr.DataArray, value: object) -> str:
     return _math(text) if is_numeric(axis.values) and text != "∞" else tex_text(text)
 
 
-def _entry(entry: Entry) -> str:
+def _entry(entry: TableEntry) -> str:
     numbers = _math(*filter(None, [entry.mean, entry.half_width])) if entry.mean else "--"
     if entry.mean and entry.interval and all(entry.interval):
         numbers += f" [{', '.join(map(_math, entry.interval))}]"
