@@ -8,7 +8,6 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-import rissweep
 from risbeam.spelling import did_you_mean
 from rissweep.common.errors import InputError, printable
 from rissweep.common.paths import expand_path
@@ -106,7 +105,7 @@ def find_file(typed: str, folder: Path) -> Path:
 
 def shipped_configs() -> Path:
     """The folder of example configs, in a wheel or in a checkout."""
-    package = Path(rissweep.__file__).parent
+    package = Path(__file__).parents[1]
     return package / "configs" if (package / "configs").is_dir() else package.parents[1] / "configs"
 
 
