@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from rissweep.common.errors import InputError
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 from rissweep.driver.disk import most_bytes, nearest_existing, require_room
 from rissweep.driver.notices import give_notices
@@ -118,10 +119,10 @@ def _try(
 def _sample(grid: SweepGrid, method: int) -> np.ndarray:
     """Cells of one method: a few powers and values of μ on each of several channels."""
     rng, setups = np.random.default_rng(0), grid.setups // len(grid.methods)
-    mus = len(grid.axes["mu"]) if "mu" in grid.recipe.reads(grid.methods[method]) else 1
+    mus = len(grid.axes[MU]) if MU in grid.recipe.reads(grid.methods[method]) else 1
     on_a_channel = min(setups * mus, _CELLS_ON_A_CHANNEL)
     cells = np.empty(on_a_channel * min(grid.config.realizations, _CHANNELS), CELL)
     cells["realization"] = np.arange(len(cells)) // on_a_channel
     cells["setup"] = method * setups + np.resize(rng.permutation(setups), len(cells))
-    cells["mu"] = np.resize(rng.permutation(mus), len(cells))
+    cells[MU] = np.resize(rng.permutation(mus), len(cells))
     return cells

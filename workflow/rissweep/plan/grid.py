@@ -13,6 +13,7 @@ from risbeam.methods import METHODS
 from risbeam.solving import Variant
 from rissweep.config import Config
 from rissweep.config.objective_checks import options_of, source_settings_of, stated_values
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Quantity, Request
 from rissweep.cube.variables import RESERVED, VARIABLES, measure_of, own_quantity
 from rissweep.plan.batch import Batch, Setup, Upstream
@@ -33,7 +34,7 @@ class SweepGrid:
         self.recipe = Recipe(config)
         check_recipe(self.recipe)
         self.scenario_axes = [name for name in self.axes if name in self.recipe.shaping]
-        self.setup_axes = [name for name in self.axes if name not in (*self.scenario_axes, "mu")]
+        self.setup_axes = [name for name in self.axes if name not in (*self.scenario_axes, MU)]
         self.scenarios = math.prod(self.shape(self.scenario_axes))
         self.setups = math.prod(self.shape(self.setup_axes))
         kept = {None, *config.keep, *map(measure_of, stated_values(config, "objective"))}
@@ -94,7 +95,7 @@ class SweepGrid:
             weights=config.weights_at(self.point(scenario)),
             cells=cells,
             setups=setups,
-            mus=self.axes["mu"],
+            mus=self.axes[MU],
             variables=self._found,
             metrics=tuple(config.metrics),
             taken=RESERVED.union(map(str.lower, [*config.keys, *config.parameters, *config.metrics])),
