@@ -72,10 +72,8 @@ def _further_axes(key: str, spec: ArraySpec, stored: FileArray) -> str:
     unnamed = [
         axis for axis in ("subcarrier", "user_antenna", "ris") if axis in layout and axis not in spec.axes
     ]
-    return (
-        f"{parts * may_hold_parts} A further axis may be draw (there can be several), path (which is summed)"
-        f"{''.join(f' or {axis}' for axis in unnamed)}."
-    )
+    *some, last = "draw (there can be several)", "path (which is summed)", *unnamed
+    return f"{parts * may_hold_parts} A further axis may be {', '.join(some)} or {last}."
 
 
 def _is_leading(reading: Reading, stored: FileArray) -> bool:

@@ -164,7 +164,7 @@ def _plain_transposes(spec: ChannelSpec) -> Iterator[str]:
         yield (
             f"{' and '.join(names)} {'are' if names[1:] else 'is'} read with a plain transpose and no conjugate. "
             f"If your code writes {names[0]}', name {' and '.join(f'conj({name})' for name in names)}, "
-            "or the design will not fit your equation."
+            "or the design will not fit your equation. If the file only stores the axes in that order, all is well."
         )
 
 

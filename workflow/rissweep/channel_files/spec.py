@@ -53,7 +53,7 @@ class ArraySpec:
         return tuple(axis for axis in self.axes if isinstance(axis, str))
 
     def stores(self, first: str, before: str) -> bool:
-        """Whether it has both axes, in this order."""
+        """Whether the array has both of these axes, with `first` ahead of `before`."""
         return {first, before} <= set(self.axes) and self.axes.index(first) < self.axes.index(before)
 
     def to_dict(self) -> dict[str, Any]:
@@ -109,7 +109,7 @@ class ChannelSpec:
         return arrays | {key: array for key, array in others.items() if isinstance(array, ArraySpec)}
 
     def to_dict(self) -> dict[str, Any]:
-        """As JSON data."""
+        """The [channels] table that gives this spec again, as JSON data."""
         files = [str(source) if isinstance(source, Path) else source for source in self.sources]
         return {
             "file": files if len(files) > 1 else files[0],

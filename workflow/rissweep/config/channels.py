@@ -144,6 +144,8 @@ _Array = Annotated[ArrayTable | None, PlainValidator(_array)]
 
 
 class LinksTable(KeyTable):
+    """The arrays that hold a channel: its two hops or their product, and the direct link."""
+
     bs_ris: _Array = None
     ris_user: _Array = None
     cascaded: _Array = None
@@ -151,6 +153,8 @@ class LinksTable(KeyTable):
 
 
 class EstimateTable(LinksTable):
+    """[channels.estimate]: the links that the methods see in place of the true ones."""
+
     example = 'it under [channels.estimate], by link: cascaded = { name = "H_hat", axes = [...] }'
 
     @classmethod
@@ -159,6 +163,8 @@ class EstimateTable(LinksTable):
 
 
 class ChannelsTable(LinksTable):
+    """[channels]. From Python, a list of channels may stand for it."""
+
     file: Annotated[tuple[str, ...], PlainValidator(_sources)] = ()
     direct: Annotated[Any, PlainValidator(_direct)] = None
     noise_dbm: Annotated[float, PlainValidator(values.noise_dbm)] = 0.0

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import shutil
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from risbeam.arrays import ComplexArray
+from risbeam.options import surface_of
 from risbeam.rates import Reception
 from rissweep.channel_files import ChannelSpec
 from rissweep.channel_files.description import equation
@@ -53,6 +55,7 @@ class DesignFile:
         axes = config.axes | {MU: config.axes[MU][: None if is_searched else 1]}
         self.grid = SweepGrid(replace(config, axes=axes, keep=keep, target_ci=None, cluster=None))
         self._setup = self.grid.recipe.setup_at(self.point)
+        self._surface = surface_of(self._setup.checked)
         self._require_room()
         code = [function.fingerprint for function in self.grid.recipe.functions]
         key = hashlib.sha256(json.dumps([config.to_dict(), config.settings(), code]).encode()).hexdigest()
@@ -81,26 +84,32 @@ class DesignFile:
         text = equation(self._spec, self._channels)
         if "transmission" in results:
             return f"{text}, with x = phases for a user in front and x = transmission for one behind"
-        if self._values.get("surface") == "active":
-            text += ", where n includes the elements' noise, of power surface_noise_dbm, by way of x and the second hop"
+        if self._surface.noise:
+            text += (
+                ", where n includes each element's own noise, amplified by x and carried by the second hop"
+            )
         return text + ", with x = 0 for a user behind" * self._channels.has_users_behind
 
     def _require_room(self) -> None:
         """Refuse designs that could not be written, before they are solved."""
         users, surfaces, antennas, elements = self._channels.shape
         beams = self._values.get("beams") or users * self._channels.user_antennas
-        per_surface = elements * {"connected": elements, "star": 2}.get(self._values.get("surface", ""), 1)
+        shape = self._surface.shape(surfaces, elements)
+        applied = (
+            surfaces * elements**2 if len(shape) == 4 else math.prod(shape)
+        )  # groups become a whole matrix
         draws = self._channels.draws if self._channels.draw_axes[1:] else self._config.realizations
-        sizes = 16 * np.array([self._channels.subcarriers * antennas * beams, surfaces * per_surface], float)
+        sizes = 16 * np.array([self._channels.subcarriers * antennas * beams, applied], float)
         # The store's arrays, the results and their copy in the file's order are held at once.
         most = usable_memory() / (4 * sizes.sum())
-        if is_mat := self.path.suffix.lower() == ".mat" and (LARGEST_ARRAY_BYTES - 1) / sizes.max() < most:
-            most = (LARGEST_ARRAY_BYTES - 1) / sizes.max()
+        limit = "the memory of this machine"
+        if self.path.suffix.lower() == ".mat" and (fitting := (LARGEST_ARRAY_BYTES - 1) / sizes.max()) < most:
+            most, limit = fitting, "a MAT file"
         if draws > most:
             fewer = "Save fewer draws to a file" if self._channels.draw_axes[1:] else "Give --realizations"
             raise InputError(
                 f"the designs for {draws:,} draws are {draws * sizes.sum() / 1e9:,.1f} GB, too much for "
-                f"{'a MAT file' if is_mat else 'the memory of this machine'}. {fewer}: there is room for "
+                f"{limit}. {fewer}: there is room for "
                 f"{int(most):,}."
             )
 
@@ -201,9 +210,8 @@ class DesignFile:
             "weights": self._weights,
             "config": json.dumps(self._config.to_dict()),
         }
-        if self._values.get("surface") == "active":
-            stated = self._values["surface_noise_dbm"]
-            described["surface_noise_dbm"] = self._spec.noise_dbm if stated is None else stated
+        if self._surface.noise:
+            described["surface_noise_dbm"] = self._spec.noise_dbm + 10 * math.log10(self._surface.noise)
         if self._channels.payload_share != 1:
             described["payload_share"] = self._channels.payload_share
         return described

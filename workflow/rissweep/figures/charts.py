@@ -93,7 +93,7 @@ class Chart(ABC):
         return None if self.hue in ("method", *self._used) else axis_name(self._summary[self.hue])
 
     def values(self, facet: str) -> list[object]:
-        """Those that get a panel."""
+        """The values of that axis that each get a panel."""
         values = self._summary[facet].values.tolist()
         return [value for value in values if facet != "method" or value not in self.baselines]
 

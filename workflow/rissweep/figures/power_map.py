@@ -48,7 +48,7 @@ class MapView:
         height: float | None,
         pixels: int,
     ) -> "MapView":
-        """From the arguments of `plot_power`."""
+        """The view that these arguments of `plot_power` ask for, or an InputError."""
         try:
             streams, limits = _streams(users, len(nodes.users)), _limits(nodes, x, y)
             height = nodes.users[:, 2].mean() if height is None else checks.number("height", height)
@@ -91,7 +91,10 @@ def plot_power(
 ) -> Figure:
     """Map the power in dBm that a design delivers over a level plane, summed over the users' streams.
 
-    It draws `risbeam.received_power`. snr: 10^(power_dbm/10).
+    It draws `risbeam.received_power`. The surface may be of any kind; the noise that an active one adds is left out.
+    With user antennas or subcarriers, the power is that at one antenna, over the whole band.
+
+    snr: 10^(power_dbm/10).
     users: numbers from 0, for a panel of each one's stream instead.
     x, y: (from, to) in metres; by default around the surfaces and the users.
     height: of the plane; by default the users' mean. pixels: along the longer side.
@@ -106,6 +109,10 @@ def plot_power(
         power = received_power(network, draw, design.precoder, design.reflection, snr, view.points)
     except ValueError as error:
         raise InputError(str(error)) from None
+    if lacking := [name for name, beams in view.streams.items() if not power[..., beams].size]:
+        raise InputError(
+            f"{lacking[0]} does not exist: the design has {power.shape[-1]} beam(s). Leave that user out."
+        )
     shown = np.array([power[..., each].sum(axis=-1) for each in view.streams.values()])
     if not shown.any():
         raise InputError(

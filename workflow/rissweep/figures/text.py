@@ -59,7 +59,7 @@ def value_label(axis: xr.DataArray, value: object, *, with_unit: bool = True) ->
 
 
 def signed(number: str) -> str:
-    """With a true minus sign, as Matplotlib's own ticks have."""
+    """A number's text with a true minus sign, as Matplotlib's own ticks have."""
     return number.replace("-", "−")
 
 

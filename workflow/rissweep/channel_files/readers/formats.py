@@ -27,6 +27,7 @@ _NUMBER = r"[-+]?\.?\d"
 
 
 def title_of(source: FileOrArrays) -> str:
+    """A file, or arrays in memory, as a message names them."""
     return printable(str(source))
 
 

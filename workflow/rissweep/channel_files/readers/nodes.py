@@ -54,11 +54,12 @@ def check_cells(name: str, count: int) -> None:
 
 
 def size_text(shape: tuple[int, ...]) -> str:
+    """An array's size as a message gives it, such as 64×4×100."""
     return "×".join(map(str, shape)) or "a scalar"
 
 
 def complex_from(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
-    # Unlike real + 1j * imaginary, this makes no copies and leaves an infinity as it is.
+    """real + 1j * imaginary, but with no copies, and with an infinity left as it is."""
     array = np.empty_like(real, dtype=complex)
     with np.errstate(invalid="ignore"):  # a NaN is reported later, with its draw
         array.real, array.imag = real, imaginary
