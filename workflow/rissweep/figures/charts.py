@@ -218,7 +218,8 @@ class Means(Chart):
         axes.tick_params(labelbottom=False)
 
     def use_log_y(self, axes: Axes, panel: PanelContent) -> None:
-        use_log_y(axes, np.concatenate([summary["mean"].values.ravel() for summary in panel.summaries]))
+        shown = [each["mean"].where(~self._is_off_axis(each), each["ci_high"]) for each in panel.summaries]
+        use_log_y(axes, np.concatenate([each.values.ravel() for each in shown]))
 
     def _draw_curves(self, axes: Axes, panel: PanelContent) -> None:
         for positions, curve, means in self._placed(axes, panel):
