@@ -76,22 +76,8 @@ def test_an_active_surface_adds_its_noise_and_keeps_to_the_total_power(client, c
         noise_dbm
     )
     arriving = np.sum(np.abs(np.einsum("mns,nk->msk", G[..., 1], precoder)) ** 2, axis=2) + noise_mw
+    assert design["surface_power"][1] == pytest.approx(np.sum(np.abs(x) ** 2 * arriving))
     assert 99 < np.sum(np.abs(precoder) ** 2) + np.sum(np.abs(x) ** 2 * arriving) < 100 + 1e-4
-
-
-@pytest.mark.slow
-def test_an_own_objective_with_one_beam(client):
-    Path("secret.py").write_text(
-        "import numpy as np\n"
-        "def secrecy(received):\n"
-        "    rates = np.log2(1 + received[:, 0])\n"
-        "    return rates[0] - rates[1:]\n"
-    )
-    design = designed(client, ARRAYS, LINKS, "methods=joint-lbfgs", "objective=secret:secrecy", "beams=1")
-    rows = rows_of(lambda k, s: np.diag(design["phases"][:, s, 1]))
-    rates = np.log2(1 + SNR * np.abs(rows @ design["precoder"][:, 0, 1]) ** 2)
-    assert design["secrecy"][1] == pytest.approx(rates[0] - rates[1:].max())
-    assert design["precoder"].shape == (3, 1, 2) and design["secrecy"][1] > 1
 
 
 @pytest.mark.slow

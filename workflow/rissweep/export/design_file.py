@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from risbeam.arrays import ComplexArray
-from risbeam.options import surface_of
 from risbeam.rates import Reception
 from rissweep.channel_files import ChannelSpec
 from rissweep.channel_files.description import equation
@@ -55,7 +54,6 @@ class DesignFile:
         axes = config.axes | {MU: config.axes[MU][: None if is_searched else 1]}
         self.grid = SweepGrid(replace(config, axes=axes, keep=keep, target_ci=None, cluster=None))
         self._setup = self.grid.recipe.setup_at(self.point)
-        self._surface = surface_of(self._setup.checked)
         self._require_room()
         code = [function.fingerprint for function in self.grid.recipe.functions]
         key = hashlib.sha256(json.dumps([config.to_dict(), config.settings(), code]).encode()).hexdigest()
@@ -84,7 +82,7 @@ class DesignFile:
         text = equation(self._spec, self._channels)
         if "transmission" in results:
             return f"{text}, with x = phases for a user in front and x = transmission for one behind"
-        if self._surface.noise:
+        if self._setup.surface.noise:
             text += (
                 ", where n includes each element's own noise, amplified by x and carried by the second hop"
             )
@@ -94,7 +92,7 @@ class DesignFile:
         """Refuse designs that could not be written, before they are solved."""
         users, surfaces, antennas, elements = self._channels.shape
         beams = self._values.get("beams") or users * self._channels.user_antennas
-        shape = self._surface.shape(surfaces, elements)
+        shape = self._setup.surface.shape(surfaces, elements)
         applied = (
             surfaces * elements**2 if len(shape) == 4 else math.prod(shape)
         )  # groups become a whole matrix
@@ -125,7 +123,8 @@ class DesignFile:
             stored_design({name: each[row] for name, each in stored.items()}) for row in range(len(status))
         ]
         rates, bounds = self._rates(designs, best["user_se"].values)
-        others = [str(name) for name in best.data_vars if name in _COPIED or name not in VARIABLES]
+        copied = {*_COPIED, *(measure.name for measure in self._setup.surface.measures)}
+        others = [str(name) for name in best.data_vars if name in copied or name not in VARIABLES]
         results = {name: best[name].values for name in others if name not in ("status", "best_mu")} | {
             **self._stacked(designs, is_any_solved=has_result(status).any()),
             "user_se": rates,
@@ -210,8 +209,8 @@ class DesignFile:
             "weights": self._weights,
             "config": json.dumps(self._config.to_dict()),
         }
-        if self._surface.noise:
-            described["surface_noise_dbm"] = self._spec.noise_dbm + 10 * math.log10(self._surface.noise)
+        if self._setup.surface.noise:
+            described["surface_noise_dbm"] = self._spec.noise_dbm + 10 * math.log10(self._setup.surface.noise)
         if self._channels.payload_share != 1:
             described["payload_share"] = self._channels.payload_share
         return described
