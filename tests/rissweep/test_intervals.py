@@ -158,9 +158,15 @@ def test_nothing_is_said_of_mu_where_no_method_has_one(tmp_path):
     with Writer.open(store, request) as writer:
         sweeps.add_results(writer, request, [[0, 0, 0, 0, 0]])
         writer.add([[0, 0, 0, 0, 1]], {"status": Status.FAILED}, {0: "no luck"})
-    for command in (["summary"], ["summary", "-y", "seconds"], ["summary", "-y", "typo"], ["status"]):
+    for command in (
+        ["summary"],
+        ["summary", "-y", "seconds"],
+        ["summary", "-y", "typo"],
+        ["summary", "-s", "typo=1"],
+        ["status"],
+    ):
         result = CliRunner().invoke(app, [*command, store])
         said = result.output.replace(store, "") + str(result.exception)
-        assert "sum" in said or "rzf-mo" in said
+        assert "sum_se" in said or "power_dbm" in said
         assert "μ" not in said and "mu" not in said
     assert "all solves       6\n" in said and "all cells" not in said

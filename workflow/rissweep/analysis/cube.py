@@ -13,6 +13,7 @@ import xarray as xr
 from risbeam.methods import METHODS
 from risbeam.spelling import use_one_of
 from rissweep.common.errors import InputError, value_text
+from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
 from rissweep.store import open_results
 
@@ -64,7 +65,7 @@ def select_values(cube: xr.Dataset, select: Selection | None) -> xr.Dataset:
     """Keep, on each named axis, a value, a list of values or an inclusive slice. No axis is dropped."""
     positions = {}
     for name, wanted in (select or {}).items():
-        axis = known_name("axis", name, map(str, dict.fromkeys([*cube["status"].dims, *cube.dims])))
+        axis = known_axis(cube, name, map(str, dict.fromkeys([*cube["status"].dims, *cube.dims])))
         choices = wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
         found = {index for choice in choices for index in find_values(cube, axis, choice)}
         if not found:
@@ -97,6 +98,12 @@ def known_name(kind: str, name: str, valid: Iterable[str]) -> str:
         if spelling in names:
             return spelling
     raise InputError(f"The results have no {kind} {name!r}. {use_one_of(typed, names, quoted=True)}")
+
+
+def known_axis(cube: xr.Dataset, name: str, axes: Iterable[str], kind: str = "axis") -> str:
+    """`known_name` for one of these axes. The error does not offer μ where no method has one."""
+    has_mu = name == MU or len(cube.attrs.get("methods_with_mu", [MU])) > 0
+    return known_name(kind, name, [axis for axis in axes if has_mu or axis != MU])
 
 
 def is_numeric(values: np.ndarray) -> bool:

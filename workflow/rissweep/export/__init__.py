@@ -7,7 +7,7 @@ import xarray as xr
 
 from rissweep.analysis import best_over_mu, summarize
 from rissweep.analysis.axes import swept_axes
-from rissweep.analysis.cube import Results, Selection, as_cube, known_name, select_values
+from rissweep.analysis.cube import Results, Selection, as_cube, known_axis, select_values
 from rissweep.analysis.names import Labels, labelled
 from rissweep.analysis.search import BEST_MU, has_mu, with_searched_mu
 from rissweep.common.errors import InputError
@@ -58,7 +58,7 @@ def export_results(
         x = (
             None
             if x is None
-            else known_name("axis", x, [str(axis) for axis in cube.dims if axis != "realization"])
+            else known_axis(cube, x, [str(axis) for axis in cube.dims if axis != "realization"])
         )
         variable = variable or ("trace" if x == "iteration" else None)
         summary = summarize(cube, variable, against=against, select=select, by_mu=by_mu or x == MU)

@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rissweep.analysis.cube import Results, Selection, as_cube, known_name
+from rissweep.analysis.cube import Results, Selection, as_cube, known_axis
 from rissweep.analysis.names import Labels, labelled, units_of
 from rissweep.analysis.notes import lacks_variable
 from rissweep.analysis.samples import Samples
@@ -81,8 +81,12 @@ def plot(
     _check_choices(x, cdf, width, ax)
     cube = as_cube(results)
     axes = [str(axis) for axis in dict.fromkeys([*cube["status"].dims, *cube.dims]) if axis != "realization"]
-    x = None if x is None else known_name("axis to plot against", x, dict.fromkeys([*axes, "iteration"]))
-    hue = None if hue is None else known_name("axis for curves", hue, axes)
+    x = (
+        None
+        if x is None
+        else known_axis(cube, x, dict.fromkeys([*axes, "iteration"]), "axis to plot against")
+    )
+    hue = None if hue is None else known_axis(cube, hue, axes, "axis for curves")
     names: Sequence[str | None] = [variable] if isinstance(variable, str) else variable or []
     default = "trace" if x == "iteration" else None
     every = (Samples(cube, name, against, select, MU in (x, hue)) for name in names or [default])
