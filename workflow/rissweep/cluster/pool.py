@@ -30,10 +30,11 @@ from rissweep.common.errors import InputError
 from rissweep.plan.batch import Batch, Upstream
 from rissweep.plan.memory import Need
 from rissweep.worker.compiling import TOPIC
-from rissweep.worker.dask_internals import can_grow, event_loop, fetch_result, is_no_worker_error
+from rissweep.worker.dask_internals import can_grow, event_loop, fetch_results, is_no_worker_error
 from rissweep.worker.hosts import silence_limit
 
 _LOOK_SECONDS = 1.0
+_LONGEST_DELAY = 0.25
 # An adaptive cluster asks for a worker for every five seconds of work that it can see.
 _TASKS_THAT_DOUBLE_A_CLUSTER = 10
 _FAILED_FETCHES_TO_WARN_OF = 3
@@ -62,6 +63,37 @@ class _Unfetched:
     """In place of the answer of a task that finished on a worker which did not hand it over."""
 
 
+class _Fetcher:
+    """Fetches finished tasks' results on the client's event loop, several to a request.
+
+    A request costs the driver and the scheduler about a millisecond each. If a joint one is late, a worker may
+    have frozen, so each result is asked for alone.
+    """
+
+    def __init__(self, client: Client) -> None:
+        self._client, self._silence = client, silence_limit()
+        self._waiting: list[Future] = []
+        self._request: asyncio.Task[dict[str, Any]]
+
+    async def fetch(self, future: Future, delay: float) -> Any:
+        """The result, or `_Unfetched`. A new request first waits `delay` seconds for others to join it."""
+        if not self._waiting:
+            self._request = asyncio.create_task(self._fetch_waiting(delay))
+        self._waiting.append(future)
+        found = await asyncio.shield(self._request)
+        if future.key not in found and not future.cancelled():
+            with suppress(TimeoutError):
+                found = await asyncio.wait_for(fetch_results(self._client, [future]), 4 * self._silence)
+        return found.get(str(future.key), _Unfetched)
+
+    async def _fetch_waiting(self, delay: float) -> dict[str, Any]:
+        await asyncio.sleep(delay)
+        waiting, self._waiting = self._waiting, []
+        with suppress(OSError):  # TimeoutError too
+            return await asyncio.wait_for(fetch_results(self._client, waiting), self._silence / 6)
+        return {}
+
+
 class Pool:
     """The workers of a Dask client, for the `with` block of one sweep. `need` is the memory of its largest solve.
 
@@ -79,7 +111,7 @@ class Pool:
             raise InputError("client is closed or asynchronous. Pass an open, ordinary distributed.Client.")
         self._client, self._need, self._loop = client, need, event_loop(client)
         self._keeper, self._census, self._silence = keeper_of(client), Census(client), silence_limit()
-        self._function = _task_function()
+        self._function, self._fetcher = _task_function(), _Fetcher(client)
         self._name = uuid.uuid4().hex
         self._count = self._failed_fetches = 0
         self._sent: dict[str, _SentTask] = {}
@@ -220,10 +252,8 @@ class Pool:
             if future.cancelled():
                 answer = futures.CancelledError()
             elif answer is None:
-                fetching = fetch_result(self._client, future, missing=_Unfetched)
-                answer = await asyncio.wait_for(fetching, 4 * self._silence)
-        except TimeoutError:
-            answer = _Unfetched
+                # Tasks are longer where there are more workers, so their results can wait longer for company.
+                answer = await self._fetcher.fetch(future, delay=min(self.workers / 500, _LONGEST_DELAY))
         except (Exception, asyncio.CancelledError) as error:
             answer = error
         self._answers.put((key, answer))

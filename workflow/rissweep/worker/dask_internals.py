@@ -6,6 +6,7 @@ Any release of Dask may move these names. Each function says what happens then.
 from __future__ import annotations
 
 from asyncio import AbstractEventLoop
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -53,17 +54,18 @@ def event_loop(client: Any) -> AbstractEventLoop:
         ) from None
 
 
-async def fetch_result(client: Any, future: Any, missing: object) -> Any:
-    """Fetch a finished task's result through the scheduler, or return `missing` if no worker hands it over.
+async def fetch_results(client: Any, futures: Sequence[Any]) -> dict[str, Any]:
+    """The results of finished tasks by their keys, through the scheduler; or none, if one of them is lost.
 
-    `Client.gather` joins requests and allows five at a time, so one frozen worker would hold up the results of
-    all the others. Failing that, it is used all the same.
+    `Client.gather` allows five requests at a time, so a frozen worker would hold up the results of all the
+    others. Failing that, it is used all the same.
     """
+    keys = [future.key for future in futures]
     try:
-        response = await client.scheduler.gather(keys=[future.key])
-        return response["data"][future.key] if response["status"] == "OK" else missing
+        response = await client.scheduler.gather(keys=keys)
+        return response["data"] if response["status"] == "OK" else {}
     except (AttributeError, KeyError, TypeError):
-        return await client.gather(future, asynchronous=True)
+        return dict(zip(keys, await client.gather(list(futures), asynchronous=True), strict=True))
 
 
 def label_in_process_addresses(host: str) -> None:
