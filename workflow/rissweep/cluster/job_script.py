@@ -33,7 +33,10 @@ _GB_A_CORE = 2
 
 
 def jobqueue_arguments(spec: ClusterSpec, dashboard: bool = False) -> dict[str, Any]:
-    """One Dask worker a job, with a solver process for each core, that retires before the wall time."""
+    """The keyword arguments of dask-jobqueue's cluster class, for a config's [cluster].
+
+    Each job runs one Dask worker, which has a solver process for each core and retires before the wall time.
+    """
     given = {
         "job_name": "rissweep",
         "python": sys.executable,
@@ -73,6 +76,7 @@ def lifetime(spec: ClusterSpec) -> tuple[int, int]:
 
 
 def memory_of_a_core(spec: ClusterSpec) -> int:
+    """The bytes that each solver process of a job may use."""
     return parse_bytes(_job_memory(spec)) // spec.cores
 
 
@@ -93,6 +97,7 @@ def _configured(spec: ClusterSpec, name: str, default: Any) -> Any:
 
 
 def _scheduler_options(spec: ClusterSpec, given: dict[str, Any], dashboard: bool) -> dict[str, Any]:
+    """The config's options over those of jobqueue.yaml, with the dashboard off or on loopback by default."""
     configured = _configured(spec, "scheduler_options", {})
     if given.keys() & _PLACES:  # Dask refuses a host together with an interface
         configured = {name: value for name, value in configured.items() if name not in _PLACES}
@@ -124,6 +129,7 @@ def _sge_directives(spec: ClusterSpec, arguments: dict[str, Any]) -> list[str]:
 
 
 def _as_text(name: str, value: Any) -> Any:
+    """Make an argument safe to paste into a job script: quote a path, and refuse other text that is not one word."""
     if name == "scheduler_options" and not isinstance(value, dict):
         raise InputError(f'[cluster] {name} = {value!r} must be a table, as in {{ host = "10.0.0.1" }}.')
     if name in _LISTS and not isinstance(value, list):

@@ -34,12 +34,14 @@ class JobScript:
 
 
 def commands_of(cluster_class: Any) -> Commands:
+    """The queue's commands, from one of dask-jobqueue's cluster classes."""
     with _understood():
         job = cluster_class.job_cls
         return Commands(shlex.split(job.submit_command), shlex.split(job.cancel_command))
 
 
 def script_for(cluster: Any, worker_name: str) -> JobScript:
+    """The script of a job whose worker joins `cluster` under this name."""
     with _understood():
         address = cluster.scheduler.contact_address or cluster.scheduler.address
         job = cluster.job_cls(address, name=worker_name, **cluster.new_spec["options"])

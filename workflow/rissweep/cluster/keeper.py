@@ -90,7 +90,7 @@ def queue_client(spec: ClusterSpec, dashboard: bool) -> Iterator[Client]:
 
 
 class Keeper:
-    """Keeps `spec.jobs` jobs queued or running, from the first `tend`: a finished sweep submits none."""
+    """Keeps `spec.jobs` jobs queued or running. It starts at the first `tend`, so a finished sweep submits none."""
 
     def __init__(self, cluster: Any, spec: ClusterSpec) -> None:
         self._cluster, self._spec, self._commands = cluster, spec, commands_of(cluster)
@@ -106,7 +106,7 @@ class Keeper:
         self.memory_of_a_solver = memory_of_a_core(spec)
 
     def tend(self) -> tuple[int, str]:
-        """Pass on any trouble, and return the number of jobs that wait and why. It never waits for the queue."""
+        """Raise or warn of any trouble, and return how many jobs wait and why. It never waits for the queue."""
         if self._thread.ident is None:
             self._thread.start()
         while self._warnings:
@@ -192,6 +192,7 @@ class Keeper:
         )
 
     def _ask(self) -> None:
+        """Ask the queue about the jobs that have no worker, and strike off those that have ended."""
         with self._lock:
             ids = self._roster.absent()
         if not ids:

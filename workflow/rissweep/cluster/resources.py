@@ -31,7 +31,7 @@ def usable_cores(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
 
 
 def usable_memory(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
-    """Bytes: the machine's memory, or the tightest limit of a cgroup or of `ulimit -m`."""
+    """The bytes that this process may use: the machine's memory, or the tightest limit of a cgroup or `ulimit -m`."""
     limits = [psutil.virtual_memory().total, *_resident_set_limits()]
     for group in _groups("memory", root, membership):
         limits += [limit for name in _MEMORY_LIMITS for limit in _numbers(group / name)]
@@ -39,7 +39,7 @@ def usable_memory(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
 
 
 def _resident_set_limits() -> tuple[int, ...]:
-    """Linux does not enforce them, but batch systems state a job's memory so. No limit is -1, or huge."""
+    """The limits of `ulimit -m`. Linux ignores them, but batch systems state a job's memory so. None is -1, or huge."""
     try:
         import resource
     except ImportError:  # Windows

@@ -1,4 +1,4 @@
-"""What a sweep knows of its batch jobs, and when it gives up on them. Nothing here runs a command."""
+"""The record of a sweep's batch jobs, and the rules for giving up on them. Nothing here runs a command."""
 
 from __future__ import annotations
 
@@ -58,9 +58,11 @@ class Roster:
         return [job.id for job in self.jobs.values() if not job.is_present and job.seen <= since]
 
     def note_result(self, now: float) -> None:
+        """Record that a task has finished, so the wall time is long enough for one."""
         self._fruitless_lives, self._fruitless_since = 0, now
 
     def note_workers(self, present: Set[str], now: float) -> None:
+        """Record which jobs' workers are connected now, by their names."""
         for name, job in self.jobs.items():
             if name in present:
                 job.joined = job.joined if job.is_present else now
@@ -70,7 +72,7 @@ class Roster:
             job.is_present = name in present
 
     def note_states(self, states: Mapping[str, JobState]) -> list[Job]:
-        """Take the queue's answer, and return the jobs that it strikes off."""
+        """Record the queue's answer, by job id, and return the jobs that have ended."""
         ended = []
         for name, job in list(self.jobs.items()):
             job.state = states.get(job.id, job.state)
@@ -87,7 +89,10 @@ class Roster:
         return ended
 
     def _note_life(self, joined: float, left: float) -> None:
-        """Count lives, one after another, in which no worker gave a result. Those cut short prove nothing."""
+        """Count a worker that stayed from `joined` to `left` while no worker gave a result, and give up at the second.
+
+        Workers that ran side by side count once. One that left before half of its lifetime proves nothing.
+        """
         if joined < self._fruitless_since or left - joined < self._lifetime / 2:
             return
         self._fruitless_lives += 1

@@ -1,4 +1,4 @@
-"""Keeping the workers fed, and putting their answers in the store."""
+"""The driver's main loop: keep the workers supplied with tasks, and put their answers in the store."""
 
 from __future__ import annotations
 
@@ -28,7 +28,10 @@ _MOST_HELD_BYTES = 256_000_000
 
 
 class Dispatcher:
-    """`computed` and `failed` count this run's solves by scenario and method. `compiling` gives methods' names."""
+    """Sends cells to the workers in tasks, and sends again those that come back unsolved.
+
+    computed, failed: this run's solves, counted with shape (scenarios, methods). costs: their mean times.
+    """
 
     def __init__(self, grid: SweepGrid, writer: Writer, pool: Pool) -> None:
         self._grid, self._writer, self._pool = grid, writer, pool
@@ -42,7 +45,10 @@ class Dispatcher:
     def solve(
         self, job: Solving, works: Iterator[Work], solves: np.ndarray, tick: Callable[[], None]
     ) -> None:
-        """Solve `works`, which `solves` counts. `tick` is called several times a second, and may raise."""
+        """Solve all the cells of `works`, which `solves` counts with shape (scenarios, methods).
+
+        job: makes each task's batch, and stores its results. tick: is called several times a second, and may raise.
+        """
         backlog = Backlog(self._grid, self.costs, works, solves)
         while backlog or self._halves or self._in_flight:
             self._pool.look()
@@ -72,6 +78,7 @@ class Dispatcher:
         self._in_flight += 1
 
     def _receive(self, job: Solving, work: Work, backlog: Backlog, needs: list[str], answer: Any) -> None:
+        """Take a task's answer (see `Pool.submit`). `needs` names the upstream results that it was given."""
         self._in_flight -= 1
         if answer is None:  # its worker closed or fell silent
             backlog.put_back(work)
@@ -115,8 +122,11 @@ class Dispatcher:
 
 
 class Upstreams:
-    """Trained values are a few numbers, and the store keeps them. What an estimator learned is megabytes, so it
-    stays on the workers, and a later run learns it again."""
+    """The results that cells wait for, each found by one task: PINet's training, and an estimator's learning.
+
+    Trained parameters are a few numbers, and the store keeps them. What an estimator learned is megabytes, so it stays
+    on the workers, and a later run learns it again.
+    """
 
     def __init__(self, writer: Writer, pool: Pool) -> None:
         self._writer, self._pool = writer, pool
@@ -124,7 +134,10 @@ class Upstreams:
         self._held_bytes: dict[str, int] = {}
 
     def results(self, needs: Iterable[tuple[str, Callable[[], Upstream]]]) -> dict[str, Any]:
-        """By name: the result, the future that will give it, or the reason why there is none."""
+        """By name: the result, the future that will give it, or the reason why there is none.
+
+        needs: each name, with a function that makes the job for it. Jobs that have not been sent yet are sent now.
+        """
         found: dict[str, Any] = {}
         for name, make in needs:
             if name not in self._results:
@@ -134,7 +147,7 @@ class Upstreams:
         return found
 
     def doubt(self, names: Iterable[str]) -> None:
-        """Let go of what the workers hold under these names. One that closed may have taken it along."""
+        """Forget what the workers hold under these names, so that it is found again: its worker may have gone."""
         for name in self._held_bytes.keys() & names:
             del self._held_bytes[name], self._results[name]
 

@@ -1,4 +1,4 @@
-"""What a run is told beside its config."""
+"""The options of a run that are not in its config: what to solve again, which part, where, and on how many workers."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ from rissweep.plan.memory import largest_need
 
 @dataclass(frozen=True)
 class Orders:
-    """redo: as the user named them. part: (I, N), for every Nth realization from number I − 1."""
+    """The options `--retry-failed`, `--redo` and `--part` of a run.
+
+    redo: methods, metrics or "draw", as the user named them. part: (I, N), for every Nth realization from number I − 1.
+    """
 
     retry_failed: bool = False
     redo: tuple[str | Callable[..., Any], ...] = ()
@@ -29,11 +32,13 @@ class Orders:
     def of(
         cls, retry_failed: bool, redo: str | Iterable[object] | None, part: str | tuple[int, int] | None
     ) -> Orders:
+        """Read the options in any of the forms that `run` takes."""
         names: list[Any] = [redo] if isinstance(redo, str) or callable(redo) else list(redo or ())
         named = tuple(each if callable(each) else str(each).strip() for each in names)
         return cls(retry_failed, named, (1, 1) if part is None else _part(part))
 
     def realizations(self, config: Config) -> range:
+        """The numbers of the realizations that this run solves."""
         number, parts = self.part
         if parts > 1 and config.target_ci is not None:
             raise InputError("--part cannot go with target_ci, which judges all realizations. Leave out one.")
@@ -43,6 +48,7 @@ class Orders:
 
 
 def store_path(config: Config, output: str | Path | None, orders: Orders) -> Path:
+    """Where the run writes: `output`, or else outputs/NAME.zarr, with the part in its name if there are several."""
     if output is not None:
         return local_output(output)
     number, parts = orders.part
@@ -50,7 +56,7 @@ def store_path(config: Config, output: str | Path | None, orders: Orders) -> Pat
 
 
 def workers_that_fit(grid: SweepGrid, workers: int | None) -> int:
-    """The number of local workers. The default gives way to memory; a number that was asked for does not."""
+    """The number of local workers. The default shrinks to fit the memory; a given number must fit."""
     need, memory = largest_need(grid), usable_memory()
     need.require_here(memory)
     most = memory // need.size

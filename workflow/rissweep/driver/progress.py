@@ -1,4 +1,4 @@
-"""What a sweep tells its `progress` callback, a few times a second."""
+"""How far a sweep has come: the record that its `progress` callback gets, and that record in words."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from risbeam import notice
 
 
 class Counts(NamedTuple):
+    """Numbers of cells or of solves: in all, finished by any run, computed by this run, and failed in this run."""
+
     total: int
     done: int
     computed: int
@@ -18,6 +20,8 @@ class Counts(NamedTuple):
 
 
 class Compiling(NamedTuple):
+    """The built-in methods that are being compiled for their first use, and the seconds since that began."""
+
     methods: tuple[str, ...]
     seconds: float
 
@@ -27,9 +31,10 @@ class Compiling(NamedTuple):
 
 @dataclass(frozen=True)
 class Progress:
-    """Counts are cells of the cube.
+    """The state of a running sweep. It prints as one line. Its counts are cells of the cube.
 
-    done: those that are not pending, from earlier runs too. computed, failed: those of this run.
+    total: all of them. done: those that are not pending, from earlier runs too.
+    computed, failed: those of this run.
     workers: solver processes that can take work. waiting_jobs: batch jobs that have not started.
     seconds_left: None until it can be estimated; with `target_ci`, an upper estimate.
     waiting_reason: why those jobs wait, in the queue's words, or "".
@@ -57,6 +62,7 @@ class Progress:
 
     @property
     def unit(self) -> str:
+        """ "cell", or "solve" if some solves fill several cells."""
         return "cell" if self.shown.total == self.total else "solve"
 
     @property
@@ -84,12 +90,13 @@ class Progress:
 
 
 class CompilingClock:
-    """Runs from the first news of a compilation."""
+    """Times a run's compilation, from the first moment at which any method is being compiled."""
 
     def __init__(self) -> None:
         self._start: float | None = None
 
     def read(self, methods: Iterable[str]) -> Compiling | None:
+        """The `Compiling` record for the methods that are being compiled now, or None if there are none."""
         if not (names := tuple(sorted(methods))):
             return None
         self._start = self._start or time.monotonic()
@@ -97,7 +104,7 @@ class CompilingClock:
 
 
 class OneLine:
-    """What a call that shows no progress does with each `Progress`: it logs the first compilation."""
+    """The progress callback of a run that shows none: it only logs, once, that methods are being compiled."""
 
     def __init__(self) -> None:
         self._is_said = False
@@ -110,10 +117,12 @@ class OneLine:
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 cell" or "1,200 cells"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:
+    """A time in the unit that suits it, as in "4.5 s", "12 min" or "3.1 h"."""
     if seconds < 100:
         return f"{seconds:.{int(seconds < 10)}f} s"
     if seconds < 6000:

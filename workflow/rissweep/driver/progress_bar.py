@@ -22,7 +22,7 @@ _BAR_SECONDS = 0.2
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Report]:
-    """A function to call with each `Progress`."""
+    """Give a function that shows each `Progress` on stderr, in the form that suits where the run is."""
     from rich.console import Console
 
     console = Console(stderr=True)
@@ -91,7 +91,7 @@ class _NotebookBar:
 
 
 class _Log:
-    """A line whenever the sweep starts or stops waiting, and otherwise ever more seldom."""
+    """Progress for a log file: a line whenever the sweep starts or stops waiting, and otherwise ever more seldom."""
 
     def __init__(self, title: str) -> None:
         self._title, self._start, self._due = title, time.monotonic(), 0.0

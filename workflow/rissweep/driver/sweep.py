@@ -53,6 +53,8 @@ def complete(
 
 
 class _Sweep:
+    """The passes of one run over an open store: redo metrics, fill in new variables, and solve the pending cells."""
+
     def __init__(
         self,
         grid: SweepGrid,
@@ -73,6 +75,7 @@ class _Sweep:
         Redoing(self._grid, self._cube, self._writer, metrics).replace_all(self._revisit, self._all, notes)
 
     def run(self, retry_failed: bool) -> dict[Status, int]:
+        """Do all that the store lacks, and return the config's solves counted by status."""
         counts, target = self._cube.tally(self._all), self._grid.config.target_ci
         again = [Status.FAILED] * retry_failed + [Status.SKIPPED] * (target is None)
         for status in filter(counts.get, again):
@@ -96,7 +99,10 @@ class _Sweep:
         self._dispatcher.solve(job, works, solves, self._tick)
 
     def _solve_to_target(self, target: float) -> None:
-        """Each decision rests on whole blocks in the store, so a resumed run repeats it exactly."""
+        """Solve block after block of realizations, and stop each point once its 95% interval is within ±`target`.
+
+        Each decision rests on whole blocks in the store, so a resumed run repeats it exactly.
+        """
         active = np.ones((self._grid.scenarios, self._grid.setups), bool)
         precision = Precision(self._grid)
         self._plan(self._all)
@@ -122,17 +128,20 @@ class _Sweep:
         self._dispatcher.solve(solving, self._cube.find(self._pending, realizations), solves, self._tick)
 
     def _plan(self, unsolved: range) -> np.ndarray:
+        """Count the pending solves of these realizations, and take them for what the progress bar has left."""
         solves = self._cube.count(self._pending, unsolved)
         self._planned = self._dispatcher.computed + solves
         return solves
 
     def _mark(self, old: Status, new: Status, realizations: range, points: np.ndarray | None = None) -> None:
+        """Change the status of cells. `points` is a mask of shape (scenarios, setups); None means all."""
         for work in self._cube.find(self._cube.having(old), realizations, points):
             self._writer.add(self._cube.indices(work), {"status": np.full(len(work.cells), new)}, None)
             self._writer.flush_if_due()
             raise_if_interrupted()
 
     def _tick(self) -> None:
+        """Report the progress. This is also where a signal ends the sweep."""
         raise_if_interrupted()
         while self._writer.repairs:
             warnings.warn(self._writer.repairs.pop(0), DamageWarning, stacklevel=1)

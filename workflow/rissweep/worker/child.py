@@ -1,4 +1,7 @@
-"""The main loop of a solver process."""
+"""The solver process, from the inside: it answers the calls of its worker, one at a time.
+
+A call is the name of a method of `_Service` with its arguments. Any number of notes may precede the answer.
+"""
 
 from __future__ import annotations
 
@@ -40,20 +43,24 @@ class _Service:
         self._imports, self._thread = ExitStack(), threading.get_ident()
 
     def compile(self, variant: Variant, wait: bool) -> bool:
-        """Returns whether it is ready, which it is not if another process is at it and this one may not wait."""
+        """Load or compile a built-in method's kernels, and return whether they are ready.
+
+        They are not if another process is compiling them and `wait` is False.
+        """
         with suppress(cache.Busy), cache.waiting(wait):
             variant.warm_up()
             return True
         return False
 
     def divert(self, record: logging.LogRecord) -> bool:
-        """A filter that passes this thread's news of a compilation to the worker, in place of the log."""
+        """A log filter that sends this thread's "compiling" messages to the worker, for the progress bar."""
         if threading.get_ident() != self._thread or not isinstance(record.args, tuple):
             return True
         self._note(None, str(record.args[0]))
         return False
 
     def load(self, functions: Sequence[OwnFunction]) -> None:
+        """Import the user's functions, unless these very ones are loaded already."""
         if functions != self._functions:
             self._functions = ()
             self._imports.close()
@@ -61,13 +68,16 @@ class _Service:
             self._functions = functions
 
     def solve(self, batch: Batch, trained: Mapping[str, Any], seconds: float) -> None:
+        """Solve a batch's pending cells into the shared table, for about `seconds` at most."""
         table = SharedTable(self._table_file, len(batch.cells), len(batch.scores))
         fill_table(table, batch, trained, seconds, self._note)
 
     def learn(self, learning: Learning) -> bytes:
+        """Let a channel estimator learn a scenario's statistics, and return them packed."""
         return learn(learning)
 
     def train(self, training: Training, taught: Taught) -> list[float]:
+        """Train PINet and return its parameters. A note before each draw lets the worker time it."""
         return train(training, taught, lambda place: self._note(place, ""))
 
     def _note(self, row: int | None, text: str) -> None:
@@ -75,6 +85,7 @@ class _Service:
 
 
 def main() -> None:
+    """Start serving. The command line gives the worker's process id, and the descriptors of the pipe and table."""
     parent, pipe_number, table_file = map(int, sys.argv[2:])
     _die_with(parent)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # a KeyboardInterrupt would count against the cell

@@ -1,6 +1,7 @@
-"""Getting the built-in methods' kernels into solver processes, and knowing which are being compiled.
+"""Loading the built-in methods' Numba kernels into solver processes, and telling which are being compiled.
 
-Processes that share a cache compile different methods side by side: each passes over what another has begun.
+A method is compiled on its first use, and then cached on disk. Processes that share the cache compile different
+methods side by side: each passes over a method that another has begun.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ _head_starts: WeakKeyDictionary[SolverProcess, threading.Thread] = WeakKeyDictio
 
 
 def in_progress() -> tuple[str, ...]:
-    """The methods for whose compilation this worker's processes are waiting."""
+    """The names of the methods that this worker's solver processes are compiling or waiting for."""
     return tuple(sorted(set(_methods.copy().values())))
 
 
@@ -32,7 +33,10 @@ def call(
     waiting: Callable[[], None],
     note: Callable[[int, str], None] = lambda row, text: None,
 ) -> Any:
-    """`process.call`, for a function that may compile. A note of no row names the method."""
+    """`process.call`, for a function that may compile: meanwhile, `in_progress` names the method.
+
+    `note` gets the process's other notes, each a row of the batch and the reason why it failed.
+    """
 
     def sort(row: int | None, text: str) -> None:
         if row is None:
@@ -47,7 +51,10 @@ def call(
 
 
 def load_kernels(process: SolverProcess, variants: Iterable[Variant], check: Callable[[], None]) -> None:
-    """Add to `process.prepared` all that no other process is compiling, and at least one."""
+    """Load the kernels of `variants` into a process, and record them in `process.prepared`.
+
+    Those that another process is compiling are left out, unless that would leave none. `check` may raise.
+    """
     while (ahead := _head_starts.get(process)) and ahead.is_alive():
         ahead.join(POLL_SECONDS)
         check()

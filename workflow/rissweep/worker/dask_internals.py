@@ -1,6 +1,6 @@
 """All that this package uses of Dask beyond its documented interface.
 
-Any release of Dask may move these names. Each function says what happens then.
+Any release of Dask may move these names. In each docstring, "failing that" says what happens then.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Where a Dask worker enters this package."""
+"""The function that a Dask worker runs for each task, and the form of its answer."""
 
 from __future__ import annotations
 
@@ -25,7 +25,16 @@ _told: dict[str, tuple[float, tuple[str, ...]]] = {}
 
 
 def run_task(payload: bytes, trained: Mapping[str, Any]) -> Any:
-    """Run a pickled upstream task, or a pickled Batch with its time limit. The result holds no class of ours."""
+    """Run one task. `payload` is a pickled Batch or upstream job, with its time limit in seconds.
+
+    trained: the results of the upstream tasks that it needs, by name.
+
+    The answer holds no class of ours, since the scheduler may lack this package. It is None if the task must be sent
+    again, {"problem": text} if this worker cannot go on, or an upstream job's result. For a batch it is a dict:
+    values: each variable's column, with a row for each cell. reasons: why rows failed, by row.
+    seconds: the time spent solving. deferred: whether rows were left because their method is being compiled.
+    processor: this machine's kind. warnings: what the driver should tell the user.
+    """
     if None in trained.values():  # an upstream task was abandoned, so the driver submits both again
         return None
     worker = get_worker()
@@ -66,7 +75,7 @@ def _drain(notices: deque[str]) -> Iterator[str]:
 
 
 def _tell_of_compiling(worker: Worker) -> None:
-    """At each change, and again and again while it lasts."""
+    """Tell the driver which methods are being compiled: at each change, and twice a second meanwhile."""
     methods, (then, told) = compiling.in_progress(), _told.get(worker.address, (0.0, ()))
     if methods != told or (methods and time.monotonic() > then + _NEWS_SECONDS):
         _told[worker.address] = time.monotonic(), methods

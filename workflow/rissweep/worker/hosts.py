@@ -1,4 +1,7 @@
-"""Where a solver runs: in a child process, or on a thread where the system is not POSIX."""
+"""What hosts a solver: a child process, or on Windows a thread, which serves only for a dry run.
+
+The process is started by hand, since `multiprocessing` would import the user's script again.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,6 @@ import psutil
 from rissweep.common.errors import InputError
 
 _ONE_THREAD = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
-# Not multiprocessing: that would import the user's script again, and Dask's workers may not use it.
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from rissweep.worker.child import main; main()"
 )
@@ -43,11 +45,12 @@ def silence_limit() -> float:
 
 
 def start_host(pipe: Connection, table_file: int) -> ChildProcess | LocalThread:
-    """Start serving calls on `pipe`, which then belongs to the host."""
+    """Start a solver that serves the calls on `pipe`, and writes results to the file descriptor `table_file`."""
     return (ChildProcess if IS_POSIX else LocalThread)(pipe, table_file)
 
 
 def require_processes() -> None:
+    """Refuse to run a sweep where solver processes cannot be started and ended, as on Windows."""
     if not IS_POSIX:
         raise InputError(
             "cannot run a sweep on this system: that needs Linux or macOS. On Windows, run it in WSL; "
@@ -56,7 +59,7 @@ def require_processes() -> None:
 
 
 class ChildProcess:
-    """It dies with its parent, and takes its own children with it when it is ended."""
+    """A single-threaded Python that runs `worker.child`. It dies with its parent, and its children with it."""
 
     def __init__(self, pipe: Connection, table_file: int) -> None:
         self._limit, self._was_stopped = silence_limit(), False
@@ -89,6 +92,7 @@ class ChildProcess:
         self._process.wait()
 
     def cause_of_death(self) -> str:
+        """How the process ended, in words that follow "the solver process"."""
         try:
             code = self._process.wait(timeout=5)
         except subprocess.TimeoutExpired:
@@ -123,7 +127,7 @@ class ChildProcess:
 
 
 class LocalThread:
-    """Enough for a dry run's trials, but not for a sweep: a stuck cell can be left behind, and not ended."""
+    """A solver on a thread of this process. A stuck cell cannot be ended there, so no sweep may use it."""
 
     def __init__(self, pipe: Connection, table_file: int) -> None:
         from threadpoolctl import threadpool_limits
@@ -143,7 +147,7 @@ class LocalThread:
         return self._thread.is_alive()
 
     def end(self) -> None:
-        """It stops by itself, once its pipe is closed."""
+        """Do nothing: the thread stops by itself once its pipe is closed."""
 
     def wait(self) -> None:
         self._thread.join(1)

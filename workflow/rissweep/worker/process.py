@@ -1,4 +1,4 @@
-"""Solver processes, as the worker that owns them sees them."""
+"""Solver processes from the outside: calling one, holding it to a memory limit, and keeping it for the next task."""
 
 from __future__ import annotations
 
@@ -28,14 +28,17 @@ class Raised(Exception):
 
 
 class MemoryLimit:
-    """`size`: the bytes that a worker's busy solver processes may hold together, or None for any number."""
+    """The bytes (`size`) that a Dask worker's busy solver processes may hold together; None for no limit.
+
+    Dask measures only the worker's own process, so its limit would miss them.
+    """
 
     def __init__(self, size: int | None) -> None:
         self.size = size
         self._held: dict[int, int] = {}
 
     def excess(self, pid: int) -> str | None:
-        """Measure a busy process. If it is the largest of a total above the limit, say so."""
+        """Measure a busy process. If all together pass the limit and it is the largest, return why it must end."""
         if not self.size:
             return None
         try:
@@ -62,7 +65,7 @@ _in_force: ContextVar[MemoryLimit] = ContextVar("memory limit")
 
 
 def limit_of(worker: object, size: int | None) -> MemoryLimit:
-    """The first size that is given for a worker stands."""
+    """The memory limit of a Dask worker. `size` sets it, in bytes, unless an earlier call has."""
     return _limits.setdefault(worker, MemoryLimit(size))
 
 
@@ -81,7 +84,10 @@ def _limit_in_force() -> MemoryLimit:
 
 
 class SolverProcess:
-    """A child that calls the functions of `rissweep.worker.child`, one at a time, and dies with its parent."""
+    """A child process in which to call the functions of `worker.child`, one at a time.
+
+    prepared: the built-in methods whose kernels it has loaded. table_file: the descriptor of the shared results.
+    """
 
     def __init__(self) -> None:
         self.prepared: set[object] = set()
@@ -101,7 +107,10 @@ class SolverProcess:
         waiting: Callable[[], None],
         note: Callable[[int, str], None] = lambda row, reason: None,
     ) -> Any:
-        """Call `function` there. `waiting` is called after each silent POLL_SECONDS, and may raise."""
+        """Call `function` in the process and return its result, or raise Died or Raised.
+
+        waiting: is called after each POLL_SECONDS without a message, and may raise. note: gets the process's notes.
+        """
         try:
             with self._calling:
                 self._pipe.send((function, arguments))
@@ -145,7 +154,7 @@ _idle: list[SolverProcess] = []
 
 @contextmanager
 def borrow() -> Iterator[SolverProcess]:
-    """An idle solver process, or a new one. Any exception ends it, since it may be in mid-call."""
+    """Lend an idle solver process, or a new one. An exception in the block ends it, since it may be in mid-call."""
     process = None
     while process is None:
         try:
@@ -175,6 +184,7 @@ def start_idle(count: int) -> SolverProcess:
 
 
 def close_idle() -> None:
+    """End the solver processes that no task has borrowed."""
     with suppress(IndexError):
         while True:
             _idle.pop().close()

@@ -1,4 +1,7 @@
-"""A task's results: one row a cell, in memory that outlives the solver process."""
+"""A task's results, with a row for each cell, in memory that the worker shares with its solver process.
+
+If the process crashes, the worker still has the finished rows, and can see which row was being solved.
+"""
 
 import mmap
 import os
@@ -18,6 +21,7 @@ _LEAST_ROW_BYTES = 2_000
 
 
 def row_type(scores: int) -> np.dtype:
+    """The dtype of a row: `scores` numbers, the offset and length of its spilled values, and its status."""
     return np.dtype(
         [("scores", float, (scores,)), ("spill", np.int64, (2,)), ("status", np.uint8)], align=True
     )
@@ -37,10 +41,11 @@ class SharedTable:
 
     @property
     def is_full(self) -> bool:
-        """Shorter rows get padded, so the largest counts for all."""
+        """Whether the task's answer has reached 8 MB. Shorter rows get padded, so the largest counts for all."""
         return self._spills * self._largest > _MOST_BYTES
 
     def spill(self, row: int, values: Mapping[str, Any]) -> None:
+        """Write a row's arrays and extra values, by name, at the end of the file."""
         content = pickle.dumps(values)
         # Windows has no pwrite. The processes share the file's position, so only the solver may move it.
         os.lseek(self._descriptor, self._end, os.SEEK_SET)
@@ -50,6 +55,7 @@ class SharedTable:
         self._spills, self._largest = self._spills + 1, max(self._largest, len(content))
 
     def spilled(self) -> dict[int, dict[str, Any]]:
+        """The spilled values of the rows that have a result, by row and name."""
         rows = np.flatnonzero(has_result(self.rows["status"]) & (self.rows["spill"][:, 1] > 0))
         places = zip(rows.tolist(), self.rows["spill"][rows].tolist(), strict=True)
         with mmap.mmap(self._descriptor, 0) as file:
@@ -58,7 +64,11 @@ class SharedTable:
 
 @dataclass
 class Outcome:
-    """A batch's rows, of which those not reached are pending; and why the failed rows failed."""
+    """The worker's own copy of a batch's results, which may be pieced together from several solver processes.
+
+    scores: the names of the variables that are one number. rows: of `row_type`; those not reached are pending.
+    spilled: arrays and extra values, by row. reasons: why rows failed. seconds: the time spent solving.
+    """
 
     scores: Sequence[str]
     rows: np.ndarray
@@ -74,12 +84,14 @@ class Outcome:
         return cls(scores, rows)
 
     def share(self, descriptor: int) -> SharedTable:
+        """Copy the rows into the file `descriptor`, for a solver process to go on with."""
         os.ftruncate(descriptor, self.rows.nbytes)
         table = SharedTable(descriptor, len(self.rows), len(self.scores))
         table.rows[:] = self.rows
         return table
 
     def collect(self, table: SharedTable) -> None:
+        """Copy back what the solver process has written."""
         self.spilled |= table.spilled()
         self.rows[:] = table.rows
         self.rows["spill"] = 0
@@ -89,7 +101,7 @@ class Outcome:
         self.reasons |= dict.fromkeys(rows, reason)
 
     def columns(self) -> dict[str, np.ndarray]:
-        """As the store's variables, padded with NaN."""
+        """The results by variable, each of shape (rows, ...). Arrays of unequal shapes are padded with NaN."""
         columns = {
             "status": self.rows["status"],
             **dict(zip(self.scores, self.rows["scores"].T, strict=True)),
