@@ -76,7 +76,7 @@ def test_an_active_surface_adds_its_noise_and_keeps_to_the_total_power(client, c
         noise_dbm
     )
     arriving = np.sum(np.abs(np.einsum("mns,nk->msk", G[..., 1], precoder)) ** 2, axis=2) + noise_mw
-    assert design["surface_power"][1] == pytest.approx(np.sum(np.abs(x) ** 2 * arriving))
+    assert design["amplifier_power"][1] == pytest.approx(np.sum(np.abs(x) ** 2 * arriving))
     assert 99 < np.sum(np.abs(precoder) ** 2) + np.sum(np.abs(x) ** 2 * arriving) < 100 + 1e-4
 
 
