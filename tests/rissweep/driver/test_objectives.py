@@ -167,7 +167,12 @@ def test_measured_states_are_a_setting_of_an_entry(sweep):
     cube = sweep(methods, keep=["design"]).squeeze()
     expected = by_hand(0, 10.0, "random-phases", surface_states=STATES)[0].reflection
     assert set(np.abs(expected).round(9).ravel()) == {0.5, 1}
-    np.testing.assert_allclose(cube["reflection"][:, 0], [expected, expected])
+    np.testing.assert_allclose(cube["reflection"][0, 0], expected)
+    # A design for ideal elements gets the states that are nearest in phase.
+    states = np.array([amplitude * np.exp(-1j * np.radians(degrees)) for amplitude, degrees in STATES])
+    asked = rb.Scenario(**SIZES).draw(0, 0).initial_reflection
+    nearest = states[np.abs(np.angle(asked[..., None] / states)).argmin(axis=-1)]
+    np.testing.assert_allclose(cube["reflection"][1, 0], nearest)
 
 
 @pytest.mark.parametrize(
@@ -183,7 +188,7 @@ def test_measured_states_are_a_setting_of_an_entry(sweep):
         ),
         ({"solver": {"objective": "min-power"}}, r"\[solver\] objective = 'min-power' needs target_se"),
         ({"solver": {"target_se": [1, 2]}}, "target_se has 2 values, but there are 4 users"),
-        ({"solver": {"target_se": []}}, "target_se is empty"),
+        ({"solver": {"target_se": []}}, r"target_se = \[\] is empty"),
         ({"sweep": {"min_amplitude": [0.2, 0.5]}}, "min_amplitude has no effect"),
         (
             {"solver": {"surface_states": STATES}, "sweep": {"phase_bits": [0, 1]}},

@@ -1,5 +1,6 @@
 """STAR, connected and active surfaces, user antennas and subcarriers, swept on real workers into real stores."""
 
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -10,10 +11,13 @@ import risbeam as rb
 import rissweep
 from risbeam.seeding import complex_normal
 from rissweep import InputError
+from rissweep.analysis.one_cell import solve_cell
 from rissweep.config import load_config
 from rissweep.cube.designs import stored_design
+from rissweep.driver.disk import most_bytes
 from rissweep.driver.notices import give_notices
 from rissweep.plan.grid import SweepGrid
+from rissweep.plan.memory import largest_need
 
 SIZES = {"bs_antennas": 2, "ris_elements": 4}
 BOTH_SIDES = {
@@ -291,3 +295,26 @@ def test_two_timescales_are_given_the_draws_fadings(client, tmp_path):
     given = {"initial_reflection": draw.initial_reflection, "fadings": draw.fadings(2), "starts": 1}
     direct = rb.solve(draw.channel, 100, "two-timescale", seed=rb.seeding.solver_seed(0, 0), **given)
     np.testing.assert_allclose(rissweep.replay(tmp_path / "out.zarr").design.reflection, direct.reflection)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("surface", "sizes"),
+    [
+        ("connected", {"ris_elements": 512}),
+        ("ideal", {"ris_elements": 256, "subcarriers": 32, "user_antennas": 2}),
+        ("star", {"ris_elements": 128, "subcarriers": 16, "estimator": "ls"}),
+    ],
+)
+def test_the_estimates_of_memory_and_disk_cover_the_new_axes(surface, sizes):
+    solver = {"surface": surface, "starts": 1, "max_iterations": 12}
+    config = {"methods": "joint-lbfgs", "solver": solver, "sweep": POINT, "keep": ["design"]}
+    grid, least = (SweepGrid(load_config({**config, "network": each})) for each in (sizes, SIZES))
+    for variant in grid.variants:
+        variant.warm_up()
+    tracemalloc.start()
+    design = solve_cell(grid.recipe, grid.point(0), 0, [0]).design
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < largest_need(grid).size - largest_need(least).size < 4 * peak
+    assert 0.7 < most_bytes(grid, 1000) / (1000 * (design.precoder.nbytes + design.reflection.nbytes)) < 1.5

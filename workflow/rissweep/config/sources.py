@@ -21,6 +21,8 @@ from rissweep.user_code.calls import Call
 from rissweep.user_code.generator import OwnGenerator
 
 _COMPLEX_BYTES = 16
+# For each subcarrier, while a wideband estimator finds the powers of the taps.
+_PRIOR_BYTES = 80_000
 # The realizations in which a network is searched for a user behind a surface.
 _DRAWS_SEEN = 100
 # Arrays as large as the received pilots that are alive at once: signal, noise, their sum, and an FFT's two.
@@ -274,10 +276,18 @@ class NetworkSource(_ModelSource):
 
     def draw_bytes(self, settings: Any) -> int:
         correlation = 5 * 8 * settings.shape[3] ** 2 if settings.correlated else 0
-        return correlation + super().draw_bytes(settings)
+        prior = _PRIOR_BYTES * (settings.subcarriers - 1) * self._is_estimated(settings)
+        return correlation + prior + self._taps_bytes(settings) + super().draw_bytes(settings)
 
     def holds_only_links(self, settings: Any) -> bool:
         return not self._is_estimated(settings)
+
+    def _taps_bytes(self, settings: Any) -> int:
+        """A wideband draw holds the links of each tap, of which there may be more than subcarriers."""
+        sizes, taps = self.sizes(settings), settings.taps
+        count = 0 if sizes.subcarriers == 1 else len(taps) if isinstance(taps, tuple) else int(taps or 1)
+        links = sizes.surfaces * sizes.elements * (sizes.antennas + sizes.users * sizes.user_antennas)
+        return 3 * _COMPLEX_BYTES * count * links
 
 
 @dataclass(frozen=True)

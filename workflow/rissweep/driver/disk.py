@@ -11,17 +11,21 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 from dask.utils import format_bytes
 
+from risbeam.methods import Method
+from risbeam.options import Options
 from rissweep.common.errors import InputError
+from rissweep.config.objective_checks import options_of
+from rissweep.config.sources import ChannelSizes
+from rissweep.cube.designs import DESIGN_ARRAYS
 from rissweep.cube.variables import VARIABLES
 from rissweep.plan.grid import SweepGrid
-from rissweep.plan.memory import sizes_of
+from rissweep.plan.memory import reflection_shape, sized_points
 from rissweep.store import estimate_bytes
 
 # Stand-ins for a generator's (users, surfaces, antennas, elements), and for the length of a trace.
-_USUAL_SHAPE = (4, 2, 16, 64)
+_USUAL_SIZES = ChannelSizes(4, 2, 16, 64)
 _USUAL_ITERATIONS = 10
 
 
@@ -78,16 +82,31 @@ def _bytes_in(store: Path) -> int:
 
 def _extra_numbers(grid: SweepGrid, among_sizes: Callable[[Iterable[float]], float]) -> float:
     """The real numbers of a cell beyond those that every store has: its metrics, design and trace."""
-    kept = [VARIABLES[name].quantity for name in grid.variables if VARIABLES[name].keep]
+    config = grid.config
+    kept = [
+        VARIABLES[name].quantity
+        for name in grid.variables
+        if VARIABLES[name].keep and name not in DESIGN_ARRAYS
+    ]
+    has_design = "design" in config.keep
+    designs = [
+        (record, options)
+        for label, record in grid.recipe.records.items()
+        for options in options_of(config, label)
+    ]
 
-    def numbers(shape: tuple[int, ...]) -> float:
-        lengths = dict(zip(("user", "ris", "antenna", "element"), shape, strict=True))
-        return sum(
-            np.dtype(each.dtype).itemsize
-            // 8
-            * math.prod(lengths.get(name, _USUAL_ITERATIONS) for name in each.dims)
+    def numbers(sizes: ChannelSizes, method: Method, options: Options) -> float:
+        lengths = (
+            math.prod(sizes.users if name == "user" else _USUAL_ITERATIONS for name in each.dims)
             for each in kept
         )
+        streams = options.streams or min(sizes.antennas, sizes.user_antennas)
+        precoder = sizes.subcarriers * sizes.antennas * (options.beams or sizes.users * streams)
+        return sum(lengths) + has_design * 2 * (
+            precoder + math.prod(reflection_shape(sizes, method, options))
+        )
 
-    shapes = [shape for _, shape in sizes_of(grid.config)] if any(each.dims for each in kept) else []
-    return len(grid.config.metrics) + among_sizes(map(numbers, shapes or [_USUAL_SHAPE]))
+    depends_on_sizes = has_design or any(each.dims for each in kept)
+    found = [sizes for _, sizes in sized_points(config)] if depends_on_sizes else []
+    each_cell = (numbers(sizes, *design) for sizes in found or [_USUAL_SIZES] for design in designs)
+    return len(config.metrics) + among_sizes(each_cell)
