@@ -36,7 +36,7 @@ from rissweep.common.errors import InputError
 from rissweep.cube.intervals import decibels
 from rissweep.cube.mu_search import MERIT, MU, SCORE
 from rissweep.cube.request import Status, has_result
-from rissweep.cube.variables import SERVED, VARIABLES, measure_of, record_of
+from rissweep.cube.variables import SERVED, measure_of, record_of
 
 LEFT_OUT = {"pending": Status.PENDING, "failed": Status.FAILED, "skipped": Status.SKIPPED}
 
@@ -152,7 +152,8 @@ class Samples:
         """The name of a real variable as the cube spells it, or an error that says how to get it."""
         if variable == BEST_MU and self.search:
             return variable
-        if variable not in cube and variable in VARIABLES and (record := VARIABLES[variable]).keep:
+        record = record_of(variable)
+        if variable not in cube and (record.keep or record.needs):
             remedy = record.needs or f'keep = ["{record.keep}"]'
             raise InputError(f"The results have no {variable}. Run the sweep with {remedy}.")
         names = [str(name) for name in cube.data_vars if name != "status"]
