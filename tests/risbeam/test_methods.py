@@ -16,6 +16,8 @@ from tests.risbeam.cases import ERRORS, random_case
 # The two that solve the precoder alone are in test_objectives.py.
 ITERATING = [name for name, method in METHODS.items() if method.max_iterations]
 every_method = pytest.mark.parametrize("method", ITERATING)
+# Where a test solves many problems: by default this one may take 10,000 rounds.
+SHORTENED = {"wmmse-mm": {"max_iterations": 10, "max_phase_iterations": 10}}
 
 
 def assert_sound(design, channel, snr, weights):
@@ -32,7 +34,8 @@ def assert_sound(design, channel, snr, weights):
 def test_every_method_on_every_kind_of_channel(method, bits):
     for error, direct in itertools.product(ERRORS, [False, True]):
         channel, start, weights = random_case(1, error=error, direct=direct)
-        design = rb.solve(channel, 0.5, method, weights=weights, initial_reflection=start, phase_bits=bits)
+        options = {"phase_bits": bits, **SHORTENED.get(method, {})}
+        design = rb.solve(channel, 0.5, method, weights=weights, initial_reflection=start, **options)
         assert_sound(design, channel, 0.5, weights)
         assert design.sum_se_bound > design.trace[0]
         if bits:
@@ -51,7 +54,8 @@ def test_degenerate_problems_give_finite_designs(method, bits):
             [channel.cascaded, channel.cascaded * silent, 0 * channel.cascaded, twins], [0, 1e-12, 1.0, 1e10]
         ):
             degenerate = rb.Channel(cascaded, error=channel.error)
-            design = rb.solve(degenerate, snr, method, weights=weights, phase_bits=bits, mu=[0, 50], starts=2)
+            options = {"phase_bits": bits, "mu": [0, 50], "starts": 2, **SHORTENED.get(method, {})}
+            design = rb.solve(degenerate, snr, method, weights=weights, **options)
             assert_sound(design, degenerate, snr, weights)
 
 

@@ -10,7 +10,8 @@ from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.links import Effective
 from risbeam.engine.search import NOTHING, Precoder
 
-_CYCLES, _FINAL_CYCLES = 3, 100
+# Of the MIMO precoder: at each point, at a climb's first, and for its result. More give no better designs.
+_CYCLES, _FIRST_CYCLES, _FINAL_CYCLES = 2, 5, 30
 
 
 class CompiledPrecoder(Precoder):
@@ -76,7 +77,7 @@ class MimoSumRate(Precoder):
         self._channel = effective.channel
         self._variance = 0.0 if effective.leakage is None else effective.leakage[:, 0, 0].real
         value, self._matrix, self._slope, self._by_variance = self._solver.solve(
-            self._channel, self._variance, self._warm, _FINAL_CYCLES if self._warm is None else _CYCLES
+            self._channel, self._variance, self._warm, _FIRST_CYCLES if self._warm is None else _CYCLES
         )
         return value
 

@@ -126,6 +126,34 @@ class MimoPrecoder:
         value = mimo_precoder(work, now, first, trial, start is not None, int(cycles))
         return value, np.conjugate(self._conjugate, order="C"), work.gradient.copy(), work.by_error.copy()
 
+    def wmmse_step(
+        self, channel: ComplexArray, start: ComplexArray
+    ) -> tuple[float, ComplexArray, ComplexArray]:
+        """The rate, the precoder and E after one plain WMMSE step from `start`, on a channel without error."""
+        work = self._work
+        work.channel[...], work.error_variance[...] = channel, 0.0
+        np.conjugate(start, out=self._conjugate)
+        return (
+            mimo_wmmse(work, self._states[0]),
+            np.conjugate(self._conjugate, order="C"),
+            work.gradient.copy(),
+        )
+
+    def price_root(self) -> ComplexArray:
+        """Vᴴ, (S, K, d, R), after `wmmse_step` or a `solve` of no cycles. It holds until the next call."""
+        return self._states[0].price_root
+
+
+@kernel
+def mimo_wmmse(work: MimoWork, state: MimoState) -> float:
+    """One WMMSE step on `state.beams`. Returns the rate."""
+    value = _receive(work, state)
+    if value > 0:
+        _wmmse_step(work, state, state.beams)
+        value = _receive(work, state)
+    _derivatives(work, state)
+    return value
+
 
 @kernel
 def mimo_precoder(

@@ -73,6 +73,16 @@ METHODS: dict[str, Method] = {
         _WMMSE_MO,
         forms="plain",
     ),
+    "wmmse-mm": Method(
+        "WMMSE-MM",
+        takes=(*_OUTER, *_PHASES),
+        look=Look("#117733", "p", _DASH_DOT_DOT),
+        limits=Limits(tolerance=1e-5, max_iterations=10_000, max_phase_iterations=1000),
+        workspace=memory.matrix_of_all_elements,
+        general="wmmse_mm:run",
+        cases=("sum rate", "mimo"),
+        forms="none",
+    ),
     "wmmse-pinet": Method(
         "WMMSE-PINet",
         "wmmse_pinet:run",

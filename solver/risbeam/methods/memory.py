@@ -48,6 +48,11 @@ def one_block(shape: ChannelShape) -> int:
     return block_for_each_surface((users, 1, antennas, surfaces * elements))
 
 
+def matrix_of_all_elements(shape: ChannelShape) -> int:
+    """The curvature of "wmmse-mm", and the three matrices that add to it."""
+    return 4 * (shape[1] * shape[3]) ** 2
+
+
 def pinet_products(shape: ChannelShape) -> int:
     return shape[0] ** 4
 
