@@ -16,10 +16,11 @@ import numpy as np
 from risbeam import Channel, Solution
 from risbeam.channels.channel import BaseChannel
 from risbeam.objectives.base import meets
+from risbeam.options import objective_of
 from rissweep.cell.own_designs import TOLERANCE, as_solution
 from rissweep.cube.variables import POWER, Solved
 from rissweep.plan.batch import Setup
-from rissweep.user_code.calls import Unusable
+from rissweep.user_code.calls import Call, Unusable
 
 
 @dataclass
@@ -27,6 +28,29 @@ class FreelySolved(Solved):
     """A cell of a user's method under a score. `returned` is its design as the score and the metrics see it."""
 
     returned: Any = None
+
+    @classmethod
+    def of(cls, solved: Solved, returned: Any, believed: np.ndarray, setup: Setup) -> FreelySolved:
+        """`believed` is each user's rate as the method can judge it, which stands in the place of its bound."""
+        cell = cls(**vars(solved), returned=returned)
+        cell.user_se_bound = believed
+        # Powers that give these rates. No function of the user's sees them; they only scale a constraint's slack.
+        for reception in (cell.on_truth, cell.on_estimate):
+            reception.received = np.diag(np.exp2(reception.user_se.clip(0, 100)) - 1)
+        if needs_powers(setup.options["objective"]):  # so μ is chosen by the sum rate
+            cell.objective = objective_of(
+                replace(setup.checked, **setup.formulas | {"objective": "sum-rate"})
+            )
+        if cell.design.feasible is not False:
+            cell.design = replace(
+                cell.design, feasible=cell.objective.feasible(cell.on_estimate, cell.weights)
+            )
+        return cell
+
+
+def needs_powers(option: object) -> bool:
+    """Whether it is an objective or constraints of the user's that name `received`, which no score gives."""
+    return isinstance(option, Call) and "received" in option.signature.named
 
 
 def design_of(cell: Solved) -> Any:

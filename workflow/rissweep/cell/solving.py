@@ -18,7 +18,14 @@ from risbeam.rates import Reception
 from risbeam.solving import Solver
 from risbeam.surfaces import IDEAL
 from rissweep.cell.own_designs import as_number, as_solution, checked_design, with_scores
-from rissweep.cell.own_scores import FreelySolved, as_stored, checked_rates, design_of, free_design
+from rissweep.cell.own_scores import (
+    FreelySolved,
+    as_stored,
+    checked_rates,
+    design_of,
+    free_design,
+    needs_powers,
+)
 from rissweep.cell.realization import Realization
 from rissweep.cube.designs import stored_design
 from rissweep.cube.mu_search import MU
@@ -102,7 +109,9 @@ class CellSolver:
         )
 
     def metric(self, name: str, cell: Solved) -> float:
-        """The value of one of the user's metrics for a solved cell."""
+        """The value of one of the user's metrics or objectives for a solved cell, on the true channel."""
+        if name in self._setup.objectives:
+            return self._objective(name, cell)
         realization = self._realization
         try:
             value = self._setup.metrics[name](
@@ -119,11 +128,23 @@ class CellSolver:
             raise Unusable(f"the metric {name} raised {describe_error(error)}") from error
         return as_number(f"the metric {name}", value)
 
+    def _objective(self, name: str, cell: Solved) -> float:
+        """A method under a score has no received powers. It may state the value itself, as a bound does."""
+        if isinstance(cell, FreelySolved) and (
+            name in cell.extras or needs_powers(self._setup.metrics[name])
+        ):
+            return cell.extras.get(name, math.nan)
+        try:
+            return self._setup.own_objectives[name].value(cell.on_truth, cell.weights)
+        except Exception as error:
+            raise Unusable(f"the objective {name} raised {describe_error(error)}") from error
+
     def _call_method(self, call: Call, mu: float) -> tuple[Any, float]:
         """What the user's method returns, and the seconds that it takes."""
         realization, setup = self._realization, self._setup
         estimate, told = realization.read_only_estimate, realization.told_to(call)
         told["surface_noise"] = setup.checked.surface_noise
+        told |= setup.formulas
         told |= IDEAL if setup.checked.assume_ideal else {}
         start = perf_counter()
         returned = call(
@@ -145,18 +166,17 @@ class CellSolver:
         The search over μ must not see the truth, so it goes by the score on the estimate.
         """
         realization, draw = self._realization, self._realization.draw
-        given, design, extras = free_design(returned, self._taken)
+        given, design, extras = free_design(
+            returned, set(self._taken) - set(map(str.lower, self._setup.objectives))
+        )
         given = replace(given, mu=mu) if isinstance(given, Solution) else given
         believed = rates = self._true_rates(given)
         if mu is not None and draw.estimate is not draw.channel:
             believed = self._score(given, realization.read_only_estimate)
         power = extras.pop("power", None)
         design = as_stored(design, believed, power, draw.channel, realization.weights, self._setup)
-        cell = FreelySolved(
-            **vars(self._scored(replace(design, mu=mu), rates, seconds, extras)), returned=given
-        )
-        cell.user_se_bound = believed
-        return cell
+        cell = self._scored(replace(design, mu=mu), rates, seconds, extras)
+        return FreelySolved.of(cell, given, believed, self._setup)
 
     def _score(self, design: Any, channel: Any) -> np.ndarray:
         realization, setup = self._realization, self._setup
@@ -207,6 +227,6 @@ class CellSolver:
             weights=realization.weights,
             initial_reflection=realization.draw.initial_reflection,
             seed=realization.seed,
-            **{**setup.options, "trained": self._trained, "fadings": fadings},
+            **{**setup.options, **setup.formulas, "trained": self._trained, "fadings": fadings},
         )
         return solver, (perf_counter() - start) / self._cells

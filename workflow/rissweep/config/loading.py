@@ -21,12 +21,12 @@ from rissweep.config.checks import check_grid
 from rissweep.config.document import find_file, read_document
 from rissweep.config.entries import MethodEntry, read_entries
 from rissweep.config.in_memory import Functions, with_names
-from rissweep.config.keys import ALWAYS_AXES, keys_of
+from rissweep.config.keys import ALWAYS_AXES, is_setting, keys_of
 from rissweep.config.model import Config
 from rissweep.config.overrides import apply_override
 from rissweep.config.remedies import COUNT_OF_SURFACES
 from rissweep.config.stated import Stated, doubts, take_stated
-from rissweep.cube.variables import KEEP, VARIABLES
+from rissweep.cube.variables import KEEP, RESERVED, VARIABLES, is_plain_name, measure_of
 
 DEFAULT_REALIZATIONS = 100
 # A store holds only the names of the functions and arrays that Python gave, so this process keeps them, by store.
@@ -108,6 +108,8 @@ def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functio
     spec = channel_spec(document.channels, folder, named) if document.channels else None
     channel_set = load_channels(spec) if spec else None
     axes = {"method": tuple(entries), **_axes(stated, channel_set)}
+    fixed = _fixed(stated, axes)
+    objectives = _own_objectives(axes.get("objective") or [fixed["objective"]], entries, document.metrics)
     return Config(
         name=name,
         folder=folder,
@@ -115,9 +117,10 @@ def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functio
         realizations=_realizations(document, channel_set),
         source=stated.source,
         axes=axes,
-        fixed=_fixed(stated, axes),
+        fixed=fixed,
         entries=entries,
-        metrics=document.metrics,
+        metrics=document.metrics | objectives,
+        objectives=tuple(objectives),
         keep=_kept(document, stated, entries),
         draw=document.draw,
         weights=_weights(document, channel_set),
@@ -129,6 +132,24 @@ def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functio
         channel_set=channel_set,
         functions=functions,
     )
+
+
+def _own_objectives(
+    of_sweep: Sequence[str], entries: Mapping[str, MethodEntry], metrics: Mapping[str, str]
+) -> dict[str, str]:
+    """The user's objectives, by the variables that store them."""
+    stated = [*of_sweep, *(entry.fixed.get("objective", "") for entry in entries.values())]
+    found: dict[str, str] = {}
+    for function in dict.fromkeys(each for each in stated if ":" in each):
+        name = measure_of(function)
+        place = f"objective = {values.show(function)} is stored as the variable {values.show(name)}"
+        if function in metrics.values():
+            raise ValueError(f"{place} for every entry. Remove it from metrics.")
+        taken = name.lower() in {*RESERVED, *map(str.lower, [*metrics, *found])} or is_setting(name.lower())
+        if taken or not is_plain_name(name):
+            raise ValueError(f"{place}, but that name is taken, or is no plain name. Rename the function.")
+        found[name] = function
+    return found
 
 
 def _axes(stated: Stated, channel_set: ChannelSet | None) -> dict[str, tuple[Any, ...]]:

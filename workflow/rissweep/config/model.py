@@ -21,6 +21,8 @@ from rissweep.user_code.calls import Call
 
 # A value for each axis, by name. A grown store may give values and settings that this config does not sweep.
 Point = Mapping[str, Any]
+# TOML has no null, so an entry or an axis says this.
+NO_CONSTRAINTS = "none"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -35,7 +37,8 @@ class Config:
     axes: the labels along each dimension of the cube but `realization`, starting with `method`.
     fixed: the label of each setting and parameter that is not swept; None where it is unset.
     entries: the items of `methods`, by their labels.
-    metrics: "module:function", by the name of the variable that stores its value.
+    metrics: "module:function", by the name of the variable that stores its value. The user's objectives are
+    among them, since each is stored for every entry. objectives: the names of those variables.
     channels, channel_set, channel_content: for [channels], how the file is read, its arrays, and their hash.
     functions: those that Python gave as objects, by the names that stand for them here.
     The other fields are the config's keys of the same names.
@@ -50,6 +53,7 @@ class Config:
     fixed: dict[str, Any]
     entries: dict[str, MethodEntry]
     metrics: dict[str, str] = dataclasses.field(default_factory=dict)
+    objectives: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     draw: str | None = None
     weights: tuple[float, ...] | None = None
@@ -119,15 +123,27 @@ class Config:
 
         bind: from the name of a user's function, such as an estimator, to its call.
         """
-        owner, found = SOURCES[self.source], self.values_at(point)
-        given = {name: found[name] for name in declared(owner)}
-        own = [name for name, value in given.items() if declared(owner)[name].own and ":" in str(value)]
-        return owner(**given | {name: bind(given[name]) for name in own})
+        owner = SOURCES[self.source]
+        return owner(**self._arguments(owner, point, lambda _, function: bind(function)))
 
-    def options_at(self, point: Point) -> dict[str, Any]:
-        """The keyword arguments of `risbeam.solve`, but for `mu`."""
+    def options_at(
+        self, point: Point, bind: Callable[[str, str], Call] = lambda _, name: Call(name)
+    ) -> dict[str, Any]:
+        """The keyword arguments of `risbeam.solve`, but for `mu`.
+
+        bind: from an option and the name of the user's function that it holds, to that function's call.
+        """
+        options = self._arguments(Options, point, bind)
+        return options | ({"constraints": None} if options["constraints"] == NO_CONSTRAINTS else {})
+
+    def _arguments(self, owner: type, point: Point, bind: Callable[[str, str], Call]) -> dict[str, Any]:
+        """The values at a point of the settings that a dataclass declares, with a call for each function's name."""
         found = self.values_at(point)
-        return {name: found[name] for name in declared(Options) if name != MU}
+        return {
+            name: bind(name, found[name]) if each.own and ":" in str(found[name]) else found[name]
+            for name, each in declared(owner).items()
+            if name != MU
+        }
 
     def weights_at(self, point: Point) -> tuple[float, ...] | None:
         """The users' weights. Where `users` takes only a file's first users, these take their own weights."""
@@ -165,7 +181,8 @@ class Config:
             "seed": self.seed,
             "realizations": self.realizations,
             "methods": [entry.to_data() for entry in self.entries.values()],
-            "metrics": self.metrics or None,
+            "metrics": {name: each for name, each in self.metrics.items() if name not in self.objectives}
+            or None,
             "keep": [word for word in self.keep if word != "trace"] or None,
             "trace": "trace" in self.keep,
             "draw": self.draw,

@@ -4,6 +4,7 @@
 refuses too the settings that would silently have no effect.
 """
 
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import product
@@ -13,7 +14,7 @@ from risbeam.combinations import ChannelKind, refusal
 from risbeam.methods import METHODS, REFERENCE_METHODS
 from risbeam.options import PARTS, Options, choice_that_reads, surface_of
 from risbeam.settings import SettingError, declared
-from rissweep.config.model import Config
+from rissweep.config.model import NO_CONSTRAINTS, Config
 
 # Settings of these kinds change the numbers of a model, and never its kind or its sizes.
 _CONTINUOUS = ("number", "numbers", "point")
@@ -113,12 +114,15 @@ def _entry_faults(config: Config, label: str) -> Iterator[str]:
 
 def _plain_entry(method: str | None, options: Options, kind: ChannelKind) -> str:
     """How to keep a baseline that serves only the default objective or surface, if that would help."""
-    for name in PARTS:
-        plain = declared(Options)[name].default
-        if refusal(method, replace(options, **{name: plain}), kind) is None:
-            label = plain.replace("-", " ").capitalize()
-            table = f'{{ method = "{method}", label = "{label}", {name} = "{plain}" }}'
-            return f" To compare its own design, write {table}."
+    plain = {name: declared(Options)[name].default for name in PARTS}
+    beams = {"beams": kind.shape[0]} if options.beams and kind.shape else {}
+    for name, value in plain.items():
+        changes = {name: value, **(beams if name == "objective" else {})}
+        changes |= {"constraints": None} if name == "objective" and options.constraints else {}
+        if refusal(method, replace(options, **changes), kind) is None:
+            keys = {"method": method, "label": value.replace("-", " ").capitalize(), **changes}
+            table = ", ".join(f"{key} = {json.dumps(each or NO_CONSTRAINTS)}" for key, each in keys.items())
+            return f" To compare its own design, write {{ {table} }}."
     return ""
 
 

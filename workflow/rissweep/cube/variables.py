@@ -151,7 +151,22 @@ def _of_added_objective(record: type[Objective]) -> Variable:
 
 
 def _of_objective(quantity: Quantity, of: Callable[[Solved], float]) -> Variable:
-    return Variable(quantity, of, keep="objective", implied_by=("objective",))
+    return Variable(quantity, of, keep="objective", implied_by=("objective", "constraints"))
+
+
+def _of_limits(quantity: Quantity, of: Callable[[Any], Any], **more: Any) -> Variable:
+    """A variable that only a cell with `target_se` or `constraints` has."""
+    return Variable(
+        quantity,
+        lambda cell: math.nan if cell.design.feasible is None else float(of(cell)),
+        keep="targets",
+        implied_by=("target_se", "constraints"),
+        expected=lambda options, built_in: any(
+            options[name] is not None for name in ("target_se", "constraints")
+        ),
+        needs="a target_se or constraints in [solver]",
+        **more,
+    )
 
 
 def _of_targets(quantity: Quantity, of: Callable[[Any], Any], **more: Any) -> Variable:
@@ -219,14 +234,14 @@ VARIABLES: dict[str, Variable] = {
         Quantity("value of the objective on the estimate"),
         lambda cell: cell.objective.merit(cell.on_estimate, cell.weights),
     ),
-    "transmit_power": _of_targets(
+    "transmit_power": _of_limits(
         Quantity("transmit power", "mW"),
         lambda cell: 10 ** (cell.power_dbm / 10) * cell.on_truth.share_of_budget,
         averaged="power",
         served_only=True,
     ),
-    "feasible": _of_targets(
-        Quantity("share of draws whose targets are met"),
+    "feasible": _of_limits(
+        Quantity("share of draws whose targets and constraints are met"),
         lambda cell: cell.design.feasible,
         averaged="share",
         if_failed=0,

@@ -31,7 +31,7 @@ from rissweep.plan.own_parts import Part
 from rissweep.store import holds_results_of, read_failures, read_notes
 from rissweep.store.lifecycle import is_vacant
 from rissweep.store.metadata import read_layout
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METRIC
+from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METRIC, OBJECTIVE
 
 
 class Provenance:
@@ -83,9 +83,11 @@ class Provenance:
         config = self._grid.config
         if name in VARIABLES:
             raise InputError(f"--redo {name}: a built-in variable cannot change. Name a method or a metric.")
-        if name in config.metrics or (name in config.entries and ":" not in name):
+        if name in config.objectives:  # the designs change with it, and not just their values
+            name = config.metrics[name]
+        elif name in config.metrics or (name in config.entries and ":" not in name):
             return [name]
-        if not is_vacant(self._store) and name in read_layout(self._store).variables:
+        elif not is_vacant(self._store) and name in read_layout(self._store).variables:
             raise InputError(
                 f"--redo {name}: it is not one of the config's metrics, so nothing would find it again. "
                 "Name the method that returns it, or add it to metrics."
@@ -99,9 +101,12 @@ class Provenance:
 
     def _subjects(self, part: Part) -> list[str]:
         """Whose results came of a function. For a generator or an estimator, earlier runs' entries count too."""
-        name = part.function.name
-        if part.role is METRIC:
-            return [variable for variable, function in self._grid.config.metrics.items() if function == name]
+        name, config = part.function.name, self._grid.config
+        if part.role in (METRIC, OBJECTIVE):
+            variables = [variable for variable, function in config.metrics.items() if function == name]
+            return variables + [
+                label for label in config.methods if name in config.labels_of("objective", label)
+            ]
         noted = [subject_of(key, name) for key in self._stored if part.role in (GENERATOR, ESTIMATOR)]
         return list(dict.fromkeys([*part.entries, *filter(None, noted)]))
 
@@ -176,7 +181,7 @@ class Provenance:
 
     def _retry_failures(self, part: Part, changes: Mapping[str, str]) -> None:
         """Cells that failed under the old code, where none of its results is kept, get the new code at once."""
-        labels = set(part.entries if part.role is METRIC else changes) - set(self.redo)
+        labels = set(part.entries if part.role in (METRIC, OBJECTIVE) else changes) - set(self.redo)
         failures = read_failures(self._store) if labels else []
         if failed := labels & {cell["method"] for each in failures for cell in each.cells}:
             self._warn(f"{next(iter(changes.values()))} since its cells failed. They are solved again.")

@@ -5,7 +5,7 @@ All of it can be pickled, and none of it refers to the driver's files, so a work
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from risbeam import Draw, Network, Scenario
-from risbeam.objectives.base import Objective
+from risbeam.objectives.base import Objective, OwnObjective
 from risbeam.options import Options, objective_of, surface_of
 from risbeam.solving import Variant
 from risbeam.surfaces import IDEAL, Surface
@@ -55,6 +55,7 @@ class Setup:
     has_mu, uses_surfaces: whether its method has a μ, and whether it reflects anything.
     is_mimo: whether its channels are known to have several user antennas or subcarriers.
     score: the user's function that gives its rates, in place of the built-in check and rate.
+    metrics: the calls that give the user's variables. objectives: those of them that are objectives.
     """
 
     method: str
@@ -71,6 +72,7 @@ class Setup:
     uses_surfaces: bool = True
     is_mimo: bool = False
     score: Call | None = None
+    objectives: tuple[str, ...] = ()
 
     @cached_property
     def checked(self) -> Options:
@@ -83,8 +85,23 @@ class Setup:
         return surface_of(self.checked if self.uses_surfaces else replace(self.checked, **IDEAL))
 
     @cached_property
+    def formulas(self) -> dict[str, Callable[..., Any]]:
+        """The options that are functions of the user's, ready for the solver. These must have been loaded."""
+        return {
+            name: each.bound(snr=self.snr) for name, each in self.options.items() if isinstance(each, Call)
+        }
+
+    @cached_property
     def objective(self) -> Objective:
-        return objective_of(self.checked)
+        """The record of what it designs for."""
+        return objective_of(replace(self.checked, **self.formulas) if self.formulas else self.checked)
+
+    @cached_property
+    def own_objectives(self) -> dict[str, Objective]:
+        """The record of each objective of the user's in the sweep, by its variable."""
+        return {
+            name: OwnObjective(objective=self.metrics[name].bound(snr=self.snr)) for name in self.objectives
+        }
 
     @property
     def variant(self) -> Variant | None:

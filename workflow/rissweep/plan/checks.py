@@ -8,7 +8,7 @@ from risbeam.methods import options_read
 from rissweep.common.errors import InputError
 from rissweep.config.remedies import near_key
 from rissweep.plan.recipe import Recipe
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, SCORE
+from rissweep.user_code.roles import CONSTRAINTS, GENERATOR, METHOD, OBJECTIVE, SCORE
 
 
 def check_recipe(recipe: Recipe) -> None:
@@ -18,6 +18,7 @@ def check_recipe(recipe: Recipe) -> None:
         _missing_of_source,
         _idle_settings,
         _unrounded_phases,
+        _unusable_formulas,
     ):
         for fault in find(recipe):
             raise InputError(fault)
@@ -39,7 +40,7 @@ def _unused_parameters(recipe: Recipe) -> Iterator[str]:
             )
     for name in config.metrics:
         if name.lower() in map(str.lower, [*config.parameters, *config.methods]):
-            yield f"metrics: {name} is also the name of a parameter or of an entry. Rename one of them."
+            yield f"{'objective' if name in config.objectives else 'metrics'}: {name} is also the name of a parameter or of an entry. Rename one of them."
 
 
 def _missing_parameters(recipe: Recipe) -> Iterator[str]:
@@ -69,7 +70,7 @@ def _idle_settings(recipe: Recipe) -> Iterator[str]:
     config = recipe.config
     shared = {name for part in recipe.parts_in(GENERATOR) for name in part.names}
     for label, entry in config.entries.items():
-        parts = recipe.parts_in(ESTIMATOR, METHOD, SCORE, METRIC, entry=label)
+        parts = recipe.parts_in(entry=label)
         read = options_read(recipe.records[label]).union(*(part.names for part in parts))
         for name in entry.fixed:
             place = f"methods: the entry {label!r} sets {name}"
@@ -88,3 +89,16 @@ def _unrounded_phases(recipe: Recipe) -> Iterator[str]:
                 f"the sweep asks for discrete phases, but {part.title} has no parameter phase_bits. "
                 "Add one and round the phases, or sweep this method with phase_bits = 0."
             )
+
+
+def _unusable_formulas(recipe: Recipe) -> Iterator[str]:
+    for part in recipe.parts_in(OBJECTIVE, CONSTRAINTS):
+        named = part.function.signature.named
+        if not named & {"received", "user_se", "power"}:
+            yield f"{part.title} depends on no design. Name one of received, user_se and power."
+        for label in part.entries if part.role is CONSTRAINTS and "received" in named else ():
+            if recipe.config.entries[label].score and recipe.parts_in(METHOD, entry=label):
+                yield (
+                    f"{part.title} names received, which the entry {label!r} does not have, since a score gives "
+                    'its rates. Write constraints = "none" in that entry.'
+                )

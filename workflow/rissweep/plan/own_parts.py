@@ -14,7 +14,19 @@ from rissweep.config.sources import SOURCES
 from rissweep.cube.mu_search import MU
 from rissweep.user_code.calls import Call
 from rissweep.user_code.functions import OwnFunction, find_function
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, LEADING, METHOD, METRIC, SCORE, Role, is_usual
+from rissweep.user_code.roles import (
+    CONSTRAINTS,
+    ESTIMATOR,
+    FORMULAS,
+    GENERATOR,
+    LEADING,
+    METHOD,
+    METRIC,
+    OBJECTIVE,
+    SCORE,
+    Role,
+    is_usual,
+)
 
 # Configs may name the reference methods by their module, which had this name in version 0.2.
 _MOVED = ("risbeam.twins.", "risbeam.reference.")
@@ -106,6 +118,11 @@ def function_of(method: str) -> str | None:
     )
 
 
+def role_of(config: Config, variable: str) -> Role:
+    """The role of the function that gives one of the user's variables."""
+    return OBJECTIVE if variable in config.objectives else METRIC
+
+
 def find_parts(config: Config) -> dict[tuple[Role, str], Part]:
     """Every function of the user's that the config names, by its role and its name."""
     served: dict[tuple[Role, str], list[str]] = {}
@@ -117,7 +134,7 @@ def find_parts(config: Config) -> dict[tuple[Role, str], Part]:
             role,
             find_function(name, role, _offered(config, role), config.folder, config.functions.get(name)),
             tuple(labels),
-            frozenset({*role.leading, *role.offered} - _parameters(config)),
+            _supplied(config, role),
         )
         for (role, name), labels in served.items()
     }
@@ -132,7 +149,8 @@ def _uses(config: Config, label: str) -> Iterator[tuple[Role, str]]:
         yield METHOD, method
     if score := config.entries[label].score:
         yield SCORE, score
-    yield from ((METRIC, name) for name in dict.fromkeys(config.metrics.values()))
+    yield from ((CONSTRAINTS, name) for name in config.labels_of("constraints", label) if ":" in str(name))
+    yield from dict.fromkeys((role_of(config, name), function) for name, function in config.metrics.items())
 
 
 def _offered(config: Config, role: Role) -> Collection[str]:
@@ -141,7 +159,16 @@ def _offered(config: Config, role: Role) -> Collection[str]:
     if role is GENERATOR:
         stated = {name for name in of_source if any(config.axes.get(name, ()))}
         return {*config.parameters, *stated}
+    if role in FORMULAS.values():
+        return {*_parameters(config), *config.keys} - {MU}
     return {*_parameters(config), *(of_source if role is ESTIMATOR else config.keys)}
+
+
+def _supplied(config: Config, role: Role) -> frozenset[str]:
+    """The arguments that come from the cell. A parameter of the same name wins, except over the solver's own."""
+    return frozenset(
+        {*role.leading, *role.offered} - (set() if role in FORMULAS.values() else _parameters(config))
+    )
 
 
 def _parameters(config: Config) -> set[str]:

@@ -15,9 +15,9 @@ from rissweep.config.model import Point
 from rissweep.config.objective_checks import unread_settings
 from rissweep.cube.mu_search import MU
 from rissweep.plan.batch import Learning, Sampler, Setup, Training, WithPerfectCsi
-from rissweep.plan.own_parts import Part, find_parts, function_of
+from rissweep.plan.own_parts import Part, find_parts, function_of, role_of
 from rissweep.user_code.calls import Call
-from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METHOD, METRIC, SCORE, Role
+from rissweep.user_code.roles import ESTIMATOR, FORMULAS, GENERATOR, METHOD, SCORE, Role
 
 TRAINING_DRAWS = 32
 _OF_SURFACES = {"surface", "assume_ideal", *(name for each in SURFACES.values() for name in each.reads())}
@@ -45,8 +45,8 @@ class Recipe:
         )
 
     def parts_in(self, *roles: Role, entry: str | None = None) -> list[Part]:
-        """The user's functions in these roles; with `entry`, only those that its cells call."""
-        found = (part for part in self.parts.values() if part.role in roles)
+        """The user's functions in these roles, or in any; with `entry`, only those that its cells call."""
+        found = (part for part in self.parts.values() if part.role in roles or not roles)
         return [part for part in found if entry is None or entry in part.entries]
 
     def takes_pilots(self, label: str) -> bool:
@@ -60,7 +60,7 @@ class Recipe:
         is_exact &= not self.takes_pilots(label)
         names = {name for name, each in source.items() if not (is_exact and each.estimation)}
         names |= {"estimator", "ris_count", "power_dbm", *self._options_read(label)}
-        for part in self.parts_in(GENERATOR, ESTIMATOR, METHOD, SCORE, METRIC, entry=label):
+        for part in self.parts_in(entry=label):
             names |= part.reads
         return frozenset(names - set(self.config.entries[label].fixed))
 
@@ -84,7 +84,11 @@ class Recipe:
             own=self._call(METHOD, own, point) if own else None,
             mu=entry.fixed.get(MU),
             score=self._call(SCORE, entry.score, point) if entry.score else None,
-            metrics={name: self._call(METRIC, function, point) for name, function in config.metrics.items()},
+            metrics={
+                name: self._call(role_of(config, name), function, point)
+                for name, function in config.metrics.items()
+            },
+            objectives=config.objectives,
             view=repr({name: value for name, value in changed.items() if name in self.shaping}),
             training=f"{self._source_name(point)} at snr {snr!r}" if record.needs_training else None,
             learning=self._learning_name(point),
@@ -123,7 +127,9 @@ class Recipe:
 
     def _options_at(self, point: Point, settings: Any) -> dict[str, Any]:
         """The options of `solve`. It takes an active element's noise in the unit of snr, which the source knows."""
-        options = self.config.options_at(point)
+        options = self.config.options_at(
+            point, lambda name, function: self._call(FORMULAS[name], function, point)
+        )
         if (
             self.records[point["method"]].uses_surfaces
             and "surface_noise" in SURFACES[options["surface"]].reads()

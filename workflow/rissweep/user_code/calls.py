@@ -6,14 +6,17 @@ A `Call` holds only the function's name, so that it can be pickled without it. `
 from __future__ import annotations
 
 import copy
+import os
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import risbeam
 from risbeam.channels.pilots import Pilots
 from rissweep.common.errors import out_of_memory, printable
 
@@ -57,12 +60,22 @@ class Call:
         """Pass on what the function names. A setting that is not set leaves it its own default."""
         takes = self.signature
         known = {**dict(zip(takes.leading, leading, strict=True)), **self.settings, **offered}
-        named = {
-            name: _protected(known.get(name))
-            for name in takes.named
-            if name in takes.required or known.get(name) is not None
-        }
+        named = self._arguments(takes.named, known)
         return LOADED[self.name](*map(_protected, leading[: takes.positional]), **named)
+
+    @property
+    def __name__(self) -> str:
+        """What the solver's messages call it."""
+        return self.name
+
+    def bound(self, **offered: Any) -> Callable[..., Any]:
+        """The function with its settings and these values bound once, for a solver to call thousands of times."""
+        known = {**self.settings, **offered}
+        return partial(LOADED[self.name], **self._arguments(self.signature.named & known.keys(), known))
+
+    def _arguments(self, names: Iterable[str], known: Mapping[str, Any]) -> dict[str, Any]:
+        wanted = (name for name in names if name in self.signature.required or known.get(name) is not None)
+        return {name: _protected(known.get(name)) for name in wanted}
 
 
 class Unusable(Exception):
@@ -79,10 +92,8 @@ def _protected(value: Any) -> Any:
 def describe_error(error: BaseException) -> str:
     """One line: the exception, and the last place in the traceback that is not a library's."""
     frames = traceback.extract_tb(error.__traceback__)
-    package = str(Path(__file__).parents[1])
-    own = [
-        f for f in frames if not f.filename.startswith((package, "<frozen")) and "-packages" not in f.filename
-    ]
+    ours = (str(Path(__file__).parents[1]) + os.sep, str(Path(risbeam.__file__).parent) + os.sep, "<frozen")
+    own = [each for each in frames if not each.filename.startswith(ours) and "-packages" not in each.filename]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     said = out_of_memory(error) if isinstance(error, MemoryError) else str(error)
     message = printable(" ".join(said.split())[:500])

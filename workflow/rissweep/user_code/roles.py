@@ -9,6 +9,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
+from risbeam.engine import formula
 from risbeam.options import Options
 from risbeam.settings import declared
 from risbeam.spelling import did_you_mean
@@ -46,6 +47,10 @@ METHOD = Role(
 )
 METRIC = Role("metric", ("design", "channel", "snr"), ("user_se", "estimate", "weights", "surface_noise"))
 SCORE = Role("score", METRIC.leading, ("estimate", "weights", "seed", "user_positions", "surface_noise"))
+OBJECTIVE = Role("objective", (), (*formula.ARGUMENTS, "snr"), unnamed=formula.ARGUMENTS)
+CONSTRAINTS = Role("constraints", (), OBJECTIVE.offered, unnamed=formula.ARGUMENTS)
+# The functions of a design's received powers, by the option that holds each.
+FORMULAS = {"objective": OBJECTIVE, "constraints": CONSTRAINTS}
 # The names that a key of [parameters] cannot have. Configs may have had the last two before methods were offered them.
 ARGUMENTS = {
     name for role in (GENERATOR, ESTIMATOR, METHOD, METRIC) for name in (*role.leading, *role.offered)
@@ -86,7 +91,7 @@ def signature_of(
         unknown = [each.name for each in parameters[positional:] if each.name not in known]
         hints = [hint for name in unknown if (hint := did_you_mean(name, sorted(known)))]
         raise InputError(
-            f"{title} cannot be called as function({', '.join(role.leading)}, ...): {error}. "
+            f"{title} cannot be called as function({', '.join([*role.leading, '...'])}): {error}. "
             + (f"{hints[0]} " if hints else "")
             + f"It may name {', '.join([*role.offered, 'the settings of this config'])} and keys of "
             "[parameters]; any other argument needs a default."
