@@ -99,7 +99,12 @@ class Options(_OfParts):
         own=True,
     )
     constraints: Callable[..., Any] | None = setting(
-        None, "word", "constraints", "A function, of which a design keeps every entry at 0 or above", own=True
+        None,
+        "word",
+        "constraints",
+        "A function, of which a design keeps every entry at 0 or above",
+        choices=("none",),
+        own=True,
     )
     beams: int | None = setting(
         None, "count", "number of beams", "The precoder's columns; if unset, one for each user", most=1_024
@@ -139,6 +144,8 @@ class Options(_OfParts):
 
     def __post_init__(self) -> None:
         check_settings(self)
+        if isinstance(self.constraints, str):  # "none", since a config has no null
+            object.__setattr__(self, "constraints", None)
         if self.target_se is not None and not any(self.target_se):
             raise SettingError(
                 "target_se", "target_se is 0 for all. Give at least one user a target above 0."

@@ -198,7 +198,14 @@ def _numbers(each: Setting, value: Any) -> tuple[float, ...]:
 
 
 def _word(each: Setting, value: Any) -> Any:
-    return value if each.own and callable(value) else parsing.choice(value, each.choices)
+    if not each.own:
+        return parsing.choice(value, each.choices)
+    try:
+        return value if callable(value) else parsing.choice(value, each.choices)
+    except BadValue as error:
+        raise BadValue(
+            value, f'{error.why} A config names a function of yours as "module:function".'
+        ) from None
 
 
 def _array(each: Setting, value: Any) -> int | tuple[int, int]:

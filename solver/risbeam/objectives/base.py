@@ -143,6 +143,7 @@ class Objective(Part):
 class OwnObjective(Objective):
     """A user's function, given as the option `objective`."""
 
+    variable = ""  # a sweep stores it under the function's name
     objective: Callable[..., Any]
 
     def formula(self) -> Callable[..., Any]:

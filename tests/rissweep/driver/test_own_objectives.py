@@ -85,7 +85,7 @@ def test_the_objective_is_designed_for_stored_for_every_entry_summarised_and_rep
         np.testing.assert_allclose([values[label][1], cell.metrics["secrecy"]], secrecy_of(cell), rtol=1e-6)
     assert (values["random-phases"] > values["mine:mrt"]).all() and (values["Bound"] == 99).all()
     np.testing.assert_allclose(values["mine:wrapped"], values["random-phases"])
-    assert rissweep.summarize(rissweep.open_results(run.store)).attrs["variable"] == "secrecy"
+    assert rissweep.summarize(run.store, None).attrs["variable"] == "secrecy"
     assert load_config(rissweep.store.read_config(run.store)) == load_config(run.config)
 
 
@@ -115,7 +115,7 @@ def test_parameters_and_constraints_on_axes_and_unserved_draws_in_summaries(run)
     )
     designed = limited.sel({"method": "random-phases", "least": 0.1})
     assert designed.feasible.all() and (designed.transmit_power[0] < designed.transmit_power[1]).all()
-    summary = rissweep.summarize(rissweep.open_results(run.store)).squeeze().sel(least=60)
+    summary = rissweep.summarize(run.store, None).squeeze().sel(least=60)
     assert summary["mean"].sel(constraints="mine:enough").isnull().all()
     assert summary["mean"].sel(constraints="none").notnull().all()
 

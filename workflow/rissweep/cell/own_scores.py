@@ -38,8 +38,9 @@ class FreelySolved(Solved):
         for reception in (cell.on_truth, cell.on_estimate):
             reception.received = np.diag(np.exp2(reception.user_se.clip(0, 100)) - 1)
         if needs_powers(setup.options["objective"]):  # so μ is chosen by the sum rate
+            constraints = setup.objective.constraints
             cell.objective = objective_of(
-                replace(setup.checked, **setup.formulas | {"objective": "sum-rate"})
+                replace(setup.checked, objective="sum-rate", constraints=constraints)
             )
         if cell.design.feasible is not False:
             cell.design = replace(

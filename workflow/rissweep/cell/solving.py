@@ -144,7 +144,7 @@ class CellSolver:
         realization, setup = self._realization, self._setup
         estimate, told = realization.read_only_estimate, realization.told_to(call)
         told["surface_noise"] = setup.checked.surface_noise
-        told |= setup.formulas
+        told |= {"constraints": None, **setup.formulas}
         told |= IDEAL if setup.checked.assume_ideal else {}
         start = perf_counter()
         returned = call(

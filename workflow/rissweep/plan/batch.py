@@ -5,7 +5,7 @@ All of it can be pickled, and none of it refers to the driver's files, so a work
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -85,7 +85,7 @@ class Setup:
         return surface_of(self.checked if self.uses_surfaces else replace(self.checked, **IDEAL))
 
     @cached_property
-    def formulas(self) -> dict[str, Callable[..., Any]]:
+    def formulas(self) -> dict[str, Any]:
         """The options that are functions of the user's, ready for the solver. These must have been loaded."""
         return {
             name: each.bound(snr=self.snr) for name, each in self.options.items() if isinstance(each, Call)

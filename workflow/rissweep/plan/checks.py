@@ -40,7 +40,8 @@ def _unused_parameters(recipe: Recipe) -> Iterator[str]:
             )
     for name in config.metrics:
         if name.lower() in map(str.lower, [*config.parameters, *config.methods]):
-            yield f"{'objective' if name in config.objectives else 'metrics'}: {name} is also the name of a parameter or of an entry. Rename one of them."
+            key = "objective" if name in config.objectives else "metrics"
+            yield f"{key}: {name} is also the name of a parameter or of an entry. Rename one of them."
 
 
 def _missing_parameters(recipe: Recipe) -> Iterator[str]:
