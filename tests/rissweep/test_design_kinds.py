@@ -81,6 +81,32 @@ def test_an_active_surface_adds_its_noise_and_keeps_to_the_total_power(client, c
 
 
 @pytest.mark.slow
+def test_an_own_objective_with_one_beam(client):
+    Path("secret.py").write_text(
+        "import numpy as np\n"
+        "def secrecy(received):\n"
+        "    rates = np.log2(1 + received[:, 0])\n"
+        "    return rates[0] - rates[1:]\n"
+    )
+    design = designed(client, ARRAYS, LINKS, "methods=joint-lbfgs", "objective=secret:secrecy", "beams=1")
+    rows = rows_of(lambda k, s: np.diag(design["phases"][:, s, 1]))
+    rates = np.log2(1 + SNR * np.abs(rows @ design["precoder"][:, 0, 1]) ** 2)
+    assert design["secrecy"][1] == pytest.approx(rates[0] - rates[1:].max())
+    assert design["precoder"].shape == (3, 1, 2) and design["secrecy"][1] > 1
+
+
+@pytest.mark.slow
+def test_the_command_says_where_own_constraints_are_not_met():
+    np.savez("site.npz", G=G[:, :, 0, 0], Hr=HR[:, :, 0, 0].T)
+    Path("floor.py").write_text("def enough(user_se):\n    return user_se - 50\n")
+    flags = "--bs-ris G:element,antenna --ris-user Hr:user,element --noise-dbm -90 --workers 1"
+    changes = "--set constraints=floor:enough --set max_iterations=5"
+    result = CliRunner().invoke(app, f"solve site.npz {flags} {changes}", catch_exceptions=False)
+    assert "On 1 draw, the constraints are not met" in result.stdout
+    assert np.load("outputs/site_design.npz")["feasible"] == 0
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_mimo_and_ofdm_as_deepmimo_saves_them_for_numpy(client, method):
     g, hr = normal(2, 5, 4, 3), normal(2, 2, 2, 5, 3)
