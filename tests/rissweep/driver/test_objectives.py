@@ -132,7 +132,7 @@ def test_the_search_for_fairness_takes_the_highest_least_bound(sweep):
     ("solver", "variable", "target"),
     [
         ({"objective": "max-min"}, "fair_se", 0.3),
-        ({"objective": "min-power", "target_se": 1}, "transmit_power", 1),
+        ({"objective": "min-power", "target_se": 1}, "transmit_power", 2),
     ],
 )
 def test_target_ci_is_that_of_the_objectives_variable(sweep, solver, variable, target):
