@@ -89,6 +89,7 @@ def test_the_objective_is_designed_for_stored_for_every_entry_summarised_and_rep
     assert load_config(rissweep.store.read_config(run.store)) == load_config(run.config)
 
 
+@pytest.mark.slow
 def test_an_edited_objective_is_refused_and_redone_and_other_designs_are_only_scored_anew(run):
     methods = ["random-phases", {"method": "mine:mrt", "label": "MRT", "objective": "sum-rate"}]
     before = run(methods, solver := {"objective": "mine:secrecy", "beams": 1})
@@ -137,6 +138,7 @@ def test_functions_from_python_in_an_entry_and_beside_a_score(run):
     ("body", "reason"),
     [("{}[power]", "KeyError"), ("np.nan * power", "NaN"), ("np.ones(next(SIZES)) * power", "shape")],
 )
+@pytest.mark.slow
 def test_a_faulty_function_fails_its_cell_with_its_file_and_line(run, option, body, reason):
     run.file.write_text(f"def faulty(power): return {body}\nSIZES = iter(range(1, 10**6)){MINE}")
     with pytest.warns(RuntimeWarning, match="failed"):

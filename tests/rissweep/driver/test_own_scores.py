@@ -72,6 +72,7 @@ def gains(realization, **settings):
     return [np.linalg.norm(each.direct, axis=1) ** 2 for each in (draw.channel, draw.estimate)]
 
 
+@pytest.mark.slow
 def test_a_relay_stands_beside_other_methods_and_is_replayed_and_redone(run):
     methods = ["mine:mrt", {"method": "mine:relay", "label": "Relay", "score": "mine:relay_rates"}]
     more = {"keep": ["design", "user_se"], "metrics": ["mine:share"]}
@@ -93,6 +94,7 @@ def test_a_relay_stands_beside_other_methods_and_is_replayed_and_redone(run):
     np.testing.assert_allclose(redone.sum_se, 3 * relay.sum_se)
 
 
+@pytest.mark.slow
 def test_the_sweeps_score_serves_each_entry_that_does_not_opt_out(run):
     methods = [
         {"method": "random-phases", "label": "plain", "score": "built-in"},

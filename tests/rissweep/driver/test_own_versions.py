@@ -105,6 +105,7 @@ def test_a_value_loaded_on_import_counts_and_moving_the_study_does_not(study, wh
     assert marks[0] != marks[1] == study.fingerprint()
 
 
+@pytest.mark.slow
 def test_an_edit_of_such_a_value_is_refused_and_redone(study):
     study.write(**HELD["in a dataclass"], data_json='{"gain": 1}')
     assert study.seen() == 1
@@ -195,6 +196,7 @@ def test_a_run_that_wrote_between_the_check_and_the_lock_is_noticed(study, monke
 
 
 @pytest.mark.parametrize("faulty", ["method", "metric", "metric of one draw"])
+@pytest.mark.slow
 def test_a_mended_fault_is_said_and_its_cells_are_solved(study, faulty):
     metric = "def cost(design): return 1 / ({})"
     faults = {"method": "1", "metric": "0", "metric of one draw": "int(design.reflection[0, 0].real < 0)"}
@@ -228,6 +230,7 @@ def test_a_cached_numba_function_runs_where_its_file_is_not_and_follows_an_edit(
 
 @pytest.mark.filterwarnings("ignore:.*solves failed")
 @pytest.mark.parametrize("name", ["format1-scenario", "format2-network", "format2-paper"])
+@pytest.mark.slow
 def test_a_released_store_is_given_the_new_hash(tmp_path, client, name):
     folder = shutil.copytree(RELEASED, tmp_path / "released")
     config, store = folder / f"{name}.toml", folder / f"{name}.zarr"
@@ -241,6 +244,7 @@ def test_a_released_store_is_given_the_new_hash(tmp_path, client, name):
         rissweep.merge([store, RELEASED / f"{name}.zarr"], tmp_path / "with its old self.zarr")
 
 
+@pytest.mark.slow
 def test_old_results_do_not_resume_where_an_argument_now_gets_something_else(study):
     from rissweep.store import Writer
 
@@ -277,6 +281,7 @@ def test_a_library_that_pip_put_on_the_path_is_not_the_users_code(study, library
     assert list(SweepGrid(load_config(study.config())).recipe.functions[0].sources) == ["mine"]
 
 
+@pytest.mark.slow
 def test_one_refusal_names_all_that_an_edit_makes_stale(study):
     study.write("GAIN", "GAIN = 1\ndef cost(design): return GAIN")
     study.run(metrics := {"metrics": ["mine:cost"]})

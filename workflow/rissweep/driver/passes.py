@@ -17,12 +17,11 @@ import numpy as np
 
 from rissweep.common.errors import InputError
 from rissweep.cube.designs import DESIGN_ARRAYS, stored_design
-from rissweep.cube.request import Status, has_result
+from rissweep.cube.request import DEFINITION, Status, code_key, has_result
 from rissweep.cube.variables import VARIABLES, record_of
 from rissweep.plan.batch import Batch
 from rissweep.plan.cube import CubeView, Wanted
 from rissweep.plan.grid import SweepGrid
-from rissweep.plan.notes import DEFINITION, code_key
 from rissweep.plan.pacing import Work
 from rissweep.store import Writer
 from rissweep.store.agreement import SIGNATURE, is_same_solve

@@ -13,11 +13,7 @@ from risbeam.methods import METHODS
 from rissweep.common.errors import InputError
 from rissweep.config.entries import method_name
 from rissweep.config.in_memory import names_of
-from rissweep.cube.variables import VARIABLES
-from rissweep.driver.orders import Orders
-from rissweep.plan.grid import SweepGrid
-from rissweep.plan.memory import sizes_of
-from rissweep.plan.notes import (
+from rissweep.cube.request import (
     DEFINITION,
     FOLDER,
     SHARED_CODE,
@@ -27,6 +23,10 @@ from rissweep.plan.notes import (
     fingerprint_in,
     subject_of,
 )
+from rissweep.cube.variables import VARIABLES
+from rissweep.driver.orders import Orders
+from rissweep.plan.grid import SweepGrid
+from rissweep.plan.memory import sizes_of
 from rissweep.plan.own_parts import Part
 from rissweep.store import holds_results_of, read_failures, read_notes
 from rissweep.store.lifecycle import is_vacant

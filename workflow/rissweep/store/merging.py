@@ -10,8 +10,7 @@ import numpy as np
 
 from rissweep.common.errors import InputError
 from rissweep.cube.mu_search import SCORE
-from rissweep.cube.request import has_result
-from rissweep.plan.notes import DEFINITION, FOLDER, VERSION, agree, fingerprint_in
+from rissweep.cube.request import DEFINITION, FOLDER, VERSION, agree, fingerprint_in, has_result
 from rissweep.store import agreement, files, lifecycle, lock, metadata
 from rissweep.store.agreement import SIGNATURE, is_same_solve
 from rissweep.store.blocks import Arrays, blank, holds, mask_of, progress_of
