@@ -42,7 +42,7 @@ def config_of(channels):
         ({"ris_user": "Hr:user,element,time"}, "A number picks only that index"),
         ({"ris_user": "Hr:antenna,element,user"}, "own antennas are user_antenna"),
         ({"ris_user": "Hr:rx_antenna,element,user"}, "does not say whose"),
-        ({"ris_user": "Hr:element,user"}, "further axis may be draw .* or user_antenna"),
+        ({"ris_user": "Hr:element,user"}, "further axis may be draw .*, user_antenna"),
         ({"ris_user": "Hr:user,element,complex"}, "has 3 along the axis complex"),
         ({"ris_user": "Hr:complex,element,draw", "direct": None}, "is complex already"),
         ({"ris_user": "complex(Hr,Hr):user,element,draw"}, "Hr is complex already"),
