@@ -71,6 +71,7 @@ def run(client, tmp_path, **config):
     return rissweep.run(config, tmp_path / "out.zarr", client)
 
 
+@pytest.mark.slow
 def test_all_kinds_share_a_store_that_began_with_one(client, tmp_path):
     before = run(client, tmp_path, network=BOTH_SIDES, methods=KINDS[:1]).load()
     assert "star_reflection" not in before
@@ -111,6 +112,7 @@ def test_all_kinds_share_a_store_that_began_with_one(client, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_designs_are_added_to_a_store_that_had_none(client, tmp_path):
     run(client, tmp_path, network=BOTH_SIDES, methods=KINDS[1:2], keep=[])
     results = run(client, tmp_path, network=BOTH_SIDES, methods=KINDS[1:2])
@@ -220,6 +222,7 @@ def by_surface(channel, snr, surface, flaw, surface_noise):
     return precoder, {"gain": 1e6 * reflection, "shape": np.ones((2, 4))}.get(flaw, reflection), extras
 
 
+@pytest.mark.slow
 def test_a_users_design_is_held_to_its_surface(client, tmp_path):
     surfaces = ["ideal", "star", "connected", "active"]
     sweep = {**POINT, "surface": surfaces, "flaw": ["none", "gain", "shape", "power"]}
@@ -288,6 +291,7 @@ def test_a_star_surface_with_nobody_behind_it_gets_a_warning(opaque, is_warned):
     assert any("nobody behind" in str(each.message) for each in caught) == is_warned
 
 
+@pytest.mark.slow
 def test_two_timescales_are_given_the_draws_fadings(client, tmp_path):
     network = {**SIZES, "users": 2}
     run(client, tmp_path, network=network, methods="two-timescale", solver={"fading_samples": 2, "starts": 1})
@@ -318,3 +322,17 @@ def test_the_estimates_of_memory_and_disk_cover_the_new_axes(surface, sizes):
     tracemalloc.stop()
     assert peak < largest_need(grid).size - largest_need(least).size < 4 * peak
     assert 0.7 < most_bytes(grid, 1000) / (1000 * (design.precoder.nbytes + design.reflection.nbytes)) < 1.5
+
+
+def test_a_surfaces_setting_is_idle_unless_a_users_function_takes_it():
+    def grouped(channel, snr, group_size):
+        raise AssertionError
+
+    sweep = {"group_size": [1, 2]}
+    grid = SweepGrid(load_config({"methods": [grouped], "sweep": sweep}))
+    assert "group_size" in grid.recipe.reads(grid.methods[0])
+    with pytest.raises(InputError, match="no surface is connected"):
+        SweepGrid(load_config({"methods": [one_stream], "sweep": sweep}))
+    methods = [entry("Forgot", group_size=2), KINDS[2]]
+    with pytest.warns(UserWarning, match="'Forgot' sets group_size, which counts only with surface"):
+        give_notices(SweepGrid(load_config({"network": {}, "methods": methods})))

@@ -40,7 +40,7 @@ def train(
     channels = []
     for place in range(len(training.realizations)):
         drawing(place)
-        channels.append(training_channel(training, place, taught))
+        channels.append(training_channel(training, place, taught)._by_sides(1))
     drawing(-1)
     return train_pinet(channels, training.snr, weights=training.weights, seed=training.seed).tolist()
 
@@ -61,6 +61,8 @@ def _surrogate(channel: Channel, seed: int, place: int) -> Channel:
     A sweep may use every draw of a file or a generator. So each coefficient of the RIS–user links and of the direct
     link gets a fresh uniform phase, and no design for the result says anything about the original.
     """
+    if not isinstance(channel, Channel):
+        raise Unusable("it cannot serve user antennas or subcarriers")
     users, surfaces, antennas, elements = channel.shape
     rng = generator(seed, place, "training surrogate")
     cascaded = channel.cascaded * random_phasors(rng, (users, surfaces, 1, elements))

@@ -8,8 +8,8 @@ from typing import Any
 from risbeam.options import Options
 from risbeam.settings import Setting, SettingError, declared
 from rissweep.config import values
+from rissweep.config.combinations import combination_faults, target_faults
 from rissweep.config.model import Config
-from rissweep.config.objective_checks import objective_faults, target_faults
 from rissweep.config.sources import SOURCES
 
 _MOST_CELLS = 10**9
@@ -26,7 +26,7 @@ def check_grid(config: Config) -> None:
                 check(config, point)
             except SettingError as error:
                 raise ValueError(f"{_place(config, point, error.name)} {error}") from None
-    for fault in objective_faults(config):
+    for fault in combination_faults(config):
         raise ValueError(fault)
 
 

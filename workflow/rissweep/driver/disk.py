@@ -16,7 +16,7 @@ from dask.utils import format_bytes
 from risbeam.methods import Method
 from risbeam.options import Options
 from rissweep.common.errors import InputError
-from rissweep.config.objective_checks import options_of
+from rissweep.config.combinations import options_of
 from rissweep.config.sources import ChannelSizes
 from rissweep.cube.designs import DESIGN_ARRAYS
 from rissweep.cube.variables import VARIABLES

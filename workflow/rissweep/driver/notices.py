@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
+from risbeam.options import choice_that_reads
 from risbeam.sources.cautions import GeometryWarning
 from risbeam.surfaces import SURFACES
 from rissweep.channel_files import Description, FileCut, describe
 from rissweep.channel_files.draws import CUT_AXES
 from rissweep.config import Config
 from rissweep.config.checks import points_of
-from rissweep.config.objective_checks import stated_values
+from rissweep.config.combinations import stated_values, unread_settings
 from rissweep.cube.mu_search import MU
 from rissweep.plan.grid import SweepGrid
 
@@ -34,10 +35,12 @@ def describe_channels(config: Config) -> Description:
 
 
 def give_notices(grid: SweepGrid) -> None:
+    """Warn of all that is doubtful in a sweep: its channel file, idle settings, its functions and its geometry."""
     surprises = [text for part in grid.recipe.parts.values() for text in part.surprises(grid.config)]
     for warning in [
         *describe_channels(grid.config).warnings,
         *_idle_axes(grid),
+        *_idle_in_entries(grid),
         *_nobody_behind(grid.config),
         *surprises,
     ]:
@@ -57,6 +60,15 @@ def _idle_axes(grid: SweepGrid) -> Iterator[str]:
                 else ""
             )
             yield f"[sweep] {name} changes nothing: no entry of methods reads it.{why}"
+
+
+def _idle_in_entries(grid: SweepGrid) -> Iterator[str]:
+    """An entry that sets what only another surface reads was probably meant to have that surface."""
+    for label, entry in grid.config.entries.items():
+        named = {name for part in grid.recipe.parts.values() if label in part.entries for name in part.names}
+        for name in sorted(entry.fixed.keys() & unread_settings(grid.config, label) - named):
+            key, (word, *_) = choice_that_reads(name) or ("", ("",))
+            yield f'methods: the entry {label!r} sets {name}, which counts only with {key} = "{word}".'
 
 
 def _nobody_behind(config: Config) -> Iterator[str]:

@@ -1,4 +1,8 @@
-"""What can be refused only once the user's functions are known."""
+"""Refusing a config whose settings and parameters do not fit its user's functions, before any work.
+
+These faults show only once the functions have been found, and their arguments are known. Each private
+function below yields the messages for one kind.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +10,14 @@ from collections.abc import Iterator
 
 from risbeam.methods import options_read
 from rissweep.common.errors import InputError
+from rissweep.config.combinations import idle_settings
 from rissweep.config.remedies import near_key
 from rissweep.plan.recipe import Recipe
 from rissweep.user_code.roles import CONSTRAINTS, GENERATOR, METHOD, OBJECTIVE, SCORE
 
 
 def check_recipe(recipe: Recipe) -> None:
+    """Raises an InputError for the first fault."""
     for find in (
         _unused_parameters,
         _missing_parameters,
@@ -59,7 +65,7 @@ def _missing_of_source(recipe: Recipe) -> Iterator[str]:
         "pilots": not source.has_pilots and "[scenario] and [network] have",
         "user_positions": not (source.has_positions or recipe.config.draw)
         and "[scenario] and [network] have",
-        "fadings": source.key != "network" and "[network] has",
+        "fadings": not source.has_fadings and "[network] has",
     }
     for part in recipe.parts_in(METHOD, SCORE):
         for name in sorted(part.function.signature.required & part.supplied & lacking.keys()):
@@ -69,6 +75,7 @@ def _missing_of_source(recipe: Recipe) -> Iterator[str]:
 
 def _idle_settings(recipe: Recipe) -> Iterator[str]:
     config = recipe.config
+    yield from idle_settings(config, {name for part in recipe.parts.values() for name in part.names})
     shared = {name for part in recipe.parts_in(GENERATOR) for name in part.names}
     for label, entry in config.entries.items():
         parts = recipe.parts_in(entry=label)

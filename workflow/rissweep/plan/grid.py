@@ -12,7 +12,7 @@ import numpy as np
 from risbeam.methods import METHODS
 from risbeam.solving import Variant
 from rissweep.config import Config
-from rissweep.config.objective_checks import options_of, source_settings_of, stated_values
+from rissweep.config.combinations import options_of, source_settings_of, stated_values
 from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Quantity, Request
 from rissweep.cube.variables import RESERVED, VARIABLES, measure_of, own_quantity

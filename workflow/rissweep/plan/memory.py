@@ -17,7 +17,7 @@ from rissweep.channel_files import FileCut
 from rissweep.common.errors import InputError, process_memory_limit
 from rissweep.config import Config
 from rissweep.config.checks import points_of
-from rissweep.config.objective_checks import options_of
+from rissweep.config.combinations import options_of
 from rissweep.config.sources import ChannelSizes
 from rissweep.plan.grid import SweepGrid
 from rissweep.plan.recipe import TRAINING_DRAWS

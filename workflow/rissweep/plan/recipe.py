@@ -11,8 +11,8 @@ from risbeam.methods import METHODS, Method, options_read
 from risbeam.settings import declared
 from risbeam.surfaces import SURFACES
 from rissweep.config import Config
+from rissweep.config.combinations import unread_settings
 from rissweep.config.model import Point
-from rissweep.config.objective_checks import unread_settings
 from rissweep.cube.mu_search import MU
 from rissweep.plan.batch import Learning, Sampler, Setup, Training, WithPerfectCsi
 from rissweep.plan.own_parts import Part, find_parts, function_of, role_of
@@ -120,10 +120,13 @@ class Recipe:
         return replace(training, functions=self.functions, draw_timeout=config.cell_timeout)
 
     def _options_read(self, label: str) -> frozenset[str]:
-        """Those of the entry's method, less the settings of surfaces and objectives that it does not have."""
+        """Those of the entry's method, less the settings of surfaces that it does not have.
+
+        An objective's settings count for every entry, since all are scored by it.
+        """
         record = self.records[label]
-        names = options_read(record) - unread_settings(self.config, label)
-        return names if record.uses_surfaces else names - _OF_SURFACES
+        unread = _OF_SURFACES & unread_settings(self.config, label) if record.uses_surfaces else _OF_SURFACES
+        return options_read(record) - unread
 
     def _options_at(self, point: Point, settings: Any) -> dict[str, Any]:
         """The options of `solve`. It takes an active element's noise in the unit of snr, which the source knows."""

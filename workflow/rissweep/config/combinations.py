@@ -5,7 +5,7 @@ refuses too the settings that would silently have no effect.
 """
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -27,7 +27,7 @@ _OF_THE_SEARCH = (
 )
 
 
-def objective_faults(config: Config) -> Iterator[str]:
+def combination_faults(config: Config) -> Iterator[str]:
     """Why an entry cannot be solved at some point of the sweep, or why a setting has no effect."""
     for label, entry in config.entries.items():
         has_states = any(config.labels_of("surface_states", label))
@@ -37,7 +37,8 @@ def objective_faults(config: Config) -> Iterator[str]:
                 "Move surface_states into a labelled entry of its own."
             )
         yield from _entry_faults(config, label)
-    yield from _idle_settings(config)
+    if not config._has_own_function():  # which may read them; `plan.checks` finds that out
+        yield from idle_settings(config)
 
 
 def target_faults(config: Config, users: int) -> Iterator[str]:
@@ -126,8 +127,9 @@ def _plain_entry(method: str | None, options: Options, kind: ChannelKind) -> str
     return ""
 
 
-def _idle_settings(config: Config) -> Iterator[str]:
+def idle_settings(config: Config, named: Container[str] = ()) -> Iterator[str]:
+    """Why a stated setting has no effect: no entry has its surface, and it is not `named` by a user's function."""
     for name in sorted(set.intersection(*(unread_settings(config, label) for label in config.methods))):
-        if stated_values(config, name) != {config.keys[name].default_label}:
+        if name not in named and stated_values(config, name) != {config.keys[name].default_label}:
             key, (word, *_) = choice_that_reads(name) or ("", ("",))
             yield f'{name} has no effect, since no {key} is {word}. Add {key} = "{word}" to [solver].'
