@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import hashlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -105,7 +106,7 @@ class _Importer(MetaPathFinder, SourceLoader):  # type: ignore[misc]
         """
         path = self.get_filename(fullname)
         text = self.get_data(path)
-        if b"numba" in text or b"jit" in text:
+        if re.search(rb"\bnumba\b|jit\b", text):
             folder = hashlib.sha256(f"{fullname} {self._version}".encode()).hexdigest()[:32]
             path = _kept_copy(Path(folder, Path(path).name), text)
         return compile(text, path, "exec", dont_inherit=True)
