@@ -65,9 +65,7 @@ def fixed_axes(summary: xr.Dataset, *among: str) -> list[str]:
 
 
 def default_x(summary: xr.Dataset, *taken: str | None) -> str:
-    """The axis to plot along if none is named: the iteration, else the power, else the longest axis of
-    numbers.
-    """
+    """The axis to plot along if none is named: the iteration, else the power, else the longest axis of numbers."""
     swept = swept_axes(summary, "method", *taken)
     if "iteration" in summary.dims and "iteration" not in taken:
         return "iteration"

@@ -29,8 +29,7 @@ Region = dict[str, slice]
 
 
 def as_cube(results: Results) -> xr.Dataset:
-    """A dataset or a store's path as a cube: `method` first, `realization` last, and every variable on all
-    axes.
+    """A dataset or a store's path as a cube: `method` first, `realization` last, and every variable on all axes.
 
     Axes that `.sel` made scalar get length 1 again.
     """
@@ -75,9 +74,7 @@ def select_values(cube: xr.Dataset, select: Selection | None) -> xr.Dataset:
 
 
 def find_values(cube: xr.Dataset, axis: str, choice: Any) -> list[int]:
-    """The indices on an axis of a name, a number, a slice or a range "low:high"; or an error that lists its
-    values.
-    """
+    """The indices on an axis of a name, a number, a slice or a range "low:high"; or an error that lists its values."""
     values = cube[axis].values
     found = _find_numbers(values, choice) if is_numeric(values) else _find_name(values.tolist(), choice)
     if not found:
@@ -187,9 +184,7 @@ def _load(block: xr.Dataset) -> xr.Dataset:
 
 
 def place(region: Region, axes: Collection[object]) -> tuple[slice, ...]:
-    """The slices at which a block stands in an array with these axes. It spans any axis that `region`
-    lacks.
-    """
+    """The slices at which a block stands in an array with these axes. It spans any axis that `region` lacks."""
     return tuple(region.get(str(axis), slice(None)) for axis in axes)
 
 

@@ -18,9 +18,7 @@ def units_of(array: xr.DataArray) -> str:
 
 
 def name_of(array: xr.DataArray) -> str:
-    """What to call an axis or a variable: its long name, capitalised unless it starts with a symbol such as
-    μ.
-    """
+    """What to call an axis or a variable: its long name, capitalised unless it starts with a symbol such as μ."""
     if "long_name" not in array.attrs:
         return printable(str(array.attrs.get("label", array.name)))
     name = printable(str(array.attrs["long_name"]))

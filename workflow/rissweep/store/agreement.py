@@ -50,9 +50,7 @@ def readers(layout: Layout, name: str, methods: Iterable[str]) -> list[str]:
 
 
 def conflicts(old: Layout, asked: Layout, is_kept: Callable[[str], bool]) -> list[Conflict]:
-    """Every difference that keeps a run from a store. `is_kept` says whether a method's results are to
-    stay.
-    """
+    """Every difference that keeps a run from a store. `is_kept` says whether a method's results are to stay."""
     found = []
     for conflict in [*_changed_settings(old, asked), *_changed_methods(old, asked)]:
         kept = tuple(filter(is_kept, conflict.redo))

@@ -26,8 +26,7 @@ _PROGRESS = np.array([_RANKS.get(status, 3) for status in Status], np.int8)
 
 @dataclass(frozen=True)
 class Chunks:
-    """The checked content of a block or of one wide chunk: a cell has the values of its result, or else
-    NaN.
+    """The checked content of a block or of one wide chunk: a cell has the values of its result, or else NaN.
 
     damage: what was wrong on disk. needs_rewrite: whether the files say anything other than `arrays`.
     """
@@ -90,9 +89,7 @@ def decode(layout: Layout, array: str, content: bytes | None) -> tuple[NDArray[A
 
 
 def drop_strays(layout: Layout, array: str, values: NDArray[Any], held: NDArray[np.bool_]) -> bool:
-    """Empty the cells that have values but no result, as a kill leaves them. Returns whether there were
-    any.
-    """
+    """Empty the cells that have values but no result, as a kill leaves them. Returns whether there were any."""
     if np.isnan(values[~held]).all():
         return False
     values[~held] = blank(layout, array, ())

@@ -80,9 +80,7 @@ class Cells:
         return gathered
 
     def take(self, arrays: Sequence[str], cells: Sequence[Indices]) -> Arrays:
-        """The arrays at a list of cells, (cells, *own dimensions). `cells` has their indices along each
-        axis.
-        """
+        """The arrays at a list of cells, (cells, *own dimensions). `cells` has their indices along each axis."""
         taken, own = self._blanks(arrays, (len(cells[0]),))
         for key, members, inside in self.layout.cut_of(arrays[0]).locate(cells):
             if (chunks := self.load(arrays[0], key)) is not None:
@@ -159,9 +157,7 @@ class Buffer(Cells):
                 block[name].put(target, columns[name][source])
 
     def flush(self) -> None:
-        """Write the changed chunks: wide variables first, so that no status promises a value that is not
-        there.
-        """
+        """Write the changed chunks: wide variables first, so that no status promises a value that is not there."""
         if self._log:
             self._disk.append(files.FAILURES, b"".join(self._log))
             self._log.clear()

@@ -52,9 +52,7 @@ def layout_of(store: Path, request: Request) -> Layout:
 
 
 def with_variables(store: Path, layout: Layout, variables: dict[str, Quantity]) -> Layout:
-    """A layout with more variables. Only narrow ones stay `always_finite`, since they are read with
-    `status`.
-    """
+    """A layout with more variables. Only narrow ones stay `always_finite`, since they are read with `status`."""
     refuse_clashes(store, layout, (), variables)
     checked = {
         name: replace(

@@ -86,9 +86,7 @@ class ChunkGrid:
 
     @property
     def separator(self) -> str:
-        """What stands between the numbers in a chunk's name. Generations alternate, so that two can
-        coexist.
-        """
+        """What stands between the numbers in a chunk's name. Generations alternate, so that two can coexist."""
         return "/."[self.generation % 2]
 
     def chunk_name(self, array: str, key: Key) -> str:
@@ -261,9 +259,7 @@ class Layout:
         return originals
 
     def places(self, name: str, box: Box) -> np.ndarray:
-        """The indices on an axis of the values in a box. A box from before the axis existed has its old
-        value.
-        """
+        """The indices on an axis of the values in a box. A box from before the axis existed has its old value."""
         if name in box or name in self.once_fixed:
             return find(box[name] if name in box else [self.once_fixed[name]], self.axes[name])
         return np.arange(len(self.axes[name]))

@@ -110,9 +110,7 @@ class Window:
         return [*along_points, given["realization"]]
 
     def read(self, gather: Gather, array: str, selection: Any, own_shape: Sequence[int] = ()) -> NDArray[Any]:
-        """Part of an array. `selection` has a slice, an integer or an array of them for each of the grid's
-        axes.
-        """
+        """Part of an array. `selection` has a slice, an integer or an array of them for each of the grid's axes."""
         wanted = _expand(selection, (*self._shape, *own_shape))
         picks, count = [np.atleast_1d(pick) for pick in wanted], len(self._names)
         values = gather([array], self.translate(picks[:count]))[array]
@@ -147,9 +145,7 @@ def _indices(item: Any, length: int) -> Indices:
 
 
 class Preview:
-    """A store as a run would find it, for a dry run. It reads as a `Writer` does, but locks and writes
-    nothing.
-    """
+    """A store as a run would find it, for a dry run. It reads as a `Writer` does, but locks and writes nothing."""
 
     def __init__(self, store: Path, request: Request) -> None:
         self._store, self._request = store, request
