@@ -4,9 +4,9 @@ import numpy as np
 import pymanopt
 
 import risbeam as rb
-from risbeam.kernels.circles import Search
+from risbeam.kernels.circles import AscentVectors
 from risbeam.kernels.compiler.jit import zeros
-from risbeam.kernels.mo import mo_phases
+from risbeam.kernels.forms import mo_phases
 from risbeam.methods.fixed_precoder import FixedPrecoder
 from risbeam.methods.problem import Problem
 from risbeam.options import Limits, Options
@@ -20,7 +20,9 @@ class PhaseProblem:
         problem.restart()
         self.start_rate = problem.rate(with_error=False)
         self._fixed = FixedPrecoder(problem, coupled=True, error="none")
-        self._search = Search(self._fixed.point, *(zeros(self._fixed.size) for _ in Search._fields[1:]))
+        self._search = AscentVectors(
+            self._fixed.point, *(zeros(self._fixed.size) for _ in AscentVectors._fields[1:])
+        )
         self._start = draw.initial_reflection.ravel()
         self._users = draw.estimate.shape[0]
         precoder = problem.solution([0.0], True).precoder

@@ -66,7 +66,7 @@ def _against_the_baseline(case: str, channels: list[rb.MimoChannel]) -> Iterator
 def _against_numpy(subcarriers: int, draws: int, starts: int) -> Iterator[Row]:
     channels = [rayleigh(index, subcarriers) for index in range(draws)]
     ours, rate = _means(channels, starts=starts)
-    with patch.object(compiled, "MimoPrecoder", reference.MimoPrecoder):
+    with patch.object(compiled, "MimoPrecoder", reference.NumpyMimoPrecoder):
         theirs, their_rate = _means(channels, starts=starts)
     yield (
         f"Speed-up of a solve by the compiled precoder, S = {subcarriers}",

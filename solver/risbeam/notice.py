@@ -1,4 +1,4 @@
-"""One line in the log of a call that has to wait for the compiler, and none otherwise."""
+"""The notice that a call has to wait for the compiler: one line in the log, and none when all is compiled."""
 
 import logging
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ _unannounced: ContextVar[str | None] = ContextVar("unannounced", default=None)
 
 @contextmanager
 def running(method: str) -> Iterator[None]:
-    """Name the method whose kernels are called meanwhile."""
+    """Name the method whose kernels are called inside this block, for the notice."""
     token = _unannounced.set(method)
     try:
         yield
@@ -20,7 +20,7 @@ def running(method: str) -> Iterator[None]:
 
 
 def compiling() -> None:
-    """A kernel is not in the cache. It is a warning, as Python would otherwise show nothing."""
+    """Log that a kernel has to be compiled, once for each `running`. It is a warning, or Python would show nothing."""
     if method := _unannounced.get():
         _unannounced.set(None)
         LOG.warning(

@@ -108,7 +108,9 @@ def test_an_installation_that_cannot_be_written_uses_the_users_cache_or_none(tmp
     copy_package(tmp_path)
     (tmp_path / "risbeam/kernels/__pycache__").touch()
     (tmp_path / "blocked").touch()
-    script = "from risbeam.kernels.vectors import power; print(power(3 + 4j), sum(power.stats.cache_hits.values()))"
+    script = (
+        "from risbeam.kernels.vectors import abs2; print(abs2(3 + 4j), sum(abs2.stats.cache_hits.values()))"
+    )
 
     def run(home):
         return printed_by(script, cache="", cwd=tmp_path, HOME=home, XDG_CACHE_HOME=home)
@@ -145,7 +147,7 @@ def test_two_processes_that_save_unlike_signatures_at_once_each_get_their_own(tm
     """Neither renames its first file until the other is about to, and the slower one's files land last."""
     script = """
 import os, pathlib, time
-from risbeam.kernels.vectors import power
+from risbeam.kernels.vectors import abs2
 here, value, replace = pathlib.Path(os.environ["MEETING"]), eval(os.environ["VALUE"]), os.replace
 delays = iter(eval(os.environ["DELAYS"]))
 def together(*paths):
@@ -155,7 +157,7 @@ def together(*paths):
     time.sleep(next(delays, 0))
     replace(*paths)
 os.replace = together
-print(power(value), sum(power.stats.cache_hits.values()))
+print(abs2(value), sum(abs2.stats.cache_hits.values()))
 """
     run = partial(printed_by, script, tmp_path / "cache", MEETING=str(tmp_path))
     jobs = [partial(run, VALUE="3+4j", DELAYS="0, 0.6"), partial(run, VALUE="2.0", DELAYS="0.3, 0")]
@@ -184,7 +186,7 @@ def test_checkouts_share_a_kernel_until_a_file_that_it_imports_differs(tmp_path)
 def test_kernels_are_compiled_even_where_the_user_turns_numba_off(tmp_path):
     script = """
 import numba, numpy as np
-from risbeam.kernels.hermitian import factor
+from risbeam.kernels.matrices import factor
 matrix = np.array([[4 + 0j]])
 factor(matrix)
 print(matrix[0, 0].real, type(numba.njit(lambda: 0)).__name__)
@@ -228,25 +230,27 @@ def test_after_a_failed_compilation_plain_numba_takes_over_and_says_so(tmp_path,
 
 @pytest.mark.slow
 def test_plain_numba_solves_each_kind_of_problem(tmp_path):
-    """LLVM's optimiser is off, since it would only add to the time."""
+    """LLVM optimises little, which saves time. Numba would warn of a kernel that it cannot keep."""
     script = """
+import warnings
+warnings.filterwarnings("error", "Cannot cache")
 import numpy as np
 import risbeam as rb
 from risbeam.kernels.mimo import MimoPrecoder
 estimate = rb.Scenario(bs_antennas=3, users=2, ris_elements=4, path_loss="none").draw(1).estimate
 for method, options in [
-    ("gpi-pris", {"mu": 14}),
+    ("gpi-pris", {"mu": 14, "max_iterations": 1, "max_phase_iterations": 5}),  # more would amplify rounding
     ("wmmse-mo", {}),
     ("joint-lbfgs", {"phase_bits": 2}),
     ("joint-lbfgs", {"objective": "max-min"}),
-    ("joint-lbfgs", {"objective": "min-power", "target_se": 0.1}),
+    ("joint-lbfgs", {"objective": "min-abs2", "target_se": 0.1}),
     ("joint-lbfgs", {"surface": "lossy"}),
 ]:
     print(rb.solve(estimate, 10.0, method, starts=1, **options).sum_se_bound)
 channel = np.exp(1j * np.arange(32) ** 2).reshape(2, 2, 2, 4)
 print(MimoPrecoder(channel.shape, 2, [1, 2]).solve(channel, 0.1)[0])
 """
-    plain = printed_by(script, tmp_path, RISBEAM_PLAIN_NUMBA="1", NUMBA_OPT="0")
+    plain = printed_by(script, tmp_path, RISBEAM_PLAIN_NUMBA="1", NUMBA_OPT="1")
     assert not list(tmp_path.rglob("*.kernel"))
     usual = printed_by(script, os.environ.get("NUMBA_CACHE_DIR", ""))
     np.testing.assert_allclose(np.array(plain, float), np.array(usual, float), rtol=1e-6)

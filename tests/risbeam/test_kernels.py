@@ -1,4 +1,4 @@
-"""Each kernel against its NumPy twin, and each gradient against finite differences."""
+"""Each kernel against its NumPy reference, and each gradient against finite differences."""
 
 import itertools
 from dataclasses import replace
@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import risbeam as rb
-from risbeam.kernels import extrapolation, hermitian, precoders, vectors, zero_forcing
-from risbeam.kernels.circles import Search, to_angles, turn
+from risbeam.kernels import gpi_phases, matrices, precoders, vectors
+from risbeam.kernels.circles import AscentVectors, to_angles, turn
 from risbeam.kernels.compiler.jit import copy_of, zeros
-from risbeam.kernels.discrete import search_levels
-from risbeam.kernels.joint import joint_gradient, joint_value
-from risbeam.kernels.mo import mo_phases, phase_gradient, phase_rate
-from risbeam.kernels.penalty import soft_extremes
+from risbeam.kernels.discrete import improve_states
+from risbeam.kernels.forms import mo_phases, phase_gradient, phase_rate
+from risbeam.kernels.gpi_phases import soft_extremes
+from risbeam.kernels.joint import SumRate, joint_gradient, joint_value
 from risbeam.methods import fp_se, wmmse_pinet
 from risbeam.methods.fixed_precoder import FixedPrecoder
 from risbeam.methods.joint_lbfgs import context_of
@@ -48,9 +48,9 @@ def test_vector_products(count, length):
     matrix = zeros(count, count)
     vectors.gram(rows, rows, matrix)
     matrix += np.eye(count)
-    hermitian.factor(matrix)
+    matrices.factor(matrix)
     expected = np.linalg.solve(rows.conj() @ rows.T + np.eye(count), coefficients)
-    hermitian.solve(matrix, coefficients)
+    matrices.solve(matrix, coefficients)
     np.testing.assert_allclose(coefficients, expected, atol=1e-11)
 
 
@@ -75,42 +75,42 @@ def test_soft_extremes(length, temperature):
     method=st.sampled_from(["gpi-pris", "r-gpi-pris", "coupled-gpi-pris"]),
     mu=st.sampled_from([0.0, 1.0, 30.0]),
 )
-def test_gpi_pris_equals_its_twin(shape, error, direct, method, mu):
+def test_gpi_pris_equals_its_reference(shape, error, direct, method, mu):
     channel, start, weights = random_case(4, shape, error, direct, direct_error=direct)
     limits = Limits(0, 2, 0, 4, 0, 4)
     ours = rb.solve(channel, SNR, method, weights=weights, initial_reflection=start, mu=mu, **vars(limits))
     variant = {"reduced": method == "r-gpi-pris", "coupled": method == "coupled-gpi-pris"}
-    twin = paper.gpi_pris(channel, SNR, start, weights, mu, limits=limits, **variant)
-    np.testing.assert_allclose(ours.reflection, twin.reflection, atol=1e-7)
-    np.testing.assert_allclose(ours.precoder, twin.precoder, atol=1e-7)
-    assert ours.sum_se_bound == pytest.approx(twin.sum_se_bound, rel=1e-7)
-    assert ours.modulus_nmse == pytest.approx(twin.modulus_nmse, abs=1e-8)
+    reference = paper.gpi_pris(channel, SNR, start, weights, mu, limits=limits, **variant)
+    np.testing.assert_allclose(ours.reflection, reference.reflection, atol=1e-7)
+    np.testing.assert_allclose(ours.precoder, reference.precoder, atol=1e-7)
+    assert ours.sum_se_bound == pytest.approx(reference.sum_se_bound, rel=1e-7)
+    assert ours.modulus_nmse == pytest.approx(reference.modulus_nmse, abs=1e-8)
 
 
 def test_extrapolation_continues_a_cubic_and_distrusts_a_swing():
     coefficients = complex_normal(np.random.default_rng(0), (4, 7))
     cubic = np.vander(np.arange(5) / 100, 4) @ coefficients
-    table, guess = copy_of(np.full((extrapolation.ROWS, 7), np.nan)), zeros(7)
-    orders = [extrapolation.record(2.0, copy_of(term), table) for term in cubic[:4]]
-    extrapolation.predict(table, orders[-1], -1.0, guess)
+    table, guess = copy_of(np.full((gpi_phases.HISTORY_ROWS, 7), np.nan)), zeros(7)
+    orders = [gpi_phases.add_term(2.0, copy_of(term), table) for term in cubic[:4]]
+    gpi_phases.predict_term(table, orders[-1], -1.0, guess)
     np.testing.assert_allclose(guess, -2 * cubic[4], rtol=1e-12)
-    orders = [extrapolation.record((-1.0) ** step, copy_of(cubic[0]), table) for step in range(4)]
+    orders = [gpi_phases.add_term((-1.0) ** step, copy_of(cubic[0]), table) for step in range(4)]
     assert orders[-1] == 1
 
 
 @pytest.mark.parametrize("method", ["gpi-pris", "r-gpi-pris", "coupled-gpi-pris"])
-def test_gpi_pris_equals_its_twin_at_the_papers_sizes_and_tolerances(method):
+def test_gpi_pris_equals_its_reference_at_the_papers_sizes_and_tolerances(method):
     draw = rb.Scenario().draw(1, 0)
     ours = rb.solve(draw.estimate, 100.0, method, initial_reflection=draw.initial_reflection, mu=14)
     variant = {"reduced": method == "r-gpi-pris", "coupled": method == "coupled-gpi-pris"}
-    twin = paper.gpi_pris(draw.estimate, 100.0, draw.initial_reflection, np.ones(4), 14, **variant)
-    np.testing.assert_allclose(ours.trace, twin.trace, rtol=1e-4)
-    assert (ours.iterations, ours.converged) == (twin.iterations, twin.converged)
+    reference = paper.gpi_pris(draw.estimate, 100.0, draw.initial_reflection, np.ones(4), 14, **variant)
+    np.testing.assert_allclose(ours.trace, reference.trace, rtol=1e-4)
+    assert (ours.iterations, ours.converged) == (reference.iterations, reference.converged)
 
 
 @pytest.mark.parametrize("shape", [(3, 2, 5, 7), (5, 1, 2, 3), (1, 1, 4, 2)])
 @pytest.mark.parametrize("snr", [0.01, 300.0])
-def test_linear_and_wmmse_precoders_equal_their_twins(shape, snr):
+def test_linear_and_wmmse_precoders_equal_their_references(shape, snr):
     channel, start, weights = random_case(5, shape, "kronecker", direct=True)
     problem, precoder = started_problem(channel, start, weights, snr)
     effective, arguments = effective_channel(channel, start), (weights, problem.design, problem.work)
@@ -130,15 +130,15 @@ def test_linear_and_wmmse_precoders_equal_their_twins(shape, snr):
 
 
 @pytest.mark.parametrize("snr", [0.003, 0.03, 30.0])
-def test_water_filling_equals_its_twin(snr):
+def test_water_filling_equals_its_reference(snr):
     channel, start, weights = random_case(6)
     ours = rb.solve(channel, snr, "fp-se", weights=weights, initial_reflection=start, max_iterations=0)
-    twin = baselines.water_fill(effective_channel(channel, start), snr, weights)
-    np.testing.assert_allclose(ours.precoder, twin, atol=1e-7)
+    reference = baselines.water_fill(effective_channel(channel, start), snr, weights)
+    np.testing.assert_allclose(ours.precoder, reference, atol=1e-7)
 
 
 @pytest.mark.parametrize("direct", [False, True])
-def test_pinet_equals_its_twin(direct):
+def test_pinet_equals_its_reference(direct):
     channel, reflection, weights = random_case(7, direct=direct)
     problem, precoder = started_problem(channel, reflection, weights, SNR)
     shifts = np.linspace(-2, 0, 10)
@@ -151,13 +151,13 @@ def test_pinet_equals_its_twin(direct):
     np.testing.assert_allclose(precoder_of(problem), precoder, atol=1e-8)
 
 
-def assert_gradient(value, gradient, context, point, twin):
-    """The kernel's value and gradient in the angles equal the twin's, and central differences of the value."""
-    size, out = twin[1].size, zeros(len(point))
-    assert value(context, point) == pytest.approx(twin[0], rel=1e-9)
+def assert_gradient(value, gradient, context, point, reference):
+    """The kernel's value and gradient in the angles equal the reference's, and central differences of the value."""
+    size, out = reference[1].size, zeros(len(point))
+    assert value(context, point) == pytest.approx(reference[0], rel=1e-9)
     gradient(context, point, out)
     to_angles(point, out)
-    np.testing.assert_allclose(out[:size], (point[:size].conj() * twin[1].ravel()).imag, atol=1e-7)
+    np.testing.assert_allclose(out[:size], (point[:size].conj() * reference[1].ravel()).imag, atol=1e-7)
     turns = np.exp(1e-5j * np.eye(len(point))[:size])
     differences = [(value(context, point * step) - value(context, point / step)) / 2e-5 for step in turns]
     np.testing.assert_allclose(out[:size], differences, atol=1e-6)
@@ -168,7 +168,7 @@ def test_mo_gradient_and_optimum(error, direct):
     channel, start, weights = random_case(8, error=error, direct=direct, direct_error=direct)
     problem, precoder = started_problem(channel, start, weights, 0.05)
     fixed = FixedPrecoder(problem, coupled=True, error="exact")
-    search = Search(fixed.point, *(zeros(fixed.size) for _ in Search._fields[1:]))
+    search = AscentVectors(fixed.point, *(zeros(fixed.size) for _ in AscentVectors._fields[1:]))
     fixed.update()
 
     def objective(reflection):
@@ -185,9 +185,9 @@ def test_fp_se_gradient(direct):
     channel, start, weights = random_case(9, direct=direct)
     problem, _ = started_problem(channel, start, weights, SNR)
     fp_se._serve(problem)
-    twin = phases.power_saved_and_gradient(channel, np.abs(problem.work.amplitude) ** 2 / SNR, start)
+    reference = phases.power_saved_and_gradient(channel, np.abs(problem.work.amplitude) ** 2 / SNR, start)
     context = problem.model, problem.design, problem.work
-    assert_gradient(zero_forcing.power_saved, zero_forcing.power_saved_gradient, context, start.ravel(), twin)
+    assert_gradient(precoders.power_saved, precoders.power_saved_gradient, context, start.ravel(), reference)
 
 
 @every_channel
@@ -197,8 +197,8 @@ def test_joint_gradient_is_that_of_the_refitted_bound(error, direct):
         channel, start, weights, SNR, precoder_tolerance=1e-12, max_precoder_iterations=500
     )
     precoder = phases.refit(channel, start, SNR, weights, problem.limits)
-    twin = phases.bound_and_gradient(channel, precoder, start, SNR, weights)
-    assert_gradient(joint_value, joint_gradient, context_of(problem), start.ravel(), twin)
+    reference = phases.bound_and_gradient(channel, precoder, start, SNR, weights)
+    assert_gradient(joint_value, joint_gradient, context_of(problem), start.ravel(), reference)
 
 
 def test_lbfgs_stops_where_scipys_can_climb_no_further():
@@ -223,12 +223,14 @@ def test_turn_keeps_the_modulus_and_follows_the_angle():
 
 @pytest.mark.parametrize("error", ERRORS)
 @pytest.mark.parametrize("bits", [1, 2])
-def test_discrete_search_equals_its_twin(error, bits):
+def test_discrete_search_equals_its_reference(error, bits):
     channel, start, weights = random_case(12, (2, 2, 3, 6), error, direct=True)
     problem, _ = started_problem(channel, start, weights, SNR)
     levels = np.zeros((2, 6), np.int64)
     limits = replace(problem.limits, precoder_tolerance=1e-3)
     expected = phases.search_levels(channel, levels.copy(), bits, SNR, weights, limits)
-    search_levels(problem.model, problem.design, problem.work, alphabet(bits), levels.ravel(), 1e-3, 30, 50)
+    problem.design.reflection[:] = 1
+    objective = SumRate(problem.model.weights, problem.work, 1e-3, 30)
+    improve_states(problem.model, problem.design, objective, alphabet(bits), None)
     assert expected.any()
-    np.testing.assert_array_equal(levels, expected)
+    np.testing.assert_array_equal(problem.design.reflection, alphabet(bits)[expected].ravel())

@@ -9,9 +9,9 @@ from risbeam.kernels import mimo as compiled
 from risbeam.reference import mimo as reference
 
 
-@pytest.fixture(params=[reference, compiled], ids=["reference", "compiled"])
+@pytest.fixture(params=[reference.NumpyMimoPrecoder, compiled.MimoPrecoder], ids=["reference", "compiled"])
 def make(request):
-    return request.param.MimoPrecoder
+    return request.param
 
 
 def gaussian(seed, *shape):
@@ -144,7 +144,7 @@ def test_a_stream_that_is_off_comes_back(make):
 def test_the_compiled_precoder_takes_the_steps_of_the_reference(shape, streams, snr_db):
     amplitude, weights = 10 ** (snr_db / 20), np.linspace(1, 2, shape[1])
     channel, error, start = amplitude * gaussian(13, *shape), weights[::-1] * amplitude**2 / 1000, None
-    solvers = [each.MimoPrecoder(shape, streams, weights) for each in (compiled, reference)]
+    solvers = [each(shape, streams, weights) for each in (compiled.MimoPrecoder, reference.NumpyMimoPrecoder)]
     for cycles in (0, 1, 2):
         found, expected = (each.solve(channel, error, start, cycles) for each in solvers)
         assert found[0] == pytest.approx(expected[0], rel=1e-9)

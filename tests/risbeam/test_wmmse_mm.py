@@ -31,7 +31,7 @@ def test_the_quadratic_is_the_fall_of_the_weighted_mse(from_cascades):
     here, there = random_phasors(rng, (8,)), random_phasors(rng, (8,))
     solver, start = MimoPrecoder((2, 2, 2, 4), 2, weights), complex_normal(rng, (2, 4, 2, 2))
     _, precoder, gradient = solver.wmmse_step(downlink.effective(here).channel, start)
-    problem = reference.Downlink(downlink.effective(here).channel, np.zeros(2), weights)
+    problem = reference.PrecodingProblem(downlink.effective(here).channel, np.zeros(2), weights)
     first = reference.receive(problem, reference.normalised(start))
     np.testing.assert_allclose(precoder, reference.wmmse_step(problem, first), atol=1e-12)
     fixed = reference.receive(problem, precoder)

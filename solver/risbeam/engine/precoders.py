@@ -28,13 +28,14 @@ class CompiledPrecoder(Precoder):
         sum_se: Callable[[float], float],
         spends_less: bool,
     ) -> None:
-        from risbeam.kernels import workspaces
-        from risbeam.kernels.effective import precode_effective
+        from risbeam.kernels.design import new_workspace
+        from risbeam.kernels.joint import precode_effective
+        from risbeam.kernels.precoders import new_precoder_work
 
         _, users, _, antennas = effective.channel.shape
         dense = effective.leakage is not None
-        self._design = workspaces.workspace((users, 0, antennas, 0), dense)
-        self._objective = kernel(workspaces.precoder_work(users, antennas, dense))
+        self._design = new_workspace((users, 0, antennas, 0), dense)
+        self._objective = kernel(new_precoder_work(users, antennas, dense))
         self._precode, self._sum_se, self._spends_less = precode_effective, sum_se, spends_less
         self._slope = np.zeros(effective.channel.shape, complex)
         self._no_leakage = np.zeros((0, 0, 0), complex)

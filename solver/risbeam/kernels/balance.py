@@ -1,42 +1,50 @@
-"""Fairness and least power, as one objective: raise all rates in proportion, and past their targets save power.
+"""The precoder for max-min fairness and for least power, by uplink–downlink duality (Schubert and Boche, 2004).
 
-The precoder is exact. It alternates the beams that are best for the dual uplink's powers with the powers that
-are best for those beams (Schubert and Boche, 2004).
+The two are one objective: raise all rates in proportion to their shares, and past their targets save power.
+
+A downlink can match the SINRs of an uplink with the same beams and the same total power. There user k sends with
+power q_k, and is received through the unit beam w_k with the gain g_k = |h_kᴴw_k|². Ψ[k,i] is the interference of
+beam i at user k in the downlink, and of user k in beam i in the uplink. Alternating the best beams for the powers
+with the best powers for the beams finds the exact optimum.
 """
 
 import math
 
-from risbeam.arrays import RealArray
+from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.compiler.jit import kernel
 from risbeam.kernels.compiler.records import Record
 from risbeam.kernels.design import Workspace, measure
-from risbeam.kernels.duality import aim_beams, couple, solve_powers
+from risbeam.kernels.matrices import factor, inverse_column, solve
 from risbeam.kernels.precoders import NEGLIGIBLE, PrecoderWork
-from risbeam.kernels.vectors import scale
+from risbeam.kernels.vectors import abs2, clear, combine, gram, inner, project, scale, times
 
 _POWER_STEPS = 100
+_ROUNDING = 1e-15
 
 
-class Powers(Record):
-    """The dual uplink. `uplink` is kept from one reflection to the next, as a start."""
+class UplinkPowers(Record):
+    """The powers of the dual uplink, and their coupling. `uplink` is kept from one reflection to the next, as a
+    start.
+    """
 
     uplink: RealArray  # (K,): q, above 0
     gain: RealArray  # (K,): g
     coupling: RealArray  # (K, K): Ψ
-    noise: RealArray  # (K,): what disturbs each beam, 1 + Ψᵀq
+    noise: RealArray  # (K,): the interference plus noise in each beam, 1 + Ψᵀq
     trial: RealArray  # (K,)
     matrix: RealArray  # (K, K)
 
 
 class Balance(Record):
-    """The value is the level r at which each user's bound is r · shares[k] nats, under the whole power.
+    """The objective of max-min and of least power, for the joint search.
 
-    Where the level could pass `ceiling`, it stays there, and the value is ceiling − log ‖F‖².
+    Its value is the level r at which each user's bound is r · shares[k] nats, under the whole power. Where the
+    level could pass `ceiling`, it stays there, and the value is ceiling − log ‖F‖².
     """
 
     shares: RealArray
     ceiling: float
-    powers: Powers
+    powers: UplinkPowers
     work: PrecoderWork
     tolerance: float
     limit: int
@@ -67,8 +75,8 @@ def _total(powers: RealArray) -> float:
 
 
 @kernel
-def _adopt(powers: Powers, total: float) -> None:
-    """Take `trial`, scaled to that total, as the uplink's powers."""
+def _adopt(powers: UplinkPowers, total: float) -> None:
+    """Take `trial`, scaled to that total, as the uplink's powers, and update each beam's interference plus noise."""
     users, factor = len(powers.uplink), total / _total(powers.trial)
     for k in range(users):
         powers.uplink[k] = max(factor * powers.trial[k], NEGLIGIBLE**2)
@@ -79,8 +87,8 @@ def _adopt(powers: Powers, total: float) -> None:
 
 
 @kernel
-def _set_matrix(powers: Powers, shares: RealArray, level: float, extra: float) -> None:
-    """diag(g/t) − Ψᵀ − extra, where t are the SINRs at that level."""
+def _set_matrix(powers: UplinkPowers, shares: RealArray, level: float, extra: float) -> None:
+    """Set powers.matrix = diag(g/t) − Ψᵀ − extra, whose system gives the powers for the SINRs t of that level."""
     for i in range(len(shares)):
         for k in range(len(shares)):
             powers.matrix[i, k] = -powers.coupling[k, i] - extra
@@ -88,7 +96,7 @@ def _set_matrix(powers: Powers, shares: RealArray, level: float, extra: float) -
 
 
 @kernel
-def _meet_targets(powers: Powers, shares: RealArray, level: float) -> bool:
+def _meet_targets(powers: UplinkPowers, shares: RealArray, level: float) -> bool:
     """Take the least powers that reach `level` under these beams, if the budget allows."""
     _set_matrix(powers, shares, level, 0.0)
     for k in range(len(shares)):
@@ -100,8 +108,8 @@ def _meet_targets(powers: Powers, shares: RealArray, level: float) -> bool:
 
 
 @kernel
-def _levels(powers: Powers, shares: RealArray) -> tuple[float, float]:
-    """The users' lowest and highest level. The balanced one lies between them."""
+def _levels(powers: UplinkPowers, shares: RealArray) -> tuple[float, float]:
+    """The lowest and the highest of the users' rates over their shares. The balanced level lies between them."""
     low, high = math.inf, 0.0
     for k in range(len(shares)):
         level = math.log1p(powers.uplink[k] * powers.gain[k] / powers.noise[k]) / shares[k]
@@ -110,7 +118,7 @@ def _levels(powers: Powers, shares: RealArray) -> tuple[float, float]:
 
 
 @kernel
-def _share_out(powers: Powers, shares: RealArray, tolerance: float) -> float:
+def _share_out(powers: UplinkPowers, shares: RealArray, tolerance: float) -> float:
     """Balance the whole power under these beams, and return the level.
 
     Each round is a step of the power iteration, which is good from afar, and one of Noda's, which is Newton's.
@@ -139,7 +147,7 @@ def _share_out(powers: Powers, shares: RealArray, tolerance: float) -> float:
 
 
 @kernel
-def _to_downlink(powers: Powers, design: Workspace) -> None:
+def _to_downlink(powers: UplinkPowers, design: Workspace) -> None:
     """Give the beams the powers under which each user has its SINR of the uplink."""
     users = len(powers.uplink)
     for k in range(users):
@@ -155,8 +163,12 @@ def _to_downlink(powers: Powers, design: Workspace) -> None:
 
 
 @kernel
-def _set_slopes(powers: Powers, shares: RealArray, rising: bool, design: Workspace) -> None:
-    """The uplink's powers are the multipliers of the constraints signal / SINR − disturbance ≥ 0."""
+def _set_slopes(powers: UplinkPowers, shares: RealArray, rising: bool, design: Workspace) -> None:
+    """Set the value's slopes in each user's signal S and interference plus noise I.
+
+    The uplink's powers are the Lagrange multipliers of the constraints S / SINR − I ≥ 0. rising: whether the level
+    is below its ceiling.
+    """
     cost = 0.0  # of a unit of the value, in power
     for k in range(len(shares)):
         per_sinr = powers.noise[k] / powers.gain[k]
@@ -169,3 +181,100 @@ def _set_slopes(powers: Powers, shares: RealArray, rising: bool, design: Workspa
     for k in range(len(shares)):
         design.slopes[0, k] /= cost
         design.slopes[1, k] /= cost
+
+
+@kernel
+def aim_beams(uplink: RealArray, design: Workspace, work: PrecoderWork) -> None:
+    """Set the precoder to the unit beams w_k ∝ (I + Σ_j q_j (h_j h_jᴴ + Ξ_j))⁻¹ h_k."""
+    if len(design.dense_leakage):
+        _dense_beams(uplink, design, work.block)
+    else:
+        _diagonal_beams(uplink, design, work)
+    for k in range(len(uplink)):
+        beam = design.precoder[k]
+        if not inner(beam, beam) > NEGLIGIBLE**2:  # no beam reaches this user
+            clear(beam)
+            beam[0] = 1.0
+        scale(1 / math.sqrt(inner(beam, beam)), beam, beam)
+
+
+@kernel
+def _diagonal_beams(uplink: RealArray, design: Workspace, work: PrecoderWork) -> None:
+    """With Z = I + Σ q_j Ξ_j diagonal, the beams are along Z⁻¹H (HᴴZ⁻¹H + diag(1/q))⁻¹."""
+    users, antennas = design.precoder.shape
+    for n in range(antennas):
+        noise = 1.0
+        for k in range(users):
+            noise += uplink[k] * design.leakage[k, n].real
+        for k in range(users):
+            work.whitened[k, n] = times(1 / noise, design.effective[k, n])
+    gram(design.effective, work.whitened, work.matrix)
+    for k in range(users):
+        work.matrix[k, k] += 1 / uplink[k]
+        work.amplitude[k] = work.matrix[k, k].real  # keeps each beam's size in range
+    factor(work.matrix)
+    clear(design.precoder)
+    for k in range(users):
+        inverse_column(work.matrix, k, work.amplitude[k], work.mixing[k])
+        combine(work.mixing[k], work.whitened, 0, design.precoder[k])
+
+
+@kernel
+def _dense_beams(uplink: RealArray, design: Workspace, block: ComplexArray) -> None:
+    """The same beams for full matrices Ξ, by one N × N solve."""
+    users, antennas = design.precoder.shape
+    for n in range(antennas):
+        for q in range(n, antennas):
+            entry = 1 + 0j if n == q else 0j
+            for k in range(users):
+                heard = design.effective[k, n].conjugate() * design.effective[k, q]
+                entry += times(uplink[k], heard + design.dense_leakage[k, n, q])
+            block[n, q] = entry.conjugate()
+    factor(block)
+    scale(1.0, design.effective, design.precoder)
+    for k in range(users):
+        solve(block, design.precoder[k])
+
+
+@kernel
+def couple(design: Workspace, gain: RealArray, coupling: RealArray) -> None:
+    """Set the gains g and the coupling Ψ of the unit beams in the precoder."""
+    users, antennas = design.precoder.shape
+    for i in range(users):
+        beam = design.precoder[i]
+        if len(design.dense_leakage):
+            for k in range(users):
+                project(design.dense_leakage[k], beam, design.per_antenna)
+                design.per_user[k] = max(inner(beam, design.per_antenna), 0.0)
+        else:
+            for n in range(antennas):
+                design.per_antenna[n] = abs2(beam[n])
+            project(design.leakage, design.per_antenna, design.per_user)
+        project(design.effective, beam, design.amplitudes[i])
+        gain[i] = max(abs2(design.amplitudes[i, i]), NEGLIGIBLE)
+        for k in range(users):
+            coupling[k, i] = design.per_user[k].real + (abs2(design.amplitudes[i, k]) if k != i else 0.0)
+
+
+@kernel
+def solve_powers(matrix: RealArray, powers: RealArray) -> bool:
+    """powers ← matrix⁻¹ powers, for a positive diagonal less a coupling. The matrix is used up.
+
+    Returns whether every pivot was positive, which is whether positive powers exist. Any other pivot is
+    raised to the size of its rounding, so a matrix that is singular gives its null vector.
+    """
+    size, regular = len(powers), True
+    for i in range(size):
+        original = max(abs(matrix[i, i]), 1.0)  # the noise may have cancelled in it
+        for j in range(i):
+            share = matrix[i, j] / matrix[j, j]
+            for column in range(j + 1, size):
+                matrix[i, column] -= share * matrix[j, column]
+            powers[i] -= share * powers[j]
+        regular &= matrix[i, i] > 0
+        matrix[i, i] = max(matrix[i, i], _ROUNDING * original)
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            powers[i] -= matrix[i, j] * powers[j]
+        powers[i] /= matrix[i, i]
+    return regular

@@ -1,4 +1,9 @@
-"""Solves with P = Λ + Σ_k c_k Σ_{i≠k} v_ki v_kiᴴ, a block for each group: Algorithm 2's D̄ but for Θ's shape."""
+"""The linear systems of Algorithm 2, solved in a time that is linear in the elements.
+
+Its matrix D̄ is nearly P = Λ + Σ_k c_k Σ_{i≠k} v_ki v_kiᴴ: a diagonal Λ, plus a rank-one term for each beam i that
+interferes at a user k. P lacks only the traceless part of the error's Θ, and has a block for each of the forms' G
+groups of W entries. A block is solved by Woodbury's identity, or directly where that is cheaper.
+"""
 
 import math
 
@@ -6,12 +11,16 @@ from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.compiler.jit import kernel
 from risbeam.kernels.compiler.lanes import WIDTH, highest, imags, load, maximum, pairs, splat, store, total
 from risbeam.kernels.compiler.records import Record
-from risbeam.kernels.hermitian import factor, solve
+from risbeam.kernels.matrices import factor, solve
 from risbeam.kernels.vectors import add_scaled, clear, combine, gram, project, scale, times
 
 
 class Blocks(Record):
-    """P and its factors. There are R = K(K−1) rank-one terms; the unused one of the two routes has length 0."""
+    """The matrix P and its factors. There are R = K(K−1) rank-one terms.
+
+    Woodbury's route keeps the Gram matrix of an earlier diagonal Λ₀ for as long as Λ is close to a multiple σΛ₀.
+    The arrays of the route not in use have length 0.
+    """
 
     diagonals: ComplexArray  # (G·W,): Λ in the imaginary parts
     drift: ComplexArray  # (G·W,): D̄'s diagonal less P's, in both parts
@@ -27,7 +36,7 @@ class Blocks(Record):
 
 @kernel
 def prepare_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
-    """Form what stays the same while the precoder does."""
+    """For the direct route, sum each user's rank-one terms, which stay the same while the precoder does."""
     groups, users, width, _ = blocks.outer.shape
     for group in range(groups):
         for k in range(users):
@@ -44,9 +53,9 @@ def prepare_blocks(vectors: ComplexArray, blocks: Blocks) -> None:
 
 @kernel
 def factor_blocks(vectors: ComplexArray, blocks: Blocks, slack: float) -> float:
-    """Factor P for the present c, and for a Λ within the share `slack` of the present one (negative: exact).
+    """Factor P for the present coefficients c, with a diagonal that is within the share `slack` of Λ.
 
-    Returns the share by which it is off.
+    A negative slack asks for Λ itself. Returns the share by which the diagonal is off.
     """
     groups, _, width = vectors.shape
     users, furthest = len(blocks.coefficients), 0.0
@@ -108,7 +117,7 @@ def _renew(
     scaled: ComplexArray,
     products: ComplexArray,
 ) -> None:
-    """Λ₀ ← Λ."""
+    """Take the present diagonal as Λ₀, and form its Gram matrix vᴴΛ₀⁻¹v anew."""
     rank, width = scaled.shape
     for at in range(0, width, WIDTH):
         left = width - at
@@ -120,10 +129,12 @@ def _renew(
 
 
 @kernel
-def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: ComplexArray) -> None:
-    """x ← P⁻¹(x + Σ_r c_r · pulls[group, r] · v_r). Leaving that sum unformed avoids cancellation at high snr.
+def solve_blocks(vectors: ComplexArray, blocks: Blocks, amplitudes: ComplexArray, x: ComplexArray) -> None:
+    """x ← P⁻¹(x + Σ_r c_r · amplitudes[group, r] · v_r). Leaving that sum unformed avoids cancellation at a high
+    snr.
 
-    Woodbury's route gives each v_rᴴx for nothing, and leaves it in `pulls`.
+    Empty `amplitudes` stand for 0. Woodbury's route gives each v_rᴴx of the result for nothing, and leaves it
+    there.
     """
     groups, _, width = vectors.shape
     users, rank = len(blocks.coefficients), len(blocks.per_row)
@@ -131,9 +142,9 @@ def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: 
         first = group * width
         rows, part = vectors[group][:rank], x[first : first + width]
         if len(blocks.outer):
-            for row in range(rank if len(pulls) else 0):
-                blocks.per_row[row] = times(blocks.coefficients[row // (users - 1)], pulls[group, row])
-            if len(pulls):
+            for row in range(rank if len(amplitudes) else 0):
+                blocks.per_row[row] = times(blocks.coefficients[row // (users - 1)], amplitudes[group, row])
+            if len(amplitudes):
                 combine(blocks.per_row, rows, 0, part)
             solve(blocks.factors[group], part)
         else:
@@ -142,13 +153,15 @@ def solve_blocks(vectors: ComplexArray, blocks: Blocks, pulls: ComplexArray, x: 
             _multiply(inverse, spare, part)
             project(rows, part, blocks.per_row)
             for row in range(rank):
-                blocks.per_row[row] = (pulls[group, row] if len(pulls) else 0j) - blocks.per_row[row]
+                blocks.per_row[row] = (amplitudes[group, row] if len(amplitudes) else 0j) - blocks.per_row[
+                    row
+                ]
             solve(blocks.factors[group], blocks.per_row)
             combine(blocks.per_row, rows, 0, spare)
-            for k in range(users if len(pulls) else 0):
+            for k in range(users if len(amplitudes) else 0):
                 ridge = blocks.growth[group] / blocks.coefficients[k]
                 for row in range(k * (users - 1), (k + 1) * (users - 1)):
-                    pulls[group, row] -= times(ridge, blocks.per_row[row])
+                    amplitudes[group, row] -= times(ridge, blocks.per_row[row])
             _multiply(inverse, spare, part)
 
 

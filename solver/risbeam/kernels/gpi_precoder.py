@@ -1,10 +1,15 @@
-"""Algorithm 1: the generalised power iteration f ← B(f)⁻¹ A(f) f."""
+"""Algorithm 1: the precoder of the highest bound, by a generalised power iteration (GPI).
+
+With all beams stacked in f, the bound is a weighted sum of logarithms of ratios fᴴA_k f / fᴴB_k f, and is
+stationary where A(f) f ∝ B(f) f. The iteration is f ← B(f)⁻¹ A(f) f, normalised. A is the numerators' matrix and B
+the denominators'; both have a block for each user.
+"""
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.compiler.jit import kernel
 from risbeam.kernels.compiler.lanes import WIDTH, imags, load, reals, splat, store
 from risbeam.kernels.design import Workspace, measure, rate
-from risbeam.kernels.hermitian import factor, inverse_column, solve
+from risbeam.kernels.matrices import factor, inverse_column, solve
 from risbeam.kernels.precoders import PrecoderWork, rzf
 from risbeam.kernels.vectors import add_scaled, combine, gram, inner, move_to, project, scale, times
 
@@ -29,7 +34,7 @@ def gpi_precoder(
 
 @kernel
 def refit(weights: RealArray, design: Workspace, work: PrecoderWork, tolerance: float, limit: int) -> float:
-    """Solve the precoder anew and return the bound. A warm start could never take a dropped user back."""
+    """Solve the precoder from RZF, and return the bound. A warm start could never take a dropped user back."""
     rzf(design, work, True)
     gpi_precoder(weights, design, work, tolerance, limit, True)
     return rate(weights, design, True)
@@ -51,13 +56,16 @@ def _damp_powers(design: Workspace, target: ComplexArray) -> None:
 
 @kernel
 def _diagonal_step(weights: RealArray, design: Workspace, work: PrecoderWork) -> None:
-    """With diagonal Ξ, block k of B is a diagonal Z plus the other users' h hᴴ: a K×K Woodbury solve."""
+    """Leave B⁻¹Af in work.target, for diagonal Ξ.
+
+    Block k of B is then a diagonal plus the other users' h hᴴ, which Woodbury's identity makes a K × K solve.
+    """
     users, antennas = design.precoder.shape
     # A's diagonal rides in the real parts and B's in the imaginary parts.
     noise = 0j
     for k in range(users):
-        below = design.interference_plus_noise[k]
-        work.per_user[k] = complex(weights[k] / (below + design.signal[k]), weights[k] / below)
+        denominator = design.interference_plus_noise[k]
+        work.per_user[k] = complex(weights[k] / (denominator + design.signal[k]), weights[k] / denominator)
         noise += work.per_user[k]
     for n in range(antennas):
         work.diagonals[n] = noise
@@ -76,14 +84,14 @@ def _diagonal_step(weights: RealArray, design: Workspace, work: PrecoderWork) ->
         work.ridge[k] = 1 / work.per_user[k].imag
         work.matrix[k, k] += work.ridge[k]
     for k in range(users):
-        work.amplitude[k] = times(work.per_user[k].real, design.links[k, k])
+        work.amplitude[k] = times(work.per_user[k].real, design.amplitudes[k, k])
         combine(work.amplitude[k : k + 1], work.whitened[k : k + 1], 0, work.target[k])
         project(design.effective, work.target[k], work.mixing[k])
     factor(work.matrix)
     for k in range(users):
         mixing, column = work.mixing[k], work.amplitude
         for j in range(users):
-            wanted = times(work.ridge[j] * work.per_user[j].real, design.links[k, j])
+            wanted = times(work.ridge[j] * work.per_user[j].real, design.amplitudes[k, j])
             mixing[j] = wanted - mixing[j] if j != k else 0j
         solve(work.matrix, mixing)
         # Block k lacks user k's own term: take that row and column out of the inverse.
@@ -96,7 +104,7 @@ def _diagonal_step(weights: RealArray, design: Workspace, work: PrecoderWork) ->
 
 @kernel
 def _dense_step(weights: RealArray, design: Workspace, work: PrecoderWork) -> None:
-    """With a full Ξ, build and solve each N×N block."""
+    """Leave B⁻¹Af in work.target, for full Ξ, by building and solving each N × N block."""
     users, antennas = design.precoder.shape
     for k in range(users):
         beam, target = design.precoder[k], work.target[k]
@@ -105,17 +113,19 @@ def _dense_step(weights: RealArray, design: Workspace, work: PrecoderWork) -> No
             scale(0.0, beam, work.block[n])
         for j in range(users):
             h, leakage = design.effective[j], design.dense_leakage[j]
-            above, below = (
+            numerator, denominator = (
                 weights[j] / (design.interference_plus_noise[j] + design.signal[j]),
                 weights[j] / design.interference_plus_noise[j],
             )
             project(leakage, beam, design.per_antenna)
-            add_scaled(above, design.per_antenna, target)
+            add_scaled(numerator, design.per_antenna, target)
             for n in range(antennas):
-                target[n] += times(above, beam[n] + h[n] * design.links[k, j])
-                work.block[n, n] += below
+                target[n] += times(numerator, beam[n] + h[n] * design.amplitudes[k, j])
+                work.block[n, n] += denominator
                 other = h[n] if j != k else 0j
                 for q in range(n, antennas):
-                    work.block[n, q] += times(below, (leakage[n, q] + other.conjugate() * h[q]).conjugate())
+                    work.block[n, q] += times(
+                        denominator, (leakage[n, q] + other.conjugate() * h[q]).conjugate()
+                    )
         factor(work.block)
         solve(work.block, target)

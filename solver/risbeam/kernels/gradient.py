@@ -1,88 +1,94 @@
-"""The gradient in φ, at a fixed precoder, of any function of the users' signals and disturbances."""
+"""The gradient in the reflection φ, at a fixed precoder, of any function of the users' SINRs.
+
+The function enters by its slopes in each user's signal power S_k and in its interference plus noise I_k.
+"""
 
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.kernels.compiler.jit import kernel
 from risbeam.kernels.design import ScaledChannel, Workspace
-from risbeam.kernels.mirrored import add_vector
-from risbeam.kernels.paths import backward
+from risbeam.kernels.paths import add_vector, backward
 from risbeam.kernels.vectors import add_scaled, clear, combine, combine_real, project, times
 
 
 @kernel
 def gradient_in_reflection(
-    model: ScaledChannel,
+    channel: ScaledChannel,
     design: Workspace,
     by_signal: RealArray,
     by_interference: RealArray,
     out: ComplexArray,
 ) -> None:
-    """out = Σ_k by_signal[k] ∇signal_k + by_interference[k] ∇disturbance_k, where ∇ = ∂/∂Re φ + j ∂/∂Im φ.
+    """out = Σ_k by_signal[k] ∇S_k + by_interference[k] ∇I_k, (L·M,), where ∇ = ∂/∂Re φ + j ∂/∂Im φ.
 
-    The design must be measured. Errors that are white over the elements pull only on the moduli:
-    see `add_isotropic_gradient`.
+    The design must be measured. An error that is white over the elements depends only on their moduli, and is left
+    to `add_isotropic_gradient`.
     """
     users = len(design.precoder)
     clear(design.channel_gradient)
     for k in range(users):
         for i in range(users):
             slope = by_signal[k] if i == k else by_interference[k]
-            design.per_user[i] = times(2 * slope, design.links[i, k].conjugate())
+            design.per_user[i] = times(2 * slope, design.amplitudes[i, k].conjugate())
         combine(design.per_user, design.precoder, 0, design.channel_gradient[k])
-    backward(model.paths, design.channel_gradient, out)
-    if len(model.spectrum):
-        _add_kronecker_gradient(model, design, by_interference, out)
+    backward(channel.paths, design.channel_gradient, out)
+    if len(channel.spectrum):
+        _add_kronecker_gradient(channel, design, by_interference, out)
     elif len(design.dense_leakage):
-        _add_dense_gradient(model.error_gain, design, by_interference, out)
+        _add_dense_gradient(channel.error_gain, design, by_interference, out)
 
 
 @kernel
 def add_isotropic_gradient(
-    model: ScaledChannel, design: Workspace, by_interference: RealArray, out: ComplexArray
+    channel: ScaledChannel, design: Workspace, by_interference: RealArray, out: ComplexArray
 ) -> None:
-    """What `gradient_in_reflection` lacks where the moduli can change. Under other error models it adds nothing."""
-    users, surfaces = model.error_gain.shape
+    """Add the gradient through an error that is white over the elements, which matters where their moduli can
+    change.
+
+    Under other error models it adds nothing.
+    """
+    users, surfaces = channel.error_gain.shape
     elements = len(design.per_element)
-    for surface in range(surfaces if len(model.profile) else 0):
+    for surface in range(surfaces if len(channel.profile) else 0):
         factor, first = 0.0, surface * elements
         for k in range(users):
-            profile, sent = model.profile[(k * surfaces + surface) % len(model.profile)], 0.0
+            profile, sent = channel.profile[(k * surfaces + surface) % len(channel.profile)], 0.0
             for n in range(len(profile)):
                 sent += profile[n] * design.loading[n].real
-            factor += 2 * sent * by_interference[k] * model.error_gain[k, surface]
+            factor += 2 * sent * by_interference[k] * channel.error_gain[k, surface]
         add_scaled(factor, design.reflection[first : first + elements], out[first : first + elements])
 
 
 @kernel
 def _add_kronecker_gradient(
-    model: ScaledChannel, design: Workspace, by_interference: RealArray, out: ComplexArray
+    channel: ScaledChannel, design: Workspace, by_interference: RealArray, out: ComplexArray
 ) -> None:
     """out[l] += 2 Σ_k by_interference[k] Θ_kl φ[l], in the basis U_S where Θ is diagonal."""
-    users, surfaces = model.error_gain.shape
+    users, surfaces = channel.error_gain.shape
     diagonal = design.diagonal
     elements = len(diagonal)
     for surface in range(surfaces):
         clear(diagonal)
         for k in range(users):
-            if len(model.spectrum) > 1 or k == 0:
+            if len(channel.spectrum) > 1 or k == 0:
                 clear(design.per_element)
-                spectrum = model.spectrum[(k * surfaces + surface) % len(model.spectrum)]
+                spectrum = channel.spectrum[(k * surfaces + surface) % len(channel.spectrum)]
                 combine_real(design.loading, spectrum, design.per_element)
-            add_scaled(2 * by_interference[k] * model.error_gain[k, surface], design.per_element, diagonal)
+            add_scaled(2 * by_interference[k] * channel.error_gain[k, surface], design.per_element, diagonal)
         for m in range(elements):
             diagonal[m] = times(diagonal[m].real, design.coordinates[surface, m])
         part = out[surface * elements : (surface + 1) * elements]
-        if len(model.transform):
-            project(model.transform[0], diagonal, design.per_element)
+        if len(channel.transform):
+            project(channel.transform[0], diagonal, design.per_element)
             add_scaled(1.0, design.per_element, part)
         else:
-            add_vector(model.mirrored, diagonal, part)
+            add_vector(channel.mirrored, diagonal, part)
 
 
 @kernel
 def _add_dense_gradient(
     gain: RealArray, design: Workspace, by_interference: RealArray, out: ComplexArray
 ) -> None:
-    """The same from the covariances, which `observe` has already summed against φ on one side."""
+    """out[l] += 2 Σ_k by_interference[k] Θ_kl φ[l], from full covariances that `observe` has summed against φ."""
     users, antennas = design.precoder.shape
     surfaces, elements = gain.shape[1], len(design.per_element)
     for n in range(antennas):

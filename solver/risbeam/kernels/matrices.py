@@ -1,16 +1,59 @@
-"""Products, whitening and singular vectors of small complex matrices, all as operations on whole rows."""
+"""Small complex matrices: Hermitian positive definite systems, products, whitening and singular vectors.
+
+All work in place or into `out`, at sizes where a LAPACK call would cost more than its work.
+"""
 
 import math
 
 from risbeam.arrays import ComplexArray
 from risbeam.kernels.compiler.jit import kernel
 from risbeam.kernels.compiler.lanes import WIDTH, load, pairs, splat, store, swap, total
-from risbeam.kernels.hermitian import factor
-from risbeam.kernels.vectors import clear, combine, gram, inner, power, project, scale, times
+from risbeam.kernels.vectors import abs2, clear, combine, gram, inner, project, scale, times
 
+_ROUNDING = 1e-15
 # Two rows count as orthogonal below this squared cosine, and a row as 0 below this share of the squared norm.
 _ORTHOGONAL, _VANISHED = 1e-24, 1e-30
 _MAX_SWEEPS = 30
+
+
+@kernel
+def factor(matrix: ComplexArray) -> None:
+    """Replace a Hermitian positive definite A, of which the upper triangle is read, by its factors A = L D Lᴴ.
+
+    They are stored as −L below the diagonal, 1/D on it, and DLᴴ above.
+    """
+    for i in range(len(matrix)):
+        row = matrix[i]
+        original = row[i].real
+        for j in range(i):
+            row[j] = times(-matrix[j, j].real, matrix[j, i].conjugate())
+        combine(row[:i], matrix, i, row[i:])
+        # At a huge snr, rounding can take the pivot of a rank-deficient channel to 0 or below.
+        row[i] = 1 / max(row[i].real, _ROUNDING * original)
+
+
+@kernel
+def solve(factors: ComplexArray, x: ComplexArray) -> None:
+    """x ← A⁻¹x, given `factor`(A)."""
+    size = len(x)
+    for i in range(size):
+        value = x[i]
+        for j in range(i):
+            value += factors[i, j] * x[j]
+        x[i] = value
+    for i in range(size - 1, -1, -1):
+        value = x[i]
+        for j in range(size - 1, i, -1):
+            value -= factors[i, j] * x[j]
+        x[i] = times(factors[i, i].real, value)
+
+
+@kernel
+def inverse_column(factors: ComplexArray, column: int, value: complex, out: ComplexArray) -> None:
+    """out = value · A⁻¹[:, column], given `factor`(A)."""
+    for i in range(len(out)):
+        out[i] = value if i == column else 0j
+    solve(factors, out)
 
 
 @kernel
@@ -113,11 +156,11 @@ def _orthogonalise(x: ComplexArray, y: ComplexArray, floor: float) -> bool:
     first, second, real, imag = total(xx), total(yy), total(straight), total(crossed)
     a, b = first.real + first.imag, second.real + second.imag
     overlap = complex(real.real + real.imag, imag.real - imag.imag)  # xᴴy
-    if a >= b and not (b > floor and power(overlap) > _ORTHOGONAL * a * b):
+    if a >= b and not (b > floor and abs2(overlap) > _ORTHOGONAL * a * b):
         return False
     half_gap = abs(a - b) / 2
-    tangent = times(1 / (half_gap + math.sqrt(half_gap * half_gap + power(overlap))), overlap)
-    cosine = 1 / math.sqrt(1 + power(tangent))
+    tangent = times(1 / (half_gap + math.sqrt(half_gap * half_gap + abs2(overlap))), overlap)
+    cosine = 1 / math.sqrt(1 + abs2(tangent))
     sine = times(cosine if a < b else -cosine, tangent)
     keep, mix, mix_turned = splat(cosine), splat(sine.real), pairs(-sine.imag, sine.imag)
     new_x, new_y = (y, x) if a < b else (x, y)  # exchanged, if y is the longer

@@ -25,8 +25,8 @@ Sums = tuple[Lanes, ...]
 
 
 @kernel
-def power(value: complex) -> float:
-    """|value|²."""
+def abs2(value: complex) -> float:
+    """|value|², without the square root that abs would take."""
     return value.real * value.real + value.imag * value.imag
 
 
@@ -69,7 +69,7 @@ def add_entrywise(a: ComplexArray, sign: float, b: ComplexArray, out: ComplexArr
 
 @kernel
 def inner(a: ComplexArray, b: ComplexArray) -> float:
-    """Re(aᴴb)."""
+    """Re(aᴴb), with both arrays read as flat vectors."""
     result = splat(0.0)
     for at in range(0, a.size, WIDTH):
         result += load(a, at, a.size - at) * load(b, at, a.size - at)
@@ -79,7 +79,10 @@ def inner(a: ComplexArray, b: ComplexArray) -> float:
 
 @kernel
 def move_to(target: ComplexArray, squared_norm: float, x: ComplexArray) -> float:
-    """Set x to `target`, scaled to that norm, and return how far x moved. A zero target leaves x as it is."""
+    """Set x to `target` scaled to that squared norm, and return the distance that x moved.
+
+    A target of 0 leaves x as it is.
+    """
     length = inner(target, target)
     if not length > 0:
         return 0.0
@@ -98,7 +101,7 @@ def move_to(target: ComplexArray, squared_norm: float, x: ComplexArray) -> float
 def _add_products(
     sums: Sums, rows: ComplexArray, starts: tuple[int, ...], x: ComplexArray, at: int, left: int
 ) -> Sums:
-    """Four rows' loads times x, then times x with its parts exchanged."""
+    """Add to the running sums the lane-wise products of four rows with x, and with x's two parts exchanged."""
     re0, re1, re2, re3, im0, im1, im2, im3 = sums
     straight = load(x, at, left)
     crossed = swap(straight)
@@ -112,7 +115,10 @@ def _add_products(
 def _four_products(
     rows: ComplexArray, first: int, x: ComplexArray, parts: Lanes, out: ComplexArray, offset: int
 ) -> None:
-    """out[offset + p] = parts · rows[p]ᴴ x for four p from `first`. The last row stands in for any past it."""
+    """out[offset + p] = rows[p]ᴴ x for four p from `first`, with the real and imaginary part scaled by `parts`.
+
+    Past the last row it reads that row again, and stores nothing.
+    """
     count, length = rows.shape
     row0, row1 = first * length, min(first + 1, count - 1) * length
     row2, row3 = min(first + 2, count - 1) * length, min(first + 3, count - 1) * length
@@ -135,14 +141,14 @@ def _four_products(
 
 @kernel
 def project(rows: ComplexArray, x: ComplexArray, out: ComplexArray) -> None:
-    """out[p] = rows[p]ᴴ x."""
+    """out[p] = rows[p]ᴴ x: a conjugated matrix times a vector."""
     for first in range(0, len(rows), 4):
         _four_products(rows, first, x, splat(1.0), out, 0)
 
 
 @kernel
 def gram(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
-    """out[i,j] = left[i]ᴴ right[j] for j ≥ i."""
+    """out[i,j] = left[i]ᴴ right[j] for j ≥ i: the upper triangle of a Gram matrix."""
     size = len(left)
     for i in range(size):
         for first in range(i, size, 4):
@@ -153,7 +159,10 @@ def gram(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
 def _weighted_rows(
     coefficients: ComplexArray, rows: ComplexArray | RealArray, column: int, left: int, step: int
 ) -> Sums:
-    """Four loads of each row from `column`, summed with the coefficients' real parts, then imaginary parts."""
+    """Σ_p Re(coefficients[p]) · rows[p], then the same with Im, each for four registers from `column`.
+
+    left: the entries that remain in a row. step: those in a register.
+    """
     if left >= 4 * step:
         return _sum_rows(coefficients, rows, column, step, (_FULL, _FULL, _FULL, _FULL))
     return _sum_rows(coefficients, rows, column, step, (left, left - step, left - 2 * step, left - 3 * step))

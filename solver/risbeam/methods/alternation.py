@@ -28,7 +28,7 @@ def alternate(problem: Problem, steps: Sequence[Step], *, with_error: bool) -> t
 
 
 def gpi_step(problem: Problem) -> bool:
-    """Algorithm 1 from the present precoder. Returns whether it converged."""
+    """The precoder step of the paper's Algorithm 1, from the present precoder. Returns whether it converged."""
     limits = problem.limits.precoder_tolerance, problem.limits.max_precoder_iterations
     return gpi_precoder(problem.model.weights, problem.design, problem.work, *limits, False)
 

@@ -6,29 +6,30 @@ from functools import partial
 import numpy as np
 
 from risbeam.arrays import ComplexArray, IndexArray
-from risbeam.kernels.discrete import search_levels
+from risbeam.kernels.discrete import improve_states, round_to_states
 from risbeam.kernels.gpi_precoder import refit
-from risbeam.kernels.joint import Context, joint_value
-from risbeam.kernels.states import improve_states, round_to_states
+from risbeam.kernels.joint import JointContext, SumRate, joint_value
 from risbeam.methods.alternation import rzf_step
 from risbeam.methods.general_states import TURNS
 from risbeam.methods.problem import Problem
 from risbeam.surfaces.diagonal import alphabet
 
 _ROTATIONS = 8
-_SWEEPS = 50
 # Algorithm 1's tolerance and limit, for a trial and for the design that is kept.
 _TRIAL = (1e-3, 30)
 _FINAL = (1e-5, 100)
 
 
 def rounded(reflection: ComplexArray, bits: int) -> ComplexArray:
-    """The nearest discrete reflection."""
+    """The reflection with each phase at the nearest of 2^bits levels."""
     return alphabet(bits)[_levels(reflection, bits, 0.0)]
 
 
 def search_on_bound(problem: Problem, designs: Sequence[ComplexArray] = ()) -> None:
-    """Make the design discrete, if the options ask for it. `designs` are reflections to use in its place."""
+    """Under `phase_bits`, round the design and search its neighbouring levels for the highest bound.
+
+    designs: reflections to start from in place of the present one. The best result is kept.
+    """
     bits = problem.options.phase_bits
     if not bits:
         return
@@ -36,15 +37,16 @@ def search_on_bound(problem: Problem, designs: Sequence[ComplexArray] = ()) -> N
     starts = [
         _best_rounding(problem, design, bits) for design in designs or [problem.design.reflection.copy()]
     ]
-    bounds = [
-        search_levels(problem.model, problem.design, problem.work, table, levels, *_TRIAL, _SWEEPS)
-        for levels in starts
-    ]
-    _refit(problem, table[starts[int(np.argmax(bounds))]], _FINAL)
+    trial, found = SumRate(problem.model.weights, problem.work, *_TRIAL), []
+    for levels in starts:
+        problem.design.reflection[:] = table[levels]
+        bound = improve_states(problem.model, problem.design, trial, table, None)
+        found.append((bound, problem.design.reflection.copy()))
+    _refit(problem, max(found, key=lambda each: each[0])[1], _FINAL)
 
 
 def search_on_estimate(problem: Problem, precode: Callable[[Problem], object]) -> None:
-    """The same for a method that knows no error model. It ends on its own precoder."""
+    """`search_on_bound` for a method that takes the estimate as the truth. It ends on that method's own `precode`."""
     if not problem.options.phase_bits:
         return
     exact = problem.with_perfect_csi()
@@ -55,10 +57,10 @@ def search_on_estimate(problem: Problem, precode: Callable[[Problem], object]) -
 
 
 def search_states(
-    problem: Problem, context: Context, states: ComplexArray, designs: Sequence[ComplexArray]
+    problem: Problem, context: JointContext, states: ComplexArray, designs: Sequence[ComplexArray]
 ) -> None:
-    """Leave the problem at the best that is found from these reflections, for any objective and any states."""
-    model, design = context.model, context.design
+    """Round each of the reflections `designs` to the states and improve it, for any objective; keep the best."""
+    model, design = context.channel, context.design
     trial = problem.objective.kernel(model.weights, problem.work, *_TRIAL)
     found = []
     for aim in designs:
@@ -83,7 +85,10 @@ def _levels(reflection: ComplexArray, bits: int, offset: float) -> IndexArray:
 
 
 def _best_rounding(problem: Problem, reflection: ComplexArray, bits: int) -> IndexArray:
-    """A turn of all phases together costs nothing without a direct link, but changes how they round."""
+    """The levels of the best rounding under several common turns of the phases.
+
+    Such a turn costs nothing without a direct link, but changes how the phases round.
+    """
     offsets = (np.arange(_ROTATIONS) / _ROTATIONS + 0.5) % 1 - 0.5
     roundings = [_levels(reflection, bits, offset) for offset in offsets]
     return max(roundings, key=lambda levels: _refit(problem, alphabet(bits)[levels], _TRIAL))

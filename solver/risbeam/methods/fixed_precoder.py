@@ -1,4 +1,4 @@
-"""The phase problem at a fixed precoder, kept up to date for the kernels."""
+"""The users' signals and interference as quadratic forms in the phases, kept up to date as the precoder changes."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from risbeam.methods.problem import Problem
 
 
 class FixedPrecoder:
-    """Holds the `Forms` of a problem.
+    """Builds the kernels' `Forms` for a problem, and holds the `point` at which they are evaluated.
 
     coupled: whether the surfaces' amplitudes add, or only their powers.
     error: "exact", "isotropic" (each covariance replaced by its mean variance) or "none".
@@ -43,7 +43,7 @@ class FixedPrecoder:
             gain=problem.model.error_gain,
             real_shapes=zeros(shapes * real, elements, elements, dtype=float),
             complex_shapes=zeros(shapes * (not real), elements, elements),
-            links=zeros(groups, users**2),
+            amplitudes=zeros(groups, users**2),
             shaped=zeros(min(shapes, users), self.size),
             signal=np.zeros(users),
             interference_plus_noise=np.zeros(users),
@@ -54,7 +54,7 @@ class FixedPrecoder:
         self._prepare = partial(prepare, problem.model, problem.design, self.forms, self.point)
 
     def update(self) -> None:
-        """Follow the design's precoder, and put its reflection in `point`."""
+        """Rebuild the forms for the design's present precoder, and put its reflection in `point`."""
         self._prepare()
         if isinstance(self._shaping, KroneckerError):
             self._update_kronecker()
@@ -62,6 +62,7 @@ class FixedPrecoder:
             self._update_dense(self._shaping)
 
     def _update_kronecker(self) -> None:
+        """Split each Θ, which is diagonal in the error's basis, into its mean level and its traceless shape."""
         forms, precoder = self.forms, self._problem.design.precoder
         diagonals = (precoder.conj() * precoder).real.sum(axis=0) @ self._problem.model.spectrum
         means = diagonals.sum(axis=1) / forms.elements

@@ -8,10 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from risbeam.kernels.circles import Search
+from risbeam.kernels.circles import AscentVectors
 from risbeam.kernels.compiler.jit import zeros
-from risbeam.kernels.precoders import NEGLIGIBLE
-from risbeam.kernels.zero_forcing import least_power_phases, water_fill
+from risbeam.kernels.precoders import NEGLIGIBLE, least_power_phases, water_fill
 from risbeam.methods import discrete
 from risbeam.methods.alternation import alternate
 from risbeam.methods.problem import Problem
@@ -22,9 +21,10 @@ _INDEPENDENT = 1e-13
 
 
 def run(problem: Problem) -> Solution:
+    """Alternate the two steps from zero forcing, until the rate on the estimate stops changing."""
     problem.restart("zf")
     _serve(problem)
-    search = Search(*(zeros(len(problem.design.reflection)) for _ in Search._fields))
+    search = AscentVectors(*(zeros(len(problem.design.reflection)) for _ in AscentVectors._fields))
     steps = partial(_save_power, problem, search), partial(_water_fill, problem)
     trace, converged = alternate(problem, steps, with_error=False)
     discrete.search_on_estimate(problem, _serve)
@@ -50,7 +50,8 @@ def _water_fill(problem: Problem) -> None:
     water_fill(problem.model.weights, problem.design, problem.work)
 
 
-def _save_power(problem: Problem, search: Search) -> None:
+def _save_power(problem: Problem, search: AscentVectors) -> None:
+    """The phase step: lower the power that zero forcing needs for the present received powers."""
     limits = problem.limits
     search.point[:] = problem.design.reflection
     least_power_phases(

@@ -1,4 +1,7 @@
-"""GPI-PRIS, the paper's Algorithm 3, at one μ: Algorithms 1 and 2 in turn."""
+"""GPI-PRIS, the paper's Algorithm 3, at one penalty weight μ.
+
+It alternates generalised power iterations (GPI) on the precoder, Algorithm 1, and on the phases, Algorithm 2.
+"""
 
 import math
 from functools import partial
@@ -7,8 +10,7 @@ import numpy as np
 
 from risbeam.kernels.blocks import Blocks
 from risbeam.kernels.compiler.jit import zeros
-from risbeam.kernels.extrapolation import ROWS
-from risbeam.kernels.gpi_phases import PhaseWork, gpi_phases, project_phases
+from risbeam.kernels.gpi_phases import HISTORY_ROWS, PhaseWork, gpi_phases, project_phases
 from risbeam.kernels.precoders import NEGLIGIBLE
 from risbeam.methods import discrete
 from risbeam.methods.alternation import alternate, gpi_step
@@ -51,7 +53,11 @@ def at_random_phases(problem: Problem) -> Solution:
 
 
 class GpiPhases:
-    """Algorithm 2 as a step. start_rate is the paper's R_Σ."""
+    """Algorithm 2 as a step of the alternation, with its arrays.
+
+    start_rate is the paper's R_Σ, the bound at the start. modulus_nmse is how far the last relaxed reflection was
+    from unit moduli.
+    """
 
     def __init__(self, problem: Problem, coupled: bool, error: str) -> None:
         users = problem.channel.shape[0]
@@ -59,7 +65,7 @@ class GpiPhases:
         self._fixed = FixedPrecoder(problem, coupled=coupled, error=error)
         groups, _, width = self._fixed.forms.vectors.shape
         forms, scratch = self._fixed.forms, (zeros(groups * width) for _ in range(7))
-        histories = zeros(ROWS, groups * width), zeros(ROWS, forms.shaped.size)
+        histories = zeros(HISTORY_ROWS, groups * width), zeros(HISTORY_ROWS, forms.shaped.size)
         work = PhaseWork(np.zeros(users), *histories, self._fixed.point, *scratch)
         self._iterate = partial(gpi_phases, forms, _blocks(users, groups, width), work)
         self._project = partial(project_phases, work.x, groups, problem.design.reflection)
@@ -67,7 +73,7 @@ class GpiPhases:
         self.modulus_nmse = math.nan
 
     def __call__(self) -> int:
-        """Returns the number of iterations."""
+        """Move the design's phases, and return the number of iterations."""
         problem, limits = self._problem, self._problem.limits
         self._fixed.update()
         iterations = self._iterate(
@@ -83,7 +89,7 @@ class GpiPhases:
 
 
 def _blocks(users: int, groups: int, width: int) -> Blocks:
-    """Space for the route that takes fewer multiplications."""
+    """The arrays of Algorithm 2's linear solves: direct or by Woodbury's identity, whichever multiplies less."""
     rank = users * (users - 1)
     direct = solves_directly(users, width)
     side = width if direct else rank

@@ -15,12 +15,11 @@ import numpy as np
 
 from risbeam import seeding
 from risbeam.arrays import ComplexArray
-from risbeam.kernels.circles import Search
+from risbeam.kernels.circles import AscentVectors, StepMemory
 from risbeam.kernels.compiler.jit import copy_of, zeros
-from risbeam.kernels.joint import Context, joint_phases, joint_value
-from risbeam.kernels.lbfgs import Memory
+from risbeam.kernels.discrete import improve_states
+from risbeam.kernels.joint import JointContext, joint_phases, joint_value
 from risbeam.kernels.lossy import AmplitudeLaw
-from risbeam.kernels.states import improve_states
 from risbeam.methods import discrete
 from risbeam.methods.problem import Problem
 from risbeam.options import Limits
@@ -35,6 +34,8 @@ _LEAP_ROUNDS = 3
 
 @dataclass(frozen=True)
 class _Ascent:
+    """Where one climb ended, and the objective's value at its start and after each step."""
+
     phases: ComplexArray
     trace: list[float]
     converged: bool
@@ -45,23 +46,23 @@ class _Climber:
 
     def __init__(self, size: int, limits: Limits) -> None:
         self._tolerance = limits.tolerance
-        self._search = Search(*(zeros(size) for _ in Search._fields))
+        self._search = AscentVectors(*(zeros(size) for _ in AscentVectors._fields))
         steps, falls = zeros(_MEMORY, size), zeros(_MEMORY, size)
-        self._memory = Memory(steps, falls, *map(np.zeros, (_MEMORY, _MEMORY, size)))
+        self._memory = StepMemory(steps, falls, *map(np.zeros, (_MEMORY, _MEMORY, size)))
         self._trace = np.zeros(limits.max_iterations + 1)
 
-    def climb(self, context: Context, start: ComplexArray, limit: int) -> _Ascent:
+    def climb(self, context: JointContext, start: ComplexArray, limit: int) -> _Ascent:
         """From `start`, for at most `limit` steps."""
         self._search.point[:] = start
         trace = self._trace[: limit + 1]
         steps, converged = joint_phases(context, self._search, self._memory, self._tolerance, trace)
         return _Ascent(copy_of(self._search.point), trace[: steps + 1].tolist(), converged)
 
-    def value(self, context: Context, phases: ComplexArray) -> float:
+    def value(self, context: JointContext, phases: ComplexArray) -> float:
         """Move the design to these phases. A climb of no steps saves compiling `joint_value` by itself."""
         return self.climb(context, phases, 0).trace[0]
 
-    def reflection(self, context: Context, phases: ComplexArray) -> ComplexArray:
+    def reflection(self, context: JointContext, phases: ComplexArray) -> ComplexArray:
         self.value(context, phases)
         return context.design.reflection.copy()
 
@@ -98,15 +99,18 @@ def no_ris(problem: Problem) -> Solution:
     return _precoder_alone(problem, np.zeros_like(problem.initial_reflection))
 
 
-def context_of(problem: Problem, law: AmplitudeLaw | None = None) -> Context:
-    """What the kernels climb on. Each has a precoder of its own, since that may remember the last reflection."""
+def context_of(problem: Problem, law: AmplitudeLaw | None = None) -> JointContext:
+    """The kernels' view of a problem and its objective, under a lossy surface's `law` if there is one.
+
+    Each call makes a new precoder, since one may remember the last reflection as its start.
+    """
     limits = problem.limits.precoder_tolerance, problem.limits.max_precoder_iterations
     precoder = problem.objective.kernel(problem.model.weights, problem.work, *limits)
-    return Context(problem.model, problem.design, precoder, law, zeros(len(problem.initial_reflection)))
+    return JointContext(problem.model, problem.design, precoder, law, zeros(len(problem.initial_reflection)))
 
 
 def _precoder_alone(problem: Problem, reflection: ComplexArray) -> Solution:
-    """There is no outer loop, so the trace is the bound alone."""
+    """The objective's precoder at a fixed reflection. There is no outer loop, so the trace is the bound alone."""
     return _solution(problem, [joint_value(context_of(problem), copy_of(reflection))], True)
 
 
@@ -121,6 +125,7 @@ def _solution(problem: Problem, values: list[float], converged: bool) -> Solutio
 
 
 def _ascend(problem: Problem, surface: Diagonal, climber: _Climber, first: ComplexArray) -> list[_Ascent]:
+    """One climb for each start, after a few steps on an easier problem that chooses which users it serves."""
     context, limit = context_of(problem, surface.law), problem.limits.max_iterations
     rng, ascents = seeding.generator(problem.seed, 0, "further starts"), []
     lead_ins = problem.objective.lead_ins(problem.weights, problem.strength, is_mimo=False)
@@ -140,7 +145,7 @@ def _ascend(problem: Problem, surface: Diagonal, climber: _Climber, first: Compl
 
 
 def _finish(
-    context: Context, climber: _Climber, start: ComplexArray, led: ComplexArray, limit: int
+    context: JointContext, climber: _Climber, start: ComplexArray, led: ComplexArray, limit: int
 ) -> _Ascent:
     """Climb on from where an easier problem has led, unless a warm start was already better."""
     start_value = climber.value(context, start)
@@ -148,14 +153,19 @@ def _finish(
     return _Ascent(ascent.phases / np.abs(ascent.phases), [start_value, *ascent.trace[1:]], ascent.converged)
 
 
-def _leap(context: Context, climber: _Climber, ascent: _Ascent, samples: ComplexArray, limit: int) -> _Ascent:
-    """A dip in the amplitude gives an element two peaks. Move those on the lower one across, and climb on."""
+def _leap(
+    context: JointContext, climber: _Climber, ascent: _Ascent, samples: ComplexArray, limit: int
+) -> _Ascent:
+    """On a lossy surface, move elements to the better of their two peaks, and climb on.
+
+    The dip in an element's amplitude gives the objective two peaks in its phase. `samples` are the values to try.
+    """
     for _ in range(_LEAP_ROUNDS):
         steps_left = limit + 1 - len(ascent.trace)
         if not steps_left:
             break
         before = climber.reflection(context, ascent.phases)
-        improve_states(context.model, context.design, context.objective, samples, context.gradient)
+        improve_states(context.channel, context.design, context.objective, samples, context.gradient)
         if np.array_equal(context.design.reflection, before):
             break
         more = climber.climb(context, phases_of(context.design.reflection), steps_left)

@@ -1,4 +1,4 @@
-"""A channel as the arrays that the kernels work in."""
+"""A Channel, converted into the arrays that the kernels work in."""
 
 import math
 from functools import lru_cache
@@ -11,10 +11,8 @@ from risbeam.channels.channel import Channel
 from risbeam.channels.errors import DenseError, IsotropicError, KroneckerError
 from risbeam.channels.mirrored import MirroredBasis
 from risbeam.kernels.compiler.jit import copy_of, zeros
-from risbeam.kernels.design import ScaledChannel, Workspace
-from risbeam.kernels.mirrored import Mirrored
-from risbeam.kernels.paths import Paths
-from risbeam.kernels.workspaces import workspace
+from risbeam.kernels.design import ScaledChannel, Workspace, new_workspace
+from risbeam.kernels.paths import Mirrored, Paths
 from risbeam.methods.memory import works_from_links
 
 # Complex numbers in a tile of the first link: 64 KB.
@@ -30,6 +28,7 @@ _NO_BASIS = Mirrored(
 
 
 def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArray | None) -> ScaledChannel:
+    """The channel times √snr, with its antennas turned into `bs_basis` if there is one."""
     users, _, antennas, _ = channel.shape
     direct = np.zeros((users, antennas)) if channel.direct is None else channel.direct
     if bs_basis is not None:
@@ -39,6 +38,7 @@ def model(channel: Channel, snr: float, weights: RealArray, bs_basis: ComplexArr
 
 
 def _paths(channel: Channel, amplitude: float, bs_basis: ComplexArray | None) -> Paths:
+    """The cascades times `amplitude`: whole, or as tiles of their links where those are much smaller."""
     users, surfaces, antennas, elements = channel.shape
     size = surfaces * elements
 
@@ -62,6 +62,7 @@ def _paths(channel: Channel, amplitude: float, bs_basis: ComplexArray | None) ->
 
 
 def amplified(paths: Paths, amplitude: float) -> Paths:
+    """A copy of the cascades, times `amplitude`."""
     return paths._replace(rows=copy_of(amplitude * paths.rows), second=copy_of(amplitude * paths.second))
 
 
@@ -95,7 +96,7 @@ def error_arrays(channel: Channel, snr: float, *, flat: bool = False) -> dict[st
 
 @lru_cache(maxsize=4)
 def _mirrored(basis: MirroredBasis) -> Mirrored:
-    """Without the scratch, which problems must not share."""
+    """The error's basis as the kernels hold it, without the scratch array, which problems must not share."""
     cells = np.zeros(basis.bounds[-1], np.int64)
     cells[basis.images] = np.arange(len(basis.images))[:, None]
     blocks, transposed = copy_of(basis.blocks, float), copy_of(basis.blocks.swapaxes(1, 2), float)
@@ -103,10 +104,10 @@ def _mirrored(basis: MirroredBasis) -> Mirrored:
 
 
 def design(channel: Channel, known: ScaledChannel) -> Workspace:
-    """An empty design."""
+    """An empty Workspace for this channel and its error model."""
     _, surfaces, _, elements = channel.shape
     dense = isinstance(channel.error, DenseError)
     coordinates = surfaces * bool(len(known.spectrum)), elements
     if dense:
         coordinates = len(known.transform), known.transform.shape[2]
-    return workspace(channel.shape, dense, coordinates)
+    return new_workspace(channel.shape, dense, coordinates)

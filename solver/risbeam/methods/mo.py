@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from risbeam.kernels.circles import Search
+from risbeam.kernels.circles import AscentVectors
 from risbeam.kernels.compiler.jit import zeros
-from risbeam.kernels.mo import mo_phases
+from risbeam.kernels.forms import mo_phases
 from risbeam.methods import discrete
 from risbeam.methods.alternation import alternate, gpi_step, rzf_step, wmmse_step
 from risbeam.methods.fixed_precoder import FixedPrecoder
@@ -38,7 +38,10 @@ def robust_gpi_mo(problem: Problem) -> Solution:
 def alternate_with_mo(
     problem: Problem, precode: Callable[[Problem], object], *, start: str | None = None, robust: bool = False
 ) -> Solution:
-    """Each round ends on the precoder. MO ascends the bound if `robust`, else the rate on the estimate."""
+    """Alternate MO with the step `precode`, from the linear precoder `start`. Each round ends on the precoder.
+
+    MO ascends the bound if `robust`, and else the rate on the estimate.
+    """
     problem.restart(start)
     precode(problem)
     steps = problem.part(MoPhases, robust), partial(precode, problem)
@@ -51,16 +54,18 @@ def alternate_with_mo(
 
 
 class MoPhases:
-    """The phase step."""
+    """MO as a step of the alternation: conjugate gradient on the phases at the present precoder."""
 
     def __init__(self, problem: Problem, robust: bool) -> None:
         self._problem = problem
         self._fixed = FixedPrecoder(problem, coupled=True, error="exact" if robust else "none")
-        search = Search(self._fixed.point, *(zeros(self._fixed.size) for _ in Search._fields[1:]))
+        search = AscentVectors(
+            self._fixed.point, *(zeros(self._fixed.size) for _ in AscentVectors._fields[1:])
+        )
         self._ascend = partial(mo_phases, self._fixed.forms, np.zeros(problem.channel.shape[0]), search)
 
     def __call__(self) -> float:
-        """Returns the rate reached."""
+        """Move the design's phases, and return the rate reached."""
         problem = self._problem
         self._fixed.update()
         reached = self._ascend(problem.limits.phase_tolerance, problem.limits.max_phase_iterations)

@@ -11,9 +11,8 @@ from risbeam.arrays import ComplexArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.errors import DenseError, KroneckerError
 from risbeam.kernels.compiler.jit import copy_of
-from risbeam.kernels.design import observe, rate
-from risbeam.kernels.precoders import NEGLIGIBLE
-from risbeam.kernels.workspaces import even_precoder, precoder_work
+from risbeam.kernels.design import even_precoder, observe, rate
+from risbeam.kernels.precoders import NEGLIGIBLE, new_precoder_work
 from risbeam.methods import layout
 from risbeam.methods.inputs import Inputs
 from risbeam.methods.memory import FLAT_FROM_ELEMENTS
@@ -39,7 +38,7 @@ class Problem(Inputs):
         self.bs_basis = channel.error.bs_basis if isinstance(channel.error, KroneckerError) else None
         self.model = layout.model(channel, self.snr, self.weights, self.bs_basis)
         self.design = layout.design(channel, self.model)
-        self.work = precoder_work(users, antennas, isinstance(channel.error, DenseError))
+        self.work = new_precoder_work(users, antennas, isinstance(channel.error, DenseError))
         self._parts: dict[Any, Any] = {}
 
     def part(self, build: Callable[..., Part], *arguments: Any) -> Part:
@@ -61,9 +60,11 @@ class Problem(Inputs):
         )
 
     def flattened(self) -> "Problem":
-        """A stand-in that needs no product with U_S, if that is worth having and the error is near enough.
+        """A cheaper stand-in for a large surface, whose error's spectrum is its mean over the elements; or this
+        problem.
 
-        Its error's spectrum is the mean over the elements, so its bounds are not to be reported.
+        It needs no product with the M × M basis U_S, and is used only where the spectrum is nearly flat. Its bounds
+        are not to be reported.
         """
         spectrum = self.model.spectrum
         if spectrum.shape[2] < FLAT_FROM_ELEMENTS:
@@ -85,7 +86,7 @@ class Problem(Inputs):
         self.design.precoder[:] = self.part(_linear_precoder, precoder or self.options.initial_precoder)
 
     def move(self, reflection: ComplexArray) -> None:
-        """Adopt a flat reflection."""
+        """Set the reflection, (surfaces · elements,), and update the effective channel."""
         self.design.reflection[:] = reflection
         observe(self.model, self.design)
 
@@ -94,7 +95,9 @@ class Problem(Inputs):
         return rate(self.model.weights, self.design, with_error)
 
     def solution(self, trace: list[float], converged: bool, **details: Any) -> Solution:
-        """The present design. The trace ends on its bound, also where the phases have since been made discrete."""
+        """The present design as a Solution. Its trace ends on its bound, also if the phases were made discrete
+        since.
+        """
         _, surfaces, _, elements = self.channel.shape
         precoder, bound = self.design.precoder.T, self.rate()
         if self.bs_basis is not None:
@@ -112,7 +115,10 @@ class Problem(Inputs):
 
 
 def _linear_precoder(problem: Problem, kind: str) -> ComplexArray:
-    """RZF, ZF or MRT at the present phases, through the SVD, so that any rank will do."""
+    """Regularised zero forcing ("rzf"), zero forcing ("zf") or maximum ratio ("mrt") at the present phases.
+
+    It goes through the SVD, so that any rank will do.
+    """
     effective = problem.design.effective
     left, values, right = np.linalg.svd(effective, full_matrices=False)
     if not values[0] > NEGLIGIBLE:

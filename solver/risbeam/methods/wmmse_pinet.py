@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from risbeam.kernels.compiler.jit import zeros
+from risbeam.kernels.forms import pinet_phases
 from risbeam.kernels.gpi_phases import project_phases
-from risbeam.kernels.pinet import pinet_phases
 from risbeam.kernels.precoders import wmmse_closed_form
 from risbeam.methods import discrete
 from risbeam.methods.alternation import alternate
@@ -22,13 +22,17 @@ UNTRAINED = np.zeros(PINET_LAYERS)
 
 
 def run(problem: Problem) -> Solution:
+    """The network with its trained shifts, or without them with the cautious UNTRAINED ones."""
     trace = unroll(problem, problem.options.trained or UNTRAINED)
     discrete.search_on_estimate(problem, _settle)
     return problem.solution(trace, converged=True)
 
 
 def unroll(problem: Problem, log_shifts: Iterable[float]) -> list[float]:
-    """The bound at the start and after each layer. The network's depth is fixed, whatever the limits."""
+    """Run the layers with these shifts, and return the bound at the start and after each.
+
+    The network's depth is fixed, whatever the limits.
+    """
     problem.limits = replace(problem.limits, tolerance=-1.0, max_iterations=PINET_LAYERS)
     problem.restart()
     steps = partial(problem.part(_Layer), iter(log_shifts)), partial(_precode, problem)
@@ -40,11 +44,14 @@ def _precode(problem: Problem) -> None:
 
 
 def _settle(problem: Problem) -> None:
+    """As many precoder steps as the network has layers, after the phases were made discrete."""
     for _ in range(PINET_LAYERS):
         _precode(problem)
 
 
 class _Layer:
+    """PINet's phase step, with its arrays. Each call takes the next layer's shift."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._fixed = FixedPrecoder(problem, coupled=True, error="none", homogeneous=True)

@@ -39,14 +39,16 @@ class Fairest(Objective):
         return fair_rate(design.user_se, weights)
 
     def kernel(self, weights: RealArray, work: Any, tolerance: float, limit: int) -> Any:
-        from risbeam.kernels.balance import Balance, Powers
+        from risbeam.kernels.balance import Balance, UplinkPowers
         from risbeam.kernels.precoders import NEGLIGIBLE
 
         rates, users = self._rates(weights), len(weights)
         # A user who asks for nothing must cost nothing, even with the NEGLIGIBLE gain of a channel of 0.
         shares = math.log(2) * np.where(rates > 2 * NEGLIGIBLE, rates, NEGLIGIBLE**1.5)
         vector, matrix = (users,), (users, users)
-        powers = Powers(np.full(users, 1 / users), *map(np.zeros, (vector, matrix, vector, vector, matrix)))
+        powers = UplinkPowers(
+            np.full(users, 1 / users), *map(np.zeros, (vector, matrix, vector, vector, matrix))
+        )
         return Balance(shares, self._highest_level, powers, work, tolerance, limit)
 
     def sum_se(self, value: float, weights: RealArray) -> float:

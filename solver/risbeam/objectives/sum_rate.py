@@ -33,7 +33,7 @@ class HighestSum(Objective):
         return float(weights @ design.user_se)
 
     def kernel(self, weights: RealArray, work: Any, tolerance: float, limit: int) -> Any:
-        from risbeam.kernels.sum_rate import SumRate
+        from risbeam.kernels.joint import SumRate
 
         return SumRate(weights, work, tolerance, limit)
 

@@ -16,7 +16,10 @@ _ROUNDS = 30
 def receivers(
     channel: Channel, reflection: ComplexArray, snr: float, uplink: RealArray
 ) -> tuple[ComplexArray, RealArray, RealArray]:
-    """The unit beams w that are best for these uplink powers, their gains g, and their coupling Ψ."""
+    """The unit beams w that are best for these uplink powers, with their gains g and their coupling Ψ.
+
+    g_k = |h_kᴴw_k|², and Ψ[k,i] is the interference of beam i at user k, with what leaks through the error.
+    """
     effective, leakage = rates.effective_channel(channel, reflection), rates.leakage(channel, reflection)
     covariance = (effective * uplink) @ effective.conj().T + np.tensordot(uplink, leakage, 1)
     beams = np.linalg.solve(covariance + np.eye(len(effective)) / snr, effective)
@@ -27,14 +30,14 @@ def receivers(
 
 
 def max_min(channel: Channel, reflection: ComplexArray, snr: float, weights: RealArray) -> ComplexArray:
-    """The precoder of norm 1 with the highest least bound / weight."""
+    """The precoder of norm 1 that maximises the least of the users' bounds over their weights."""
     return _balanced(channel, reflection, snr, weights)[0]
 
 
 def _balanced(
     channel: Channel, reflection: ComplexArray, snr: float, weights: RealArray
 ) -> tuple[ComplexArray, RealArray]:
-    """That precoder, and its uplink powers."""
+    """The max-min precoder, and the powers of its dual uplink."""
     uplink = np.full(len(weights), 1 / len(weights))
     for _ in range(_ROUNDS):
         beams, gain, coupling = receivers(channel, reflection, snr, uplink)
@@ -44,7 +47,7 @@ def _balanced(
 
 
 def min_power(channel: Channel, reflection: ComplexArray, snr: float, targets: RealArray) -> ComplexArray:
-    """The least precoder whose bounds are `targets`, which must be within the budget."""
+    """The precoder of least power under which the users' bounds are `targets`, which must be within the budget."""
     uplink, noise = _balanced(channel, reflection, snr, targets)[1], np.full(len(targets), 1 / snr)
     for _ in range(_ROUNDS):
         beams, gain, coupling = receivers(channel, reflection, snr, uplink)
@@ -64,6 +67,7 @@ def _balanced_sinr(gain: RealArray, coupling: RealArray, weights: RealArray, snr
 
 
 def _perron(matrix: RealArray) -> tuple[float, RealArray]:
+    """The largest eigenvalue of a positive matrix, and its eigenvector, scaled to a sum of 1."""
     values, vectors = np.linalg.eig(matrix)
     vector = np.abs(vectors[:, np.argmax(values.real)])
     return values.real.max(), vector / vector.sum()

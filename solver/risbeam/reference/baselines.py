@@ -1,4 +1,7 @@
-"""The steps of the baselines. `effective` holds the columns h_k."""
+"""The precoder and phase steps of the baselines: WMMSE, zero forcing with water-filling, and PINet.
+
+`effective` holds the users' effective channels h_k as columns, and is (antennas, users) like a precoder.
+"""
 
 from collections.abc import Callable
 
@@ -13,6 +16,7 @@ _BISECTIONS = 200
 
 
 def _bisect(too_much: Callable[[float], object], low: float, high: float) -> float:
+    """The least positive value in [low, high] that is not `too_much`, by halving the interval's logarithm."""
     for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
         low, high = (middle, high) if too_much(middle) else (low, middle)
@@ -22,7 +26,7 @@ def _bisect(too_much: Callable[[float], object], low: float, high: float) -> flo
 def receivers(
     effective: ComplexArray, precoder: ComplexArray, snr: float, weights: RealArray
 ) -> tuple[ComplexArray, RealArray]:
-    """The MMSE receivers u and the MSE weights ωw."""
+    """Each user's MMSE receiver u, and its weight ω times the reciprocal w of its mean squared error."""
     links = effective.conj().T @ precoder
     total = np.sum(np.abs(links) ** 2, axis=1) + 1 / snr
     return links.diagonal() / total, weights * total / (total - np.abs(links.diagonal()) ** 2)
@@ -36,7 +40,7 @@ def wmmse_step(
     *,
     closed_form: bool = False,
 ) -> ComplexArray:
-    """F = (Σ ωw|u|² h hᴴ + λI)⁻¹ H diag(ωwu), with λ by bisection or in closed form."""
+    """One WMMSE step, F = (Σ ωw|u|² h hᴴ + λI)⁻¹ H diag(ωwu), with the multiplier λ by bisection or in closed form."""
     u, w = receivers(effective, precoder, snr, weights)
     curvature = (effective * w * np.abs(u) ** 2) @ effective.conj().T
 
@@ -71,7 +75,10 @@ def pinet_phases(
     weights: RealArray,
     log_shift: float,
 ) -> ComplexArray:
-    """z = exp(j·arg((B + γI)[φ; 1])), divided by its last entry."""
+    """One layer of PINet: the reflection z = exp(j·arg((B + γI)[φ; 1])), divided by its last entry.
+
+    −B is the weighted mean squared error as a quadratic form, and γ = exp(log_shift)·‖B‖_F.
+    """
     users, _, antennas, _ = channel.shape
     u, w = receivers(effective_channel(channel, reflection), precoder, snr, weights)
     direct = np.zeros((users, antennas)) if channel.direct is None else channel.direct

@@ -22,7 +22,7 @@ from risbeam.arrays import ComplexArray, RealArray
 TOLERANCE = 1e-10
 
 
-class Downlink(NamedTuple):
+class PrecodingProblem(NamedTuple):
     """What the precoder is designed for."""
 
     channel: ComplexArray  # H: (S, K, R, N)
@@ -30,7 +30,7 @@ class Downlink(NamedTuple):
     weights: RealArray  # w: (K,), 0 or above
 
 
-class Reception(NamedTuple):
+class Receivers(NamedTuple):
     """A precoder, and what each user makes of it with an MMSE receiver."""
 
     precoder: ComplexArray  # F: (S, N, K, d)
@@ -42,7 +42,7 @@ class Reception(NamedTuple):
     price: ComplexArray  # w_k A W⁻¹ Aᴴ, the nats that user k loses for each unit of Q: (S, K, R, R)
 
 
-class MimoPrecoder:
+class NumpyMimoPrecoder:
     """Finds the precoder for channels of one `shape`, (S, K, R, N), with `streams` ≤ min(R, N) for each user."""
 
     def __init__(self, shape: tuple[int, ...], streams: int, weights: RealArray) -> None:
@@ -61,41 +61,43 @@ class MimoPrecoder:
         Returns f, F, the gradient E (S, K, R, N) with df = Re tr(Eᴴ dH), and ∂f/∂e (K,). Both derivatives hold F
         fixed, so at the best F they are also those of the best f.
         """
-        link = Downlink(channel, np.broadcast_to(error_variance, self._weights.shape), self._weights)
+        problem = PrecodingProblem(
+            channel, np.broadcast_to(error_variance, self._weights.shape), self._weights
+        )
         subcarriers, users = channel.shape[:2]
-        exact = users == 1 and (subcarriers == 1 or not link.error_variance.any())
-        now = None if start is None or (exact and cycles) else receive(link, normalised(start))
+        exact = users == 1 and (subcarriers == 1 or not problem.error_variance.any())
+        now = None if start is None or (exact and cycles) else receive(problem, normalised(start))
         if now is None or not now.value > 0:
-            now = receive(link, first_precoder(link, self._streams))
+            now = receive(problem, first_precoder(problem, self._streams))
         for _ in range(cycles if now.value > 0 and not exact else 0):
             before = now.value
-            priced = receive(link, priced_step(link, now))
-            now = squarem_cycle(link, priced if priced.value > now.value else now)
+            priced = receive(problem, priced_step(problem, now))
+            now = squarem_cycle(problem, priced if priced.value > now.value else now)
             if now.value - before <= TOLERANCE * before:
                 break
         return now.value, now.precoder, *derivatives(now)
 
 
-def receive(link: Downlink, precoder: ComplexArray) -> Reception:
+def receive(problem: PrecodingProblem, precoder: ComplexArray) -> Receivers:
     """The bound under this precoder, with the matrices that the steps and the gradient are made of."""
-    subcarriers, users, user_antennas, antennas = link.channel.shape
+    subcarriers, users, user_antennas, antennas = problem.channel.shape
     streams, each = precoder.shape[-1], np.arange(users)
-    heard = link.channel @ precoder.reshape(subcarriers, 1, antennas, -1)
+    heard = problem.channel @ precoder.reshape(subcarriers, 1, antennas, -1)
     by_user = heard.reshape(subcarriers, users, user_antennas, users, streams)
     signal = by_user[:, each, :, each].swapaxes(0, 1)
     by_user[:, each, :, each] = 0
-    noise = 1 + np.outer(_powers(precoder), link.error_variance)
+    noise = 1 + np.outer(_powers(precoder), problem.error_variance)
     covariance = heard @ _adjoint(heard) + noise[..., None, None] * np.eye(user_antennas)
     matched = np.linalg.solve(covariance, signal)
     mse_weight = np.eye(streams) + _adjoint(signal) @ matched
-    weighted = link.weights[:, None, None] * matched
+    weighted = problem.weights[:, None, None] * matched
     receiver = weighted @ np.linalg.inv(mse_weight)
-    value = np.linalg.slogdet(mse_weight)[1].mean(axis=0) @ link.weights / np.log(2)
+    value = np.linalg.slogdet(mse_weight)[1].mean(axis=0) @ problem.weights / np.log(2)
     price = receiver @ _adjoint(matched)
-    return Reception(precoder, float(value), heard, covariance, weighted, receiver, price)
+    return Receivers(precoder, float(value), heard, covariance, weighted, receiver, price)
 
 
-def derivatives(now: Reception) -> tuple[ComplexArray, RealArray]:
+def derivatives(now: Receivers) -> tuple[ComplexArray, RealArray]:
     """The gradient of f in H, and its slope in each user's error variance, at a fixed precoder."""
     subcarriers, antennas = now.precoder.shape[:2]
     beams = _adjoint(now.precoder.reshape(subcarriers, 1, antennas, -1))
@@ -104,12 +106,12 @@ def derivatives(now: Reception) -> tuple[ComplexArray, RealArray]:
     return 2 * scale * gradient, -scale * _powers(now.precoder) @ _traces(now.price)
 
 
-def first_precoder(link: Downlink, streams: int) -> ComplexArray:
+def first_precoder(problem: PrecodingProblem, streams: int) -> ComplexArray:
     """Water-filling for one user. For several, regularised zero forcing on each one's strongest modes."""
-    subcarriers, users, _, antennas = link.channel.shape
-    _, gains, directions = np.linalg.svd(link.channel, full_matrices=False)
+    subcarriers, users, _, antennas = problem.channel.shape
+    _, gains, directions = np.linalg.svd(problem.channel, full_matrices=False)
     gains, directions = gains[..., :streams], directions[..., :streams, :]
-    gains = gains * np.sqrt((link.weights > 0) / (1 + link.error_variance))[:, None]
+    gains = gains * np.sqrt((problem.weights > 0) / (1 + problem.error_variance))[:, None]
     if users == 1:
         beams = _adjoint(directions * np.sqrt(water_filling(gains**2, subcarriers))[..., None])[:, 0]
     else:
@@ -131,42 +133,42 @@ def water_filling(gains: RealArray, budget: float) -> RealArray:
     return np.zeros_like(gains)
 
 
-def wmmse_step(link: Downlink, now: Reception) -> ComplexArray:
+def wmmse_step(problem: PrecodingProblem, now: Receivers) -> ComplexArray:
     """F_k = w_k C⁻¹ Hᴴ A, where C = Σ_k Hᴴ price_k H + ν I (Shi et al. 2011), scaled to the power budget."""
-    subcarriers, users, _, antennas = link.channel.shape
-    harm, power_price = _costs(link, now)
-    wanted = (_adjoint(link.channel) @ now.matched).swapaxes(1, 2)
+    subcarriers, users, _, antennas = problem.channel.shape
+    harm, power_price = _costs(problem, now)
+    wanted = (_adjoint(problem.channel) @ now.matched).swapaxes(1, 2)
     beams = np.linalg.solve(harm.sum(axis=1) + power_price, wanted.reshape(subcarriers, antennas, -1))
     return normalised(beams.reshape(subcarriers, antennas, users, -1))
 
 
-def priced_step(link: Downlink, now: Reception) -> ComplexArray:
+def priced_step(problem: PrecodingProblem, now: Receivers) -> ComplexArray:
     """Each user's best precoder if it paid today's prices for its power and for its interference. f may fall.
 
     That maximises w_k log det(I + F_kᴴ Hᴴ Q⁻¹ H F_k) − tr(F_kᴴ C_k F_k), where C_k is C without user k's own term.
     It is water-filling to the level w_k, over the modes of Q^(−½) H C_k^(−½).
     """
     users, streams = now.precoder.shape[2:]
-    harm, power_price = _costs(link, now)
+    harm, power_price = _costs(problem, now)
     to_others = ((1 - np.eye(users)) @ harm.reshape(*harm.shape[:2], -1)).reshape(harm.shape)
-    whitened = np.linalg.solve(np.linalg.cholesky(now.covariance), link.channel)
+    whitened = np.linalg.solve(np.linalg.cholesky(now.covariance), problem.channel)
     directions = np.linalg.solve(to_others + power_price[:, None], _adjoint(whitened))
     gains, modes = np.linalg.eigh(whitened @ directions)
     gains, modes = np.maximum(gains[..., : -streams - 1 : -1], 1e-100), modes[..., : -streams - 1 : -1]
-    amplitudes = np.sqrt(np.maximum(link.weights[:, None] - 1 / gains, 0) / gains)
+    amplitudes = np.sqrt(np.maximum(problem.weights[:, None] - 1 / gains, 0) / gains)
     return normalised((directions @ modes * amplitudes[..., None, :]).swapaxes(1, 2))
 
 
-def squarem_cycle(link: Downlink, now: Reception) -> Reception:
+def squarem_cycle(problem: PrecodingProblem, now: Receivers) -> Receivers:
     """Two WMMSE steps, a leap along the curve through them (SQUAREM), and a third. The leap is undone if f fell."""
-    first = receive(link, wmmse_step(link, now))
-    second = wmmse_step(link, first)
+    first = receive(problem, wmmse_step(problem, now))
+    second = wmmse_step(problem, first)
     step = first.precoder - now.precoder
     bend = second - first.precoder - step
     length = max(float(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-100)), 1.0)
-    leap = receive(link, normalised(now.precoder + 2 * length * step + length**2 * bend))
-    third = receive(link, wmmse_step(link, leap)) if leap.value > 0 else leap
-    best = third if third.value >= first.value else receive(link, second)
+    leap = receive(problem, normalised(now.precoder + 2 * length * step + length**2 * bend))
+    third = receive(problem, wmmse_step(problem, leap)) if leap.value > 0 else leap
+    best = third if third.value >= first.value else receive(problem, second)
     return best if best.value >= now.value else now
 
 
@@ -176,15 +178,15 @@ def normalised(precoder: ComplexArray) -> ComplexArray:
     return precoder / np.sqrt(power) if power > 0 else np.full(precoder.shape, precoder[0].size ** -0.5 + 0j)
 
 
-def _costs(link: Downlink, now: Reception) -> tuple[ComplexArray, RealArray]:
+def _costs(problem: PrecodingProblem, now: Receivers) -> tuple[ComplexArray, RealArray]:
     """The two parts of C: each user's Hᴴ price H, (S, K, N, N), and ν I, (S, N, N).
 
     ν is the price of power: the budget's multiplier, plus the cost of what leaks through the channel's error.
     """
     traces = _traces(now.price)
-    power_price = traces.sum(axis=1).mean() + traces @ link.error_variance
-    identity = np.eye(link.channel.shape[-1])
-    return _adjoint(link.channel) @ now.price @ link.channel, power_price[:, None, None] * identity
+    power_price = traces.sum(axis=1).mean() + traces @ problem.error_variance
+    identity = np.eye(problem.channel.shape[-1])
+    return _adjoint(problem.channel) @ now.price @ problem.channel, power_price[:, None, None] * identity
 
 
 def _powers(precoder: ComplexArray) -> RealArray:

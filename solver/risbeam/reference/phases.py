@@ -1,4 +1,7 @@
-"""Optimisation over the phases alone. SciPy's optimisers stand in for the compiled ones."""
+"""Optimisation over the phases: objectives with their gradients, and searches on them.
+
+SciPy's optimisers stand in for the compiled ones. A gradient is ∂/∂Re φ + j ∂/∂Im φ, (surfaces, elements).
+"""
 
 from collections.abc import Callable
 
@@ -15,6 +18,7 @@ Objective = Callable[[ComplexArray], tuple[float, ComplexArray]]
 
 
 def _through_surfaces(channel: Channel, by_effective: ComplexArray) -> ComplexArray:
+    """The gradient in the reflection, from that in the effective channels, (antennas, users)."""
     return np.einsum("klnm,nk->lm", channel.cascaded.conj(), by_effective)
 
 
@@ -39,7 +43,7 @@ def bound_and_gradient(
 def power_saved_and_gradient(
     channel: Channel, powers: RealArray, reflection: ComplexArray
 ) -> tuple[float, ComplexArray]:
-    """FP-SE's objective −log2 tr(diag(p)(HᴴH)⁻¹)."""
+    """FP-SE's objective and its gradient: −log2 of the power tr(diag(p)(HᴴH)⁻¹) that zero forcing needs."""
     effective = effective_channel(channel, reflection)
     inverse = np.linalg.inv(effective.conj().T @ effective)
     power = powers @ inverse.diagonal().real
@@ -48,7 +52,7 @@ def power_saved_and_gradient(
 
 
 def ascend(objective: Objective, reflection: ComplexArray, method: str) -> float:
-    """The local maximum that SciPy's "CG" or "L-BFGS-B" reaches in the angles."""
+    """The value of the local maximum that SciPy's "CG" or "L-BFGS-B" reaches in the angles, from `reflection`."""
 
     def loss(angles: RealArray) -> tuple[float, RealArray]:
         point = np.exp(1j * angles).reshape(reflection.shape)
@@ -61,7 +65,10 @@ def ascend(objective: Objective, reflection: ComplexArray, method: str) -> float
 def refit(
     channel: Channel, reflection: ComplexArray, snr: float, weights: RealArray, limits: Limits
 ) -> ComplexArray:
-    """Algorithm 1, damped, from an RZF whose noise includes each user's mean error power."""
+    """The precoder that "joint-lbfgs" takes at a reflection.
+
+    It is Algorithm 1, damped, from regularised zero forcing whose noise includes each user's mean error power.
+    """
     error_power = np.einsum("knn->k", leakage(channel, reflection)).real / channel.shape[2]
     start = paper.rzf(effective_channel(channel, reflection), 1 / snr + error_power)
     return paper.gpi_precoder(

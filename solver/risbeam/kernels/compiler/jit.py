@@ -47,9 +47,12 @@ def kernel(function: Function, always_inlined: bool = False) -> Function:
     Call it from Python or from another kernel. A plain `numba.njit` would not link what it calls, and would crash.
     """
     # The name is part of the machine code's symbols, which must differ wherever the code does.
-    function.__qualname__ += f"_{_digest(cache.source_digest(Path(function.__code__.co_filename)), _TOOLS)}"
+    source = Path(function.__code__.co_filename)
+    function.__qualname__ += f"_{_digest(cache.source_digest(source), _TOOLS)}"
     stem = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
     kept_by_numba = None if _fast else cache.own_folder(f"plain-{_digest(_TOOLS, _settings())}")
+    if kept_by_numba:  # it compiles anew for a file that has moved or been touched
+        stem += f"-{_digest(str(source), str(source.stat().st_mtime_ns))}"
     with _configured("DISABLE_JIT", False), _configured("CACHE_DIR", str(kept_by_numba or "")):
         dispatcher: Any = numba.njit(cache=bool(kept_by_numba), **_OPTIONS)(function)
     if_fast(partial(numba_internals.speed_up, dispatcher, partial(_file_name, stem), always_inlined))
