@@ -58,6 +58,7 @@ async def serve_scheduler(file: str) -> None:
 
 async def serve_workers(file: str, count: str, threads: str, cell_seconds: str) -> None:
     entry.solve_batch = lambda batch, _, limit, __: sleep_through(batch, limit, float(cell_seconds))
+    sys.setswitchinterval(0.1)  # or hundreds of threads that wait for the GIL would load the machine
     options = {"scheduler_file": file, "nthreads": int(threads), "memory_limit": 0, **ON_LOOPBACK}
     # Dask's profiler would sample every thread of this one process for each of the workers.
     with dask.config.set({"distributed.worker.profile.enabled": False}):
@@ -67,7 +68,7 @@ async def serve_workers(file: str, count: str, threads: str, cell_seconds: str) 
 
 @contextmanager
 def serving(*arguments: object) -> Iterator[psutil.Popen]:
-    process = psutil.Popen([sys.executable, __file__, *map(str, arguments)])
+    process = psutil.Popen([sys.executable, __file__, *map(str, arguments)], start_new_session=True)
     try:
         yield process
     finally:

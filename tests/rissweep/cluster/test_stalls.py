@@ -174,3 +174,9 @@ def test_a_limit_of_silence_that_is_no_number_is_refused(folder, monkeypatch):
     monkeypatch.setenv("RISSWEEP_SILENCE_SECONDS", "1 min")
     with pytest.raises(rissweep.InputError, match="RISSWEEP_SILENCE_SECONDS = '1 min': give a number"):
         rissweep.run(write_config(folder), folder / STORE, workers=1)
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_signal_while_the_command_is_still_importing_gives_no_traceback(folder, sweep, name):
+    (folder / "typer.py").write_text(f"import signal\nsignal.raise_signal(signal.{name})\n")  # found first
+    ends(sweep(), 130)
