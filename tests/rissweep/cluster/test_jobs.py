@@ -6,12 +6,13 @@ import time
 import warnings
 
 import dask
+import psutil
 import pytest
 
 import rissweep
 from rissweep import InputError
 from rissweep.cluster import keeper, pool
-from tests.rissweep.toy_sweeps import assert_complete, is_gone, wait_until, write_config
+from tests.rissweep.toy_sweeps import assert_complete, calls, is_gone, start, wait_until, write_config
 
 pytest.importorskip("dask_jobqueue")
 
@@ -135,6 +136,27 @@ def test_a_cancellation_that_hangs_is_left_to_run_and_does_not_hold_up_the_end(q
         run_until(config, lambda progress: progress.waiting_jobs)
     (folder / "go").touch()
     wait_until(lambda: lines(folder / "cancelled") == ["1"])
+
+
+@pytest.mark.slow
+def test_a_signal_ends_a_run_whose_job_is_frozen_and_cancels_it(queue, folder):
+    (folder / "slow").touch()
+    config = queue(methods=["toy:slow"], sbatch=RUN, squeue=squeue("RUNNING None"))
+    sweep = start(folder, "run", config, "--realizations", 5000)
+    frozen = []
+    try:
+        wait_until(lambda: calls(folder), 90)
+        solver = psutil.Process(calls(folder)[0])
+        frozen = [solver.parent(), solver.parent().parent()]  # the Dask worker and its nanny
+        for process in frozen:
+            process.suspend()
+        sweep.terminate()
+        errors = sweep.communicate(timeout=20)[1]
+    finally:
+        for process in [sweep, *frozen]:
+            process.kill()
+    assert (sweep.returncode, "Traceback" in errors) == (130, False), errors
+    assert len(lines(folder / "cancelled")) == 1
 
 
 def test_a_queue_that_is_slow_to_answer_holds_up_neither_the_sweep_nor_its_end(queue, folder):

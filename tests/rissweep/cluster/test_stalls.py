@@ -85,6 +85,31 @@ def test_a_worker_that_froze_before_the_run_does_not_hold_it_up(folder, cluster,
     assert saved(folder) == 300
 
 
+def test_what_an_estimator_learned_on_a_worker_that_freezes_is_learned_again(folder, cluster):
+    file, _, workers = cluster("0", "1")
+    (folder / "slow").touch()
+    config = folder / "sweep.toml"
+    network = 'bs_antennas = 2\nusers = 2\nris_elements = 4\nestimator = "lmmse"'
+    config.write_text(
+        f'realizations = 400\nmethods = ["toy:slow"]\n[network]\n{network}\n[sweep]\npower_dbm = [0]\nmu = [0]\n'
+    )
+    frozen, deadline = [], time.monotonic() + 120
+
+    def freeze_its_holder(progress):
+        assert time.monotonic() < deadline, "waited in vain"
+        if progress.computed and not frozen:
+            holders = next(where for key, where in client.who_has().items() if key.startswith("train"))
+            frozen.append(workers[int(client.scheduler_info()["workers"][holders[0]]["name"])])
+            frozen[0].send_signal(signal.SIGSTOP)
+
+    with (
+        Client(scheduler_file=file, timeout=60, set_as_default=False) as client,
+        pytest.warns(RuntimeWarning, match="no answer from the Dask worker"),
+    ):
+        results = rissweep.run(config, folder / STORE, client, progress=freeze_its_holder)
+    assert (results["status"] == 1).all()
+
+
 def test_a_silent_worker_that_comes_back_is_used_again(folder, cluster, sweep):
     file, _, (only,) = cluster("only")
     run = sweep("--scheduler-file", file)
@@ -128,7 +153,7 @@ def test_a_worker_that_is_lost_is_named_and_one_that_retires_is_not(folder, clus
     assert any("left on 3 workers" in line for line in run.stderr)
     with Client(scheduler_file=file, timeout=60, set_as_default=False) as client:
         client.retire_workers(names=["elderly"])
-    lost.kill()
+    lost.terminate()  # as when its job is pre-empted
     warning = next(line for line in run.stderr if "warning" in line)
     assert "lost the Dask worker unlucky at" in warning
     run.terminate()

@@ -1,4 +1,8 @@
-"""The tasks themselves: see a batch or an upstream task through, whatever its solver process does."""
+"""Seeing a task through on a worker, whatever its solver process does.
+
+A process that crashes is replaced, and one that passes `cell_timeout` is ended. Only the cell that it had in hand
+can fail for that; the task's other cells go on in a new process, or go back to the driver.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,7 @@ class Abandoned(Exception):
 
 
 class _Hung(Exception):
-    pass
+    """A cell or a draw has run for longer than `cell_timeout`."""
 
 
 def solve_batch(
@@ -74,7 +78,7 @@ def solve_batch(
 def run_upstream(
     job: Upstream, trained: Mapping[str, Any], check: Callable[[], None]
 ) -> list[float] | bytes | str:
-    """The trained values or what was learned, or else the reason why there is nothing."""
+    """Train PINet or let an estimator learn. It returns the parameters, what was learned, or why that failed."""
     for _ in range(_FAILED_STARTS):
         try:
             with borrow() as process:
@@ -89,7 +93,7 @@ def run_upstream(
 
 
 def _in_hand(batch: Batch, status: np.ndarray) -> tuple[int | None, list[int], str]:
-    """The row that the process had in hand, the rows that would fail with it, and the start of their reason."""
+    """After a crash or a hang: the row being solved, the rows that would fail with it, and how their reason begins."""
     unfinished = np.flatnonzero((status >= DRAWING) | (status == Status.PENDING)).tolist()
     if not unfinished:
         return None, [], ""
@@ -100,7 +104,10 @@ def _in_hand(batch: Batch, status: np.ndarray) -> tuple[int | None, list[int], s
 
 
 def _prepare(process: SolverProcess, batch: Batch, status: np.ndarray, check: Callable[[], None]) -> None:
-    """Imports and compilation, which count neither as a cell's time nor against its limit."""
+    """Load the batch's kernels and the user's functions, which counts neither as a cell's time nor against its limit.
+
+    Rows whose method another process is still compiling are marked as deferred.
+    """
     numbers, pending = batch.cells["setup"], status == Status.PENDING
     setups = {number: batch.setups[number] for number in set(numbers[pending].tolist()) if batch.solves}
     variants = {number: variant for number, each in setups.items() if (variant := each.variant)}
@@ -119,6 +126,7 @@ def _solve(
     outcome: Outcome,
     check: Callable[[], None],
 ) -> None:
+    """Have the process solve the pending rows, and collect into `outcome` what it finished, even if it then dies."""
     table = outcome.share(process.table_file)
     status, first_timed = table.rows["status"], DRAWING if batch.times_draws else RUNNING
 
@@ -148,7 +156,10 @@ def _train(
 
 
 class _Watch:
-    """Times the row and state `in_hand` by counting polls, so that hours spent suspended do not count."""
+    """Called at each poll of a solver process; raises `_Hung` once one row has been in hand for `limit` seconds.
+
+    It counts polls and not time, so that hours spent suspended do not count.
+    """
 
     def __init__(
         self, in_hand: Callable[[], tuple[int, int] | None], limit: float | None, check: Callable[[], None]
