@@ -23,8 +23,8 @@ _CURVATURE_FLOOR = 0.3
 class SearchSpace(ABC):
     """All the settings of one surface on one channel. A point is one of them, in any form that suits the surface.
 
-    A direction is a flat real vector, in units of about a radian. `gradient`, `revise`, `precoder` and `final`
-    are always asked about the point that was last given to `effective`.
+    A direction is a flat real vector, in units of about a radian. `gradient`, `precoder` and `revise` are
+    always asked about the point of the last `value`.
     """
 
     @abstractmethod
@@ -47,21 +47,21 @@ class SearchSpace(ABC):
     def reflection(self, point: Any) -> ComplexArray:
         """The design's reflection."""
 
-    def precoder(self, point: Any, matrix: ComplexArray) -> ComplexArray:
-        """The design's precoder, from the one for `effective`."""
+    def value(self, point: Any, precoder: "Precoder", unknowns: RealArray) -> float:
+        """The objective at that point. A surface with a budget of its own may try several effective channels."""
+        return precoder.value(self.effective(point), unknowns)
+
+    def precoder(self, matrix: ComplexArray) -> ComplexArray:
+        """The design's precoder, from the one for the effective channel."""
         return matrix
 
-    def revise(self, point: Any, slope: Effective, precoder: "Precoder") -> Any:
-        """After a climb, update what was held fixed in it. Returns where to climb again from, or None if done."""
-        return None
+    def revise(self) -> bool:
+        """After a climb, update any multipliers that were held fixed in it. Returns whether to climb again."""
+        return False
 
     def fallbacks(self) -> list[Any]:
         """Points that the search must never lose to."""
         return []
-
-    def final(self, point: Any) -> Any:
-        """The last point in the form that `reflection` takes, which may be asked after other points were tried."""
-        return point
 
 
 class Precoder(ABC):
@@ -139,7 +139,7 @@ class Search:
         return replace(self, moves_surface=False)
 
     def value(self, point: Any, unknowns: RealArray) -> float:
-        return self.precoder.value(self.space.effective(point), unknowns)
+        return self.space.value(point, self.precoder, unknowns)
 
     def settle(self, point: Any, unknowns: RealArray) -> Ascent:
         """Climb, and climb again for as long as either part revises its multipliers."""
@@ -147,17 +147,12 @@ class Search:
         for _ in range(_ROUNDS):
             ascent = self.climb(point, unknowns)
             trace += ascent.trace[bool(trace) :]
-            matrix = self.space.precoder(ascent.point, self.precoder.matrix())
-            rank, end = self.precoder.rank(ascent.value), self.space.final(ascent.point)
-            new_point = self.space.revise(ascent.point, self.precoder.gradient(), self.precoder)
-            new_unknowns = self.precoder.revise(ascent.converged)
-            if is_settled := new_point is None and new_unknowns is None:
+            matrix, rank = self.space.precoder(self.precoder.matrix()), self.precoder.rank(ascent.value)
+            again, revised = self.space.revise(), self.precoder.revise(ascent.converged)
+            if is_settled := revised is None and not again:
                 break
-            point = ascent.point if new_point is None else new_point
-            unknowns = ascent.unknowns if new_unknowns is None else new_unknowns
-        return Ascent(
-            end, ascent.unknowns, ascent.value, trace, ascent.converged and is_settled, rank, matrix
-        )
+            point, unknowns = ascent.point, ascent.unknowns if revised is None else revised
+        return replace(ascent, trace=trace, converged=ascent.converged and is_settled, rank=rank, precoder=matrix)
 
     def climb(self, point: Any, unknowns: RealArray) -> Ascent:
         """One run of L-BFGS. It leaves both parts at the point where it ends."""

@@ -66,7 +66,7 @@ class GeneralProblem(Inputs):
 
 def joint_lbfgs(problem: GeneralProblem) -> Solution:
     """L-BFGS on the surface, with the precoder following it; the best of several starts."""
-    return _solution(problem, *_best_surface(problem, problem.downlink, problem.precoder))
+    return _solution(problem, *best_surface(problem, problem.downlink, problem.precoder))
 
 
 def random_phases(problem: GeneralProblem) -> Solution:
@@ -92,11 +92,11 @@ def two_timescale(problem: GeneralProblem) -> Solution:
         one = Effective(parts[0].direct)
         return EachFading([problem.precoder(one, weights) for _ in parts])
 
-    search, ascent = _best_surface(problem, stacked, precoders)
+    search, ascent = best_surface(problem, stacked, precoders)
     return _precoder_alone(problem, FixedSpace(problem.downlink), search.space.reflection(ascent.point))
 
 
-def _best_surface(problem: GeneralProblem, downlink: Downlink, precoders: Precoders) -> tuple[Search, Ascent]:
+def best_surface(problem: GeneralProblem, downlink: Downlink, precoders: Precoders) -> tuple[Search, Ascent]:
     """Climb from each start, after its lead-in; bring the best few onto the hardware; and keep the best."""
     space, limits = problem.surface.space(downlink), problem.limits
     rng = seeding.generator(problem.seed, 0, "further starts")

@@ -4,12 +4,12 @@ With the amplification θ = conj(reflection) and an element's noise v, user k's 
 The total power is shared out: ‖F‖² ≤ 1 − share at the base station, and ‖ΘGF‖² + v‖θ‖² ≤ share at the surface,
 both as shares of `snr`. Several surfaces have one budget between them.
 
-Two budgets would form a ridge that a search crawls along, so a climb holds two things fixed:
+For a given θ the precoder has two budgets. With B = Gᴴ|Θ|²G, the base station's budget P, and b the surface's less
+its noise, they merge into one: tr Fᴴ((1 − ν)I/P + νB/b)F ≤ 1. Whitening by that matrix leaves an ordinary precoder,
+and the ν in [0, 1] of the least value meets both budgets.
 
-    the load ‖G_m F‖² + v of each element, by which θ is scaled down onto the surface's budget;
-    the price π of the surface's power, by which the precoder sees one budget, ‖F‖² + π·(the surface's power).
-
-Both are revised between climbs. Once they stand still, the design meets the optimality conditions for both budgets.
+Where B is near a multiple of I, ν leaps from 0 to 1, and the value has a ridge that a search crawls along. So ν pays
+a penalty for leaving a centre, which is moved to ν after each climb: the method of multipliers, in exponential form.
 """
 
 import math
@@ -27,10 +27,13 @@ from risbeam.settings import SettingError, setting
 from risbeam.surfaces.base import Surface
 
 _TINY = 1e-300
-# Climbs end once both budgets are met to this share.
-_BUDGET_TOLERANCE = 1e-4
-_LEAST_STATION_PRICE = 1e-4
-_OUTSIDE = 1.5
+# Climbs end once the budgets are met to this share.
+_BUDGET_TOLERANCE = 2e-4
+# The ridge's width, as a share of the power.
+_WIDTH = 0.03
+# Limits on the log-odds of ν and of its centre.
+_FARTHEST, _FARTHEST_CENTRE = 25.0, 10.0
+_SECANT_STEPS = 20
 
 
 def _share_sent(design: Reception) -> float:
@@ -127,27 +130,30 @@ class Active(Surface):
 
 
 class _Amplifiers(SearchSpace):
-    """A point is the wanted reflection, flat, before the cap and the budget. A direction is its relative change."""
+    """A point z is flat, and the reflection is cap · sin(|z|/cap) · z/|z|. A direction is z's relative change.
+
+    ν is held as its log-odds, `_odds`. Powers are shares of the total budget.
+    """
 
     def __init__(self, surface: Active, downlink: Downlink) -> None:
         assert downlink.ris_user is not None
         self._downlink, self._cap = downlink, surface.highest_amplitude
         self._station, self._budget = surface.station_share, surface.surface_power_share
-        snr = max(downlink.snr, _TINY)
+        snr = max(downlink.snr, 1e-100)
         self._own_noise = surface.noise / snr
         self._heard_noise = surface.noise * np.abs(downlink.ris_user[0]) ** 2
         self._bs_ris = downlink.bs_ris[0] / math.sqrt(snr)
         self._bs_ris_adjoint = np.ascontiguousarray(self._bs_ris.conj().T)
-        self._identity = np.eye(self._bs_ris.shape[1])
-        self._price: float
         self._forget()
 
     def start(self, phasors: ComplexArray, rng: np.random.Generator, index: int) -> ComplexArray:
         """At the full budget; but every fourth so low that the amplified noise is below the receivers' own."""
         self._forget()
-        amplitude = min(_OUTSIDE * math.sqrt(self._budget / self._load.sum()), self._cap)
+        amplitude = math.sqrt(0.999 * self._budget / self._load.sum())
         if index % 4 == 1:
             amplitude = min(amplitude, math.sqrt(0.1 / (self._heard_noise.sum(axis=1).max() + _TINY)))
+        if self._cap < math.inf:
+            amplitude = self._cap * math.asin(min(amplitude / self._cap, 0.9999))
         return amplitude * phasors.ravel()
 
     def fallbacks(self) -> list[ComplexArray]:
@@ -155,126 +161,104 @@ class _Amplifiers(SearchSpace):
         return [np.zeros(len(self._bs_ris), complex)]
 
     def effective(self, point: ComplexArray) -> Effective:
-        self._size = math.sqrt(float(np.vdot(point, point).real) / len(point))
-        self._scale = self._onto_budget(np.abs(point))
-        self._wanted = self._scale * point
-        self._reflection = self._capped(self._wanted)
-        self._gains = gains = np.abs(self._reflection) ** 2
+        self._reflection = self.reflection(point).ravel()
+        gains = np.abs(self._reflection) ** 2
+        self._spare = self._budget - self._own_noise * float(np.add.reduce(gains))
         self._root_noise = np.sqrt(1 + self._heard_noise @ gains)[:, None]
-        self._merged = self._station + self._price * max(self._budget - self._own_noise * gains.sum(), 0)
-        metric = self._identity + (self._bs_ris_adjoint * (self._price * gains)) @ self._bs_ris
-        self._whitener = math.sqrt(self._merged) * np.linalg.inv(np.linalg.cholesky(metric, upper=True))
-        plain = self._downlink.effective(self._reflection).channel[0, :, 0]
-        self._channel = (plain / self._root_noise @ self._whitener)[None, :, None]
-        return Effective(self._channel)
+        values, self._basis = np.linalg.eigh((self._bs_ris_adjoint * gains) @ self._bs_ris)
+        # What a unit of power along each eigenvector of B takes of the surface's budget.
+        self._cost = np.maximum(values, 0) / max(self._spare, _TINY)
+        self._turned = self._downlink.effective(self._reflection).channel[0, :, 0] / self._root_noise @ self._basis
+        return self._whitened()
 
-    def gradient(
-        self, point: ComplexArray, slope: Effective, precoder: Precoder
-    ) -> tuple[RealArray, RealArray]:
-        gradient, elasticity = self._unpriced_gradient(slope)
+    def value(self, point: ComplexArray, precoder: Precoder, unknowns: RealArray) -> float:
+        """Finds ν by the secant method, from where it last stood."""
+        effective, low, high = self.effective(point), -_FARTHEST, _FARTHEST
+        if self._spare <= 0:
+            return -math.inf
+        value, miss = self._solve(effective, precoder, unknowns)
+        for _ in range(_SECANT_STEPS):
+            before, missed, step = self._odds, miss, -miss / self._rise
+            low, high = (before, high) if miss < 0 else (low, before)
+            if abs(step) * math.sqrt(self._nu * (1 - self._nu)) < 1e-3 * min(1, 1 / math.sqrt(self._rise)) and abs(step) < 1:
+                break
+            if high - low < 1e-4:
+                break
+            wanted = before + max(min(step, 6), -6)
+            self._odds = wanted if low < wanted < high else (low + high) / 2
+            value, miss = self._solve(self._whitened(), precoder, unknowns)
+            self._rise = max((miss - missed) / (self._odds - before), 1.0)
+        shift = self._odds - self._centre
+        divergence = self._nu * shift - math.log1p(math.exp(self._odds)) + math.log1p(math.exp(self._centre))
+        return value + self._penalty * divergence
+
+    def gradient(self, point: ComplexArray, slope: Effective, precoder: Precoder) -> tuple[RealArray, RealArray]:
+        by_whitened = slope.channel[0, :, 0]
+        by_user = np.add.reduce((by_whitened.conj() * self._channel[0, :, 0]).real, 1)  # 2·∂value/∂log(its snr)
+        by_plain = by_whitened * self._whitener @ self._basis.conj().T / self._root_noise
+        gradient = self._downlink.gradient(self._reflection, Effective(by_plain[None, :, None]))
         sizes = np.abs(gradient)
-        if self._price:
-            load = self._load_of(self._whitener @ precoder.matrix())
-            gradient -= (2 * self._price * elasticity / self._merged) * load * self._reflection
-        gradient = self._through_cap(gradient)
-        if self._scale < 1:
-            normal = self._through_cap(self._load * self._reflection)
-            gradient -= normal * (np.vdot(self._wanted, gradient).real / np.vdot(self._wanted, normal).real)
-        unit = self._scale * self._size
-        return (unit * gradient).view(float), curvature_along_circles(unit * sizes).repeat(2)
+        arriving = np.add.reduce(np.abs(self._bs_ris @ self._beams(self._matrix)) ** 2, 1)
+        self._load = arriving + (self._spent * self._own_noise + _TINY)
+        gradient -= self._reflection * (
+            (by_user / self._root_noise[:, 0] ** 2) @ self._heard_noise
+            + 2 * self._elasticity * self._nu / self._spare * self._load
+        )
+        if self._cap < math.inf:
+            angles = np.abs(point) / self._cap + _TINY
+            outward, across = point / (self._cap * angles), np.sin(angles) / angles
+            gradient = across * gradient + (np.cos(angles) - across) * (outward.conj() * gradient).real * outward
+        size = _root_mean_square(point)
+        return (size * gradient).view(float), curvature_along_circles(size * sizes).repeat(2)
 
     def step(self, point: ComplexArray, direction: RealArray) -> ComplexArray:
-        return point + math.sqrt(float(np.vdot(point, point).real) / len(point)) * direction.view(complex)
+        """A straight step would raise the surface's power by its square, and leave the ridge. This takes that back."""
+        change = _root_mean_square(point) * direction.view(complex)
+        moved, loaded = point + change, self._load * point
+        before = float(np.vdot(loaded, point).real)
+        growth = min(float(np.vdot(loaded, change).real) / before, 3.0)
+        return moved * (math.exp(growth) * math.sqrt(before / float(np.vdot(moved, self._load * moved).real)))
 
-    def revise(self, point: ComplexArray, slope: Effective, precoder: Precoder) -> ComplexArray | None:
-        beams = self._whitener @ precoder.matrix()
-        sent = float(np.vdot(beams, beams).real)
-        load = self._load_of(beams * math.sqrt(self._station / sent))
-        gradient, elasticity = self._unpriced_gradient(slope)
-        outward = self._through_cap(self._wanted)
-        cost = 2 * float(np.vdot(outward, load * self._reflection).real)
-        worth = float(np.vdot(outward, gradient).real) / cost if cost > _TINY else 0.0
-        at_budget, spent = self._scale < 1, float(load @ self._gains) / self._budget
-        price = 0.0
-        if worth > 0 and (at_budget or spent > 1):
-            signal = self._budget - self._own_noise * self._gains.sum()
-            price = (
-                worth * self._station / max(elasticity - worth * signal, _LEAST_STATION_PRICE * elasticity)
-            )
-        is_met = abs(spent - 1) < _BUDGET_TOLERANCE if at_budget else spent < 1 + _BUDGET_TOLERANCE
-        shift = abs(self._surface_part(price) - self._surface_part(self._price))
-        if (
-            is_met
-            and shift < 0.01
-            and abs(sent / self._station - 1) < _BUDGET_TOLERANCE
-            and not (at_budget and worth < 0)
-        ):
-            return None
-        self._load, self._price = load, price
-        if not at_budget:
-            return point
-        return self._wanted * (_OUTSIDE if worth > 0 else 1 / _OUTSIDE)
-
-    def final(self, point: ComplexArray) -> ComplexArray:
-        return self._reflection
+    def revise(self) -> bool:
+        if max(self._sent, self._spent) < 1 + _BUDGET_TOLERANCE:
+            return False
+        self._centre, self._penalty = max(min(self._odds, _FARTHEST_CENTRE), -_FARTHEST_CENTRE), 0.0
+        return True
 
     def reflection(self, point: ComplexArray) -> ComplexArray:
+        if self._cap < math.inf:
+            point = point * np.sinc(np.abs(point) / (math.pi * self._cap))
         return point.reshape(self._downlink.surfaces, -1)
 
-    def precoder(self, point: ComplexArray, matrix: ComplexArray) -> ComplexArray:
-        """Scaled to the tighter of the two budgets, so that both hold whether or not the climbs have settled."""
-        beams = self._whitener @ matrix
-        signal = float(self._gains @ (self._load_of(beams) - self._own_noise))
-        spare = max(self._budget - self._own_noise * self._gains.sum(), 0)
-        return beams * math.sqrt(min(self._station / np.vdot(beams, beams).real, spare / max(signal, _TINY)))
+    def precoder(self, matrix: ComplexArray) -> ComplexArray:
+        """Scaled to the tighter budget, so that both hold whether or not the climbs have settled."""
+        return self._beams(matrix) / math.sqrt(max(self._sent, self._spent))
 
     def _forget(self) -> None:
-        """Take the power to be spread evenly over the antennas, and the surface's to be free."""
-        self._load = self._load_of(self._identity * math.sqrt(self._station / len(self._identity)))
-        self._price = 0.0
+        """Take the power to be spread evenly over the antennas, and both budgets to matter alike."""
+        arriving = self._station * np.mean(np.abs(self._bs_ris) ** 2, axis=1)
+        self._load = arriving + (self._own_noise + 1e-100)
+        self._odds, self._centre, self._penalty, self._rise = 0.0, 0.0, 0.0, 1.0
 
-    def _load_of(self, beams: ComplexArray) -> RealArray:
-        return np.add.reduce(np.abs(self._bs_ris @ beams) ** 2, 1) + (self._own_noise + _TINY)
+    def _whitened(self) -> Effective:
+        self._nu = 1 / (1 + math.exp(-self._odds))
+        self._whitener = ((1 - self._nu) / self._station + self._nu * self._cost) ** -0.5
+        self._channel = (self._turned * self._whitener)[None, :, None]
+        return Effective(self._channel)
 
-    def _surface_part(self, price: float) -> float:
-        """The surface's part of the merged budget, from 0 to 1."""
-        return price * self._budget / (self._station + price * self._budget)
+    def _solve(self, effective: Effective, precoder: Precoder, unknowns: RealArray) -> tuple[float, float]:
+        """The value at this ν, and its derivative in ν with the penalty's, in units of the penalty."""
+        value, self._matrix = precoder.value(effective, unknowns), precoder.matrix()
+        powers = np.add.reduce(np.abs(self._matrix) ** 2, 1) * self._whitener**2
+        # Each as a share of its own budget.
+        self._sent, self._spent = float(np.add.reduce(powers)) / self._station, float(powers @ self._cost)
+        self._elasticity = float(np.vdot(precoder.gradient().channel, self._channel).real) / 2
+        self._penalty = self._penalty or _WIDTH * self._elasticity + _TINY
+        return value, self._elasticity * (self._sent - self._spent) / self._penalty + self._odds - self._centre
 
-    def _unpriced_gradient(self, slope: Effective) -> tuple[ComplexArray, float]:
-        """The gradient in the reflection through the channel and the noise; and ∂value/∂log(power)."""
-        by_whitened = slope.channel[0, :, 0]
-        elasticities = np.add.reduce((by_whitened.conj() * self._channel[0, :, 0]).real, 1) / 2
-        by_plain = by_whitened @ self._whitener.conj().T / self._root_noise
-        gradient = self._downlink.gradient(self._reflection, Effective(by_plain[None, :, None]))
-        gradient -= 2 * (elasticities / self._root_noise[:, 0] ** 2) @ self._heard_noise * self._reflection
-        return gradient, float(elasticities.sum())
+    def _beams(self, matrix: ComplexArray) -> ComplexArray:
+        return (self._basis * self._whitener) @ matrix
 
-    def _onto_budget(self, amplitudes: RealArray) -> float:
-        """The factor of at most 1 that brings the surface within its budget. Under a cap it takes Newton's method."""
-        powers = amplitudes**2
-        factor = min(self._budget / max(float(self._load @ powers), _TINY), 1.0)
-        while self._cap < math.inf and factor < 1:
-            angles = np.minimum(math.sqrt(factor) * amplitudes / self._cap, math.pi / 2)
-            missing = self._budget - self._cap**2 * float(self._load @ np.sin(angles) ** 2)
-            if missing < 1e-13 * self._budget:
-                break
-            rise = float(self._load @ (powers * np.sinc(2 / math.pi * angles)))
-            factor = min(factor + missing / max(rise, 1e-12 * missing), 1.0)
-        return math.sqrt(factor)
 
-    def _capped(self, wanted: ComplexArray) -> ComplexArray:
-        """cap · sin(|z|/cap) · z/|z|, which rises smoothly to the cap and stays there."""
-        if self._cap == math.inf:
-            return wanted
-        angles = np.abs(wanted) / self._cap + _TINY
-        bent = np.minimum(angles, math.pi / 2)
-        self._across, self._along = np.sin(bent) / angles, np.cos(bent)
-        self._outward = wanted / (self._cap * angles)
-        return self._across * wanted
-
-    def _through_cap(self, vector: ComplexArray) -> ComplexArray:
-        """The product with the cap's Jacobian, which is symmetric."""
-        if self._cap == math.inf:
-            return vector
-        radial = (self._outward.conj() * vector).real
-        return self._across * vector + (self._along - self._across) * radial * self._outward
+def _root_mean_square(point: ComplexArray) -> float:
+    return math.sqrt(float(np.vdot(point, point).real) / len(point))
