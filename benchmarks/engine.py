@@ -69,7 +69,8 @@ def measure(quick: bool) -> Iterator[Row]:
         yield ratio("The search of one connected group, at ten times the elements", many, few)
 
         small, large = (
-            [rb.Scenario(ris_elements=elements).draw(SEED, n).channel for n in range(draws)] for elements in (64, 640)
+            [rb.Scenario(ris_elements=elements).draw(SEED, n).channel for n in range(draws)]
+            for elements in (64, 640)
         )
         by_received, by_rates = joint(objective=own_sum_rate), joint(objective=lambda user_se: user_se.sum())
         times = mean_seconds((small, joint()), (small, by_received), (small, by_rates), (large, by_received))

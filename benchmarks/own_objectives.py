@@ -25,7 +25,9 @@ def rates(channel: rb.Channel, design: rb.Solution, snr: float) -> np.ndarray:
     return rb.user_se_bound(channel, design.precoder, design.reflection, snr)
 
 
-def sum_rate(realization: int, snr: float = 100.0, scale: float = 1.0, known: str = "channel") -> tuple[float, float]:
+def sum_rate(
+    realization: int, snr: float = 100.0, scale: float = 1.0, known: str = "channel"
+) -> tuple[float, float]:
     channel = getattr(rb.Scenario().draw(SEED, realization), known)
     own = joint(channel, snr, objective=lambda user_se: scale * user_se.sum())
     return own.sum_se_bound, joint(channel, snr).sum_se_bound
@@ -78,7 +80,9 @@ def secrecy_by_alternation(channel: rb.Channel, reflection: np.ndarray, snr: flo
         before, (reached, beam) = reached, secrecy_precoder(channel, phases.reshape(reflection.shape), snr)
         if reached - before < 1e-5:
             break
-        paths = np.sqrt(snr) * np.einsum("klnm,n->lmk", channel.cascaded, beam.conj()).reshape(len(phases), -1)
+        paths = np.sqrt(snr) * np.einsum("klnm,n->lmk", channel.cascaded, beam.conj()).reshape(
+            len(phases), -1
+        )
         heard = phases @ paths
         for element, path in enumerate(paths):
             trials = np.append(levels, phases[element])
@@ -92,7 +96,9 @@ def secrecy_by_alternation(channel: rb.Channel, reflection: np.ndarray, snr: flo
 def secrecy(realization: int, against: str, snr: float = 100.0) -> tuple[float, float]:
     draw = rb.Scenario(users=3, bs_antennas=2, ris_elements=16).draw(SEED, realization)
     own = joint(draw.channel, snr, objective=secrecy_rate, beams=1)
-    reached = secrecy_rate(snr * np.abs(effective_channel(draw.channel, own.reflection).conj().T @ own.precoder) ** 2)
+    reached = secrecy_rate(
+        snr * np.abs(effective_channel(draw.channel, own.reflection).conj().T @ own.precoder) ** 2
+    )
     if against == "eigenvalue":
         return reached, secrecy_precoder(draw.channel, own.reflection, snr)[0]
     return reached, secrecy_by_alternation(draw.channel, draw.initial_reflection, snr)
@@ -139,7 +145,10 @@ def main() -> None:
             if arguments.only in name:
                 own, reference = np.transpose([compare(n) for n in range(arguments.draws)])
                 means, worst = (own.mean(), reference.mean()), (own / reference).min()
-                print(f"| {name} | {means[0]:.4g}, {means[1]:.4g} | {means[0] / means[1]:.4f} | {worst:.4f} |", flush=True)
+                print(
+                    f"| {name} | {means[0]:.4g}, {means[1]:.4g} | {means[0] / means[1]:.4f} | {worst:.4f} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

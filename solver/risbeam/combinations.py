@@ -79,11 +79,6 @@ def refusal(method: str | None, options: Options, kind: ChannelKind) -> str | No
     return next(iter(faults), None)
 
 
-def objective_refusal(name: str, objective: str) -> str | None:
-    """Why a built-in or reference method cannot design for a built-in objective, if it cannot."""
-    return refusal(name, Options(objective=objective, target_se=(1.0,)), ChannelKind())
-
-
 def _cases(options: Options, kind: ChannelKind) -> Iterator[str]:
     objective = objective_of(options)
     users = kind.shape[0] if kind.shape else options.beams or 1

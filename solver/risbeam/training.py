@@ -33,9 +33,11 @@ def train_pinet(
     seed = checks.integer("seed", seed, 0)
     problems = []
     for index, channel in enumerate(map(require_channel, channels)):
+        if not isinstance(channel, Channel):
+            raise ValueError("channels holds a MimoChannel, which PINet does not serve. Use 'joint-lbfgs'.")
         start = seeding.random_phasors(seeding.generator(seed, index, "pinet start"), channel.shape[1::2])
         # PINet takes the estimate as the truth, so its rate is the bound of an error-free channel.
-        trusted = channel._with_error(None)
+        trusted = channel._by_sides(1)._with_error(None)
         problems.append(Problem(trusted, snr, weights, start, seed, Options(), METHODS["wmmse-pinet"].limits))
 
     def loss(values: RealArray) -> float:

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ SLACK = 1e-4
 _DIFFERENCE = 1e-6
 
 
-class Powers(NamedTuple):
+class FormulaInputs(NamedTuple):
     """What a formula is a function of.
 
     received: (users, beams), each beam's power at each user over that user's noise; None on a MimoChannel.
@@ -37,7 +37,7 @@ class Slopes(NamedTuple):
     received: RealArray
     log_power: RealArray
 
-    def scale(self, at: Powers) -> RealArray:
+    def scale(self, at: FormulaInputs) -> RealArray:
         """How far each entry moves when every power changes by its own size, (entries,)."""
         return np.abs(self.received).reshape(len(self.received), -1) @ at.received.ravel() + np.abs(
             self.log_power
@@ -66,11 +66,11 @@ class Formula:
                 f"{self._title()} depends on no design. Name one of received, user_se and power."
             )
 
-    def __call__(self, at: Powers) -> RealArray:
+    def __call__(self, at: FormulaInputs) -> RealArray:
         """Its entries, (entries,)."""
         return self._at_each(1, at, {})[0]
 
-    def slopes(self, at: Powers, values: RealArray) -> Slopes:
+    def slopes(self, at: FormulaInputs, values: RealArray) -> Slopes:
         """By forward differences in each argument that it names, from its `values` there."""
         by_received, by_power = np.zeros((len(values), *at.received.shape)), np.zeros(len(values))
         if "received" in self.names:
@@ -82,14 +82,14 @@ class Formula:
             by_power = (more - values) / _DIFFERENCE
         return Slopes(by_received, by_power)
 
-    def shortfall(self, at: Powers) -> float:
+    def shortfall(self, at: FormulaInputs) -> float:
         """As a constraint: how far its worst entry is below 0, as a share of that entry's scale."""
         values = self(at)
         if values.min() >= 0:
             return 0.0
         return float(np.max(-values / (self.slopes(at, values).scale(at) + np.abs(values) + 1e-300)))
 
-    def _differences(self, at: Powers, values: RealArray, name: str) -> RealArray:
+    def _differences(self, at: FormulaInputs, values: RealArray, name: str) -> RealArray:
         """The slopes in one array argument, (entries, *its shape)."""
         array = getattr(at, name)
         # Beside a strong signal, a step in proportion to nulled interference would be lost in rounding.
@@ -98,7 +98,7 @@ class Formula:
         changes = self._at_each(len(steps), at, {name: rows}) - values
         return (changes.T / steps).reshape(-1, *array.shape)
 
-    def _at_each(self, count: int, at: Powers, varied: dict[str, RealArray]) -> RealArray:
+    def _at_each(self, count: int, at: FormulaInputs, varied: dict[str, RealArray]) -> RealArray:
         """(count, entries). Each call has arrays of its own, so the function may change them in place."""
         columns = [
             varied[name] if name in varied else _copies(getattr(at, name), count) for name in self.names
@@ -134,16 +134,22 @@ class Formula:
 
 def rates_of(received: RealArray) -> RealArray:
     """Each user's spectral efficiency in bit/s/Hz, (users,), where beam k is user k's."""
-    own = np.eye(*received.shape)
-    signal, interference = np.add.reduce(received * own, 1), np.add.reduce(received * (1 - own), 1)
+    signal, interference = np.add.reduce(received * _masks(*received.shape), 2)
     return np.log1p(signal / (1 + interference)) / math.log(2)
 
 
 def _rate_slopes(received: RealArray) -> RealArray:
     """∂ user_se[k] / ∂ received[k, b]."""
-    own = np.eye(*received.shape)
-    signal, rest = np.add.reduce(received * own, 1), 1 + np.add.reduce(received * (1 - own), 1)
-    return (own - (1 - own) * (signal / rest)[:, None]) / (math.log(2) * (signal + rest))[:, None]
+    masks = _masks(*received.shape)
+    signal, interference = np.add.reduce(received * masks, 2, keepdims=True)
+    rest = 1 + interference
+    return (masks[0] - masks[1] * (signal / rest)) / (math.log(2) * (signal + rest))
+
+
+@cache
+def _masks(users: int, beams: int) -> RealArray:
+    """1 at each user's own beam, and 1 at all others: (2, users, beams)."""
+    return np.array([np.eye(users, beams), 1 - np.eye(users, beams)])
 
 
 def _copies(value: Any, count: int) -> Any:

@@ -18,11 +18,11 @@ import numpy as np
 from risbeam import seeding
 from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.links import Effective
-from risbeam.engine.formula import SLACK, Formula, Powers, Slopes, rates_of
+from risbeam.engine.formula import SLACK, Formula, FormulaInputs, Slopes, rates_of
 from risbeam.engine.search import Precoder
 
 _TINY = 1e-300
-_FIRST_PENALTY, _HIGHEST_PENALTY = 30.0, 1e5
+_FIRST_PENALTY, _HIGHEST_PENALTY = 6.0, 1e5
 # Constraints aim this share of their scale above 0, and are settled once they are that near to the aim.
 _MARGIN = SLACK / 2
 # At full power u has no gradient, so a climb begins this far from it.
@@ -32,6 +32,8 @@ _POWERS_TRIED = np.sqrt(np.log(10) * np.arange(0.5, 12, 0.5))
 
 class FormulaPrecoder(Precoder):
     """Raises the least entry of `objective`, while every entry of `constraints` is at least 0."""
+
+    steps_per_climb = 50
 
     def __init__(
         self, objective: Formula, constraints: Sequence[Formula], beams: int, weights: RealArray, snr: float
@@ -52,7 +54,8 @@ class FormulaPrecoder(Precoder):
         unknowns = np.append(np.vstack([wanted, steered]).view(float), _LEAST_U)
         self._measure(effective, unknowns)
         self._count = len(self._formulas[0](self._powers))
-        self._penalty, self._residual = _FIRST_PENALTY, math.inf
+        self._penalties, self._residual = np.full(len(self._entries), _FIRST_PENALTY), math.inf
+        self._penalties[: self._count] = 1.0  # no user can be lost to these, and a soft penalty climbs faster
         self._multipliers = np.zeros(len(self._entries))
         self._multipliers[: self._count] = 1 / self._count
         unknowns[-1] = self._first_power(effective, unknowns)
@@ -62,15 +65,15 @@ class FormulaPrecoder(Precoder):
 
     def value(self, effective: Effective, unknowns: RealArray) -> float:
         self._measure(effective, unknowns)
-        entries, count, penalty = self._entries / self._scales, self._count, self._penalty
+        entries, count, penalties = self._entries / self._scales, self._count, self._penalties
         if len(entries) == 1:
             self._prices = self._multipliers
             return float(entries[0])
         entries[count:] -= _MARGIN
-        prices = self._multipliers - penalty * entries
+        prices = self._multipliers - penalties * entries
         prices[:count], prices[count:] = _onto_simplex(prices[:count]), np.maximum(prices[count:], 0)
         self._prices, change = prices, prices - self._multipliers
-        return float(prices @ entries + change @ change / (2 * penalty))
+        return float(prices @ entries + change @ (change / penalties) / 2)
 
     def gradient(self) -> Effective:
         slopes, shares, received = self._slopes(), self._prices / self._scales, self._powers.received
@@ -99,7 +102,7 @@ class FormulaPrecoder(Precoder):
     def own_gradient(self) -> tuple[RealArray, RealArray]:
         """At a high snr, nulled entries of A curve by about the snr more than the wanted ones."""
         steepness = np.abs(self._by_received) / self._noise
-        elasticity = float(np.vdot(np.abs(self._by_received), self._powers.received)) + _TINY
+        elasticity = max(float(np.vdot(np.abs(self._by_received), self._powers.received)), 1e-3)
         columns = self._channel.conj().T @ self._inverse
         heard = self._gain**2 * np.abs(self._channel @ columns).T ** 2 @ steepness
         cost = elasticity * self._gain**2 / self._share
@@ -114,14 +117,21 @@ class FormulaPrecoder(Precoder):
 
     def revise(self, converged: bool) -> RealArray | None:
         """The method of multipliers. The penalty grows while the residual falls too slowly."""
-        residual = float(np.abs(self._prices - self._multipliers).max()) / self._penalty
+        residual = float(np.max(np.abs(self._prices - self._multipliers) / self._penalties))
         scales = self._own_scales(self._slopes())
         drift = float(np.abs(np.log(scales / self._scales))[self._prices > 0].max())
-        is_stuck = self._penalty >= _HIGHEST_PENALTY and residual > 0.9 * self._residual
-        if (converged and residual <= _MARGIN and drift < 1) or is_stuck:
+        is_stuck = self._penalties.max() >= _HIGHEST_PENALTY and residual > 0.9 * self._residual
+        self.gradient()
+        wants_less_power = abs(self._u) < _LEAST_U and self._by_log_power < -_MARGIN
+        if (converged and residual <= _MARGIN and drift < 0.5 and not wants_less_power) or is_stuck:
             return None
-        if residual > max(0.3 * self._residual, _MARGIN):
-            self._penalty = min(4 * self._penalty, _HIGHEST_PENALTY)
+        is_slow = residual > max(0.3 * self._residual, _MARGIN)
+        if (
+            is_slow
+            and ((converged and drift < 0.5) or residual > 0.1)
+            and self._penalties.max() < _HIGHEST_PENALTY
+        ):
+            self._penalties = 4 * self._penalties
         ratios = scales / self._scales
         self._multipliers, self._scales, self._residual = self._prices * ratios / ratios[0], scales, residual
         return self._rescaled(np.append(self._unknowns[:-1], max(abs(self._u), _LEAST_U)))
@@ -131,6 +141,10 @@ class FormulaPrecoder(Precoder):
         return (
             (True, float(self._entries[: self._count].min())) if shortfall <= SLACK else (False, -shortfall)
         )
+
+    def promise(self, value: float) -> float:
+        """The Lagrangian, in the objective's own units."""
+        return float(self._prices @ (self._entries / self._scales) * self._scales[0])
 
     def sum_se(self, value: float) -> float:
         return float(self._weights @ self._powers.user_se)
@@ -159,7 +173,7 @@ class FormulaPrecoder(Precoder):
                 leakage.reshape(len(leakage), -1) @ (precoder.conj() @ precoder.T).ravel()
             ).real
         received = np.abs(self._heard) ** 2 / self._noise
-        self._powers = Powers(received, rates_of(received), self._snr * self._share, self._weights)
+        self._powers = FormulaInputs(received, rates_of(received), self._snr * self._share, self._weights)
         self._values = [each(self._powers) for each in self._formulas]
         self._entries = np.concatenate(self._values)
 

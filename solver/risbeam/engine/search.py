@@ -11,11 +11,11 @@ from risbeam.arrays import ComplexArray, RealArray
 from risbeam.channels.links import Effective
 
 NOTHING = np.zeros(0)
-_MEMORY = 8
+_MEMORY = 16
 _WINDOW = 3
 _ARMIJO = 1e-4
 _BACKTRACKS = 12
-_ROUNDS = 25
+_ROUNDS = 40
 # As a share of the mean: it keeps an element whose gradient passes through 0 from leaping.
 _CURVATURE_FLOOR = 0.3
 
@@ -68,8 +68,11 @@ class Precoder(ABC):
     """An objective's best precoder for any effective channel, and the value that it reaches.
 
     Most solve for it outright. One that cannot has `unknowns`, a flat real vector that the search moves together
-    with the surface. All other methods are about the last call of `value`.
+    with the surface, and scales its value to about 1. All other methods are about the last call of `value`.
     """
+
+    # After this many steps its multipliers and scales are revised, whether or not the climb has converged.
+    steps_per_climb = math.inf
 
     def start(self, effective: Effective, rng: np.random.Generator, index: int) -> RealArray:
         """Forget earlier climbs, and return the unknowns from which start number `index` climbs."""
@@ -99,6 +102,10 @@ class Precoder(ABC):
         """What starts are compared by: whether the constraints hold, and then a value."""
         return True, value
 
+    def promise(self, value: float) -> float:
+        """What unfinished starts are compared by: a forecast of the objective once the constraints hold."""
+        return value
+
     def sum_se(self, value: float) -> float:
         """The weighted sum of the users' bounds in bit/s/Hz, for a Solution's trace."""
         return value
@@ -112,7 +119,7 @@ class Precoder(ABC):
 class Ascent:
     """Where a climb ended. trace: the bound on the sum rate at the start and after each step.
 
-    Only `Search.settle` gives it a `rank` and a `precoder`.
+    Only `Search.settle` gives it a `rank` and a `precoder`, and makes its `value` the `promise`.
     """
 
     point: Any
@@ -141,18 +148,19 @@ class Search:
     def value(self, point: Any, unknowns: RealArray) -> float:
         return self.space.value(point, self.precoder, unknowns)
 
-    def settle(self, point: Any, unknowns: RealArray) -> Ascent:
-        """Climb, and climb again for as long as either part revises its multipliers."""
+    def settle(self, point: Any, unknowns: RealArray, rounds: int = _ROUNDS) -> Ascent:
+        """Climb, and climb again for as long as either part revises its multipliers, in at most `rounds`."""
         trace: list[float] = []
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             ascent = self.climb(point, unknowns)
             trace += ascent.trace[bool(trace) :]
-            matrix, rank = self.space.precoder(self.precoder.matrix()), self.precoder.rank(ascent.value)
+            ascent.precoder = self.space.precoder(self.precoder.matrix())
+            ascent.rank, ascent.value = self.precoder.rank(ascent.value), self.precoder.promise(ascent.value)
             again, revised = self.space.revise(), self.precoder.revise(ascent.converged)
+            point, unknowns = ascent.point, ascent.unknowns if revised is None else revised
             if is_settled := revised is None and not again:
                 break
-            point, unknowns = ascent.point, ascent.unknowns if revised is None else revised
-        return replace(ascent, trace=trace, converged=ascent.converged and is_settled, rank=rank, precoder=matrix)
+        return replace(ascent, unknowns=unknowns, trace=trace, converged=ascent.converged and is_settled)
 
     def climb(self, point: Any, unknowns: RealArray) -> Ascent:
         """One run of L-BFGS. It leaves both parts at the point where it ends."""
@@ -160,7 +168,7 @@ class Search:
         ascent = Ascent(point, unknowns, values[0], [self.precoder.sum_se(values[0])])
         ascent.converged = not (self.moves_surface or len(unknowns))
         memory, taken, previous = None, NOTHING, NOTHING
-        while len(values) <= self.limit and not ascent.converged:
+        while len(values) <= min(self.limit, self.precoder.steps_per_climb) and not ascent.converged:
             gradient, curvature = self.gradient(ascent.point)
             if memory is None:
                 memory = _Memory(len(gradient))
@@ -184,7 +192,9 @@ class Search:
         surface = self.space.gradient(point, slope, self.precoder)
         if not len(own[0]):
             return surface
-        return np.concatenate([surface[0], own[0]]), np.concatenate([surface[1], own[1]])
+        # While no constraint binds, the value may not depend on the surface at all.
+        curvature = np.maximum(surface[1], 1e-4 / len(surface[1]))
+        return np.concatenate([surface[0], own[0]]), np.concatenate([curvature, own[1]])
 
     def moved(self, point: Any, unknowns: RealArray, direction: RealArray) -> tuple[Any, RealArray]:
         """The point and the unknowns after a step, which is laid out like the gradient."""
@@ -195,7 +205,7 @@ class Search:
 
     def _advance(self, ascent: Ascent, direction: RealArray, slope: float) -> RealArray:
         """Move `ascent` along the direction by backtracking. Returns the step, or NOTHING if none gains."""
-        if not slope > 0:
+        if not 0 < slope < math.inf:
             return NOTHING
         length = min(1.0, math.sqrt(len(direction) / float(direction @ direction)))
         for _ in range(_BACKTRACKS):

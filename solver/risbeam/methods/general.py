@@ -1,6 +1,7 @@
 """The methods that serve every surface, objective and channel, on the general engine."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -23,7 +24,8 @@ from risbeam.surfaces.base import FixedSpace, phases_of
 
 # For a weight of each user, the objective's precoder.
 Precoders = Callable[[Effective, RealArray], Precoder]
-_FINISHERS = 3  # the best starts, which alone are rounded or leap
+# Every start climbs to this many times the tolerance, for this many rounds. Only the best few go on.
+_ROUGHNESS, _ROUGH_ROUNDS, _FINISHERS = 30, 4, 3
 _PRECODER_ALONE = (1e-6, 300)  # the tolerance and the steps of a climb in the precoder's unknowns
 
 
@@ -97,23 +99,31 @@ def two_timescale(problem: GeneralProblem) -> Solution:
 
 
 def best_surface(problem: GeneralProblem, downlink: Downlink, precoders: Precoders) -> tuple[Search, Ascent]:
-    """Climb from each start, after its lead-in; bring the best few onto the hardware; and keep the best."""
-    space, limits = problem.surface.space(downlink), problem.limits
+    """Climb roughly from each start, after its lead-in. Finish the best few on the hardware, and keep the best."""
+    shared, limits = problem.surface.space(downlink), problem.limits
     rng = seeding.generator(problem.seed, 0, "further starts")
-    like = space.effective(space.start(problem.phasors, rng, 0))
-    search = Search(space, precoders(like, problem.weights), limits.tolerance, limits.max_iterations)
+    like = shared.effective(shared.start(problem.phasors, rng, 0))
+
+    def new_search() -> Search:
+        """Both parts keep multipliers, so each start has its own."""
+        return Search(copy(shared), precoders(like, problem.weights), limits.tolerance, limits.max_iterations)
+
     lead_ins = problem.objective.lead_ins(problem.weights, downlink.strength(), problem.streams is not None)
-    found = []
+    rough = []
     for index, lead_in in enumerate(islice(lead_ins, problem.options.starts)):
+        search = new_search()
         phasors = seeding.random_phasors(rng, problem.phasors.shape) if index else problem.phasors
-        point = space.start(phasors, rng, index)
+        point = search.space.start(phasors, rng, index)
         if (easier := _easier(lead_in, like, problem, precoders)) is not None:
-            point = _led_in(search, easier, min(lead_in.steps, search.limit), point, rng, may_stay=not index)
-        found.append((search, _settled(search, point, rng, index)))
-    found += [(search, _settled(replace(search, limit=0), point, rng, 0)) for point in space.fallbacks()]
-    found.sort(key=lambda each: each[1].rank, reverse=True)
-    finished = [_on_hardware(problem, downlink, *each, rng) for each in found[:_FINISHERS]]
-    return max(finished, key=lambda each: each[1].rank)
+            point = _led_in(search, easier, min(lead_in.steps, search.limit), point, may_stay=not index)
+        loose = replace(search, tolerance=_ROUGHNESS * search.tolerance)
+        rough.append((search, _settled(loose, point, rng, index, _ROUGH_ROUNDS)))
+    rough.sort(key=lambda each: -each[1].value)
+    found = [_on_hardware(problem, downlink, *_climbed_on(*each)) for each in rough[:_FINISHERS]]
+    for point in shared.fallbacks():
+        search = new_search().holding()
+        found.append((search, _settled(search, point, rng, 0)))
+    return max(found, key=lambda each: each[1].rank)
 
 
 def _easier(
@@ -129,9 +139,7 @@ def _easier(
     return None if lead_in.weights is None else precoders(like, lead_in.weights)
 
 
-def _led_in(
-    search: Search, easier: Precoder, steps: int, point: Any, rng: np.random.Generator, *, may_stay: bool
-) -> Any:
+def _led_in(search: Search, easier: Precoder, steps: int, point: Any, *, may_stay: bool) -> Any:
     """Where the easier problem leads. The first start may be a warm one, and stays if it was already better."""
     led = replace(search, precoder=easier, limit=steps).climb(point, NOTHING).point
     if not may_stay:
@@ -139,43 +147,44 @@ def _led_in(
     return max(led, point, key=lambda each: search.value(each, NOTHING))
 
 
-def _settled(search: Search, point: Any, rng: np.random.Generator, index: int) -> Ascent:
-    return search.settle(point, search.precoder.start(search.space.effective(point), rng, index))
+def _settled(search: Search, point: Any, rng: np.random.Generator, index: int, *rounds: int) -> Ascent:
+    return search.settle(point, search.precoder.start(search.space.effective(point), rng, index), *rounds)
+
+
+def _climbed_on(search: Search, ascent: Ascent) -> tuple[Search, Ascent]:
+    """Settle from where an ascent ended, within what is left of the limit on its steps."""
+    left = search.limit if len(ascent.unknowns) else max(search.limit + 1 - len(ascent.trace), 0)
+    more = replace(search, limit=left).settle(ascent.point, ascent.unknowns)
+    return search, replace(more, trace=ascent.trace + more.trace[1:])
 
 
 def _on_hardware(
-    problem: GeneralProblem, downlink: Downlink, search: Search, ascent: Ascent, rng: np.random.Generator
+    problem: GeneralProblem, downlink: Downlink, search: Search, ascent: Ascent
 ) -> tuple[Search, Ascent]:
     """The climb was over smooth settings. Take it on to those that the elements have."""
-    surface = problem.surface
+    surface, fixed = problem.surface, replace(search, space=FixedSpace(downlink)).holding()
     if narrower := surface.rounded(search.space, ascent.point):
-        search, point = replace(search, space=narrower[0]), narrower[1]
-    elif surface.states is not None or surface.leaps is not None:
-        fixed = replace(search, space=FixedSpace(downlink))
-        reflection = search.space.reflection(ascent.point)
-        unknowns = _settled(fixed.holding(), reflection, rng, 0).unknowns
-        if surface.states is not None:
-            search, start = fixed.holding(), rounded_to_states(fixed, unknowns, reflection, surface.states)
-            point = improve_states(fixed, downlink, unknowns, start, surface.states)
-        elif surface.leaps is not None:
-            point = phases_of(improve_states(fixed, downlink, unknowns, reflection, surface.leaps))
-    else:
-        return search, ascent
-    more = _settled(search, point, rng, 0)
-    if surface.leaps is not None and surface.states is None and more.rank < ascent.rank:
-        return search, ascent
-    return search, replace(
-        more, trace=ascent.trace + more.trace[1:], converged=ascent.converged and more.converged
-    )
+        return _climbed_on(replace(search, space=narrower[0]), replace(ascent, point=narrower[1]))
+    if surface.states is not None:
+        start = rounded_to_states(
+            fixed, ascent.unknowns, search.space.reflection(ascent.point), surface.states
+        )
+        best = improve_states(fixed, downlink, ascent.unknowns, start, surface.states)
+        return _climbed_on(fixed, replace(ascent, point=best))
+    if surface.leaps is not None:
+        leapt = improve_states(
+            fixed, downlink, ascent.unknowns, search.space.reflection(ascent.point), surface.leaps
+        )
+        more = _climbed_on(search, replace(ascent, point=phases_of(leapt)))
+        return more if more[1].rank > ascent.rank else (search, ascent)
+    return search, ascent
 
 
 def _precoder_alone(problem: GeneralProblem, space: SearchSpace, point: Any) -> Solution:
     """The objective's precoder at one point. There is no outer loop, so the trace is the bound alone."""
     precoder = problem.precoder(space.effective(point), problem.weights)
-    search, rng = (
-        Search(space, precoder, *_PRECODER_ALONE).holding(),
-        seeding.generator(problem.seed, 0, "precoder"),
-    )
+    search = Search(space, precoder, *_PRECODER_ALONE).holding()
+    rng = seeding.generator(problem.seed, 0, "precoder")
     starts = 1 if problem.objective.has_kernel(len(problem.weights)) else 4
     best = max((_settled(search, point, rng, index) for index in range(starts)), key=lambda each: each.rank)
     return _solution(problem, search, replace(best, trace=best.trace[-1:]))

@@ -11,7 +11,7 @@ import numpy as np
 from risbeam.arrays import RealArray
 from risbeam.channels.channel import Channel
 from risbeam.channels.links import Effective
-from risbeam.engine.formula import SLACK, Formula, Powers
+from risbeam.engine.formula import SLACK, Formula, FormulaInputs
 from risbeam.engine.formula_precoder import FormulaPrecoder
 from risbeam.engine.precoders import CompiledPrecoder
 from risbeam.engine.search import Precoder
@@ -155,6 +155,6 @@ def meets(rates: RealArray, targets: RealArray) -> np.ndarray:
     return rates >= targets * (1 - 1e-6)
 
 
-def _powers(design: Reception, weights: RealArray) -> Powers:
+def _powers(design: Reception, weights: RealArray) -> FormulaInputs:
     received = design.received if isinstance(design.channel, Channel) else None
-    return Powers(received, design.user_se, design.power, weights)
+    return FormulaInputs(received, design.user_se, design.power, weights)

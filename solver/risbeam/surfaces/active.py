@@ -157,7 +157,6 @@ class _Amplifiers(SearchSpace):
         return amplitude * phasors.ravel()
 
     def fallbacks(self) -> list[ComplexArray]:
-        self._forget()
         return [np.zeros(len(self._bs_ris), complex)]
 
     def effective(self, point: ComplexArray) -> Effective:
@@ -168,7 +167,9 @@ class _Amplifiers(SearchSpace):
         values, self._basis = np.linalg.eigh((self._bs_ris_adjoint * gains) @ self._bs_ris)
         # What a unit of power along each eigenvector of B takes of the surface's budget.
         self._cost = np.maximum(values, 0) / max(self._spare, _TINY)
-        self._turned = self._downlink.effective(self._reflection).channel[0, :, 0] / self._root_noise @ self._basis
+        self._turned = (
+            self._downlink.effective(self._reflection).channel[0, :, 0] / self._root_noise @ self._basis
+        )
         return self._whitened()
 
     def value(self, point: ComplexArray, precoder: Precoder, unknowns: RealArray) -> float:
@@ -180,9 +181,9 @@ class _Amplifiers(SearchSpace):
         for _ in range(_SECANT_STEPS):
             before, missed, step = self._odds, miss, -miss / self._rise
             low, high = (before, high) if miss < 0 else (low, before)
-            if abs(step) * math.sqrt(self._nu * (1 - self._nu)) < 1e-3 * min(1, 1 / math.sqrt(self._rise)) and abs(step) < 1:
-                break
-            if high - low < 1e-4:
+            # The value is at a minimum in ν, so it is wrong by about the penalty times this.
+            error = step**2 * self._rise * self._nu * (1 - self._nu)
+            if (error < 1e-6 and abs(step) < 1) or high - low < 1e-4:
                 break
             wanted = before + max(min(step, 6), -6)
             self._odds = wanted if low < wanted < high else (low + high) / 2
@@ -192,9 +193,13 @@ class _Amplifiers(SearchSpace):
         divergence = self._nu * shift - math.log1p(math.exp(self._odds)) + math.log1p(math.exp(self._centre))
         return value + self._penalty * divergence
 
-    def gradient(self, point: ComplexArray, slope: Effective, precoder: Precoder) -> tuple[RealArray, RealArray]:
+    def gradient(
+        self, point: ComplexArray, slope: Effective, precoder: Precoder
+    ) -> tuple[RealArray, RealArray]:
         by_whitened = slope.channel[0, :, 0]
-        by_user = np.add.reduce((by_whitened.conj() * self._channel[0, :, 0]).real, 1)  # 2·∂value/∂log(its snr)
+        by_user = np.add.reduce(
+            (by_whitened.conj() * self._channel[0, :, 0]).real, 1
+        )  # 2·∂value/∂log(its snr)
         by_plain = by_whitened * self._whitener @ self._basis.conj().T / self._root_noise
         gradient = self._downlink.gradient(self._reflection, Effective(by_plain[None, :, None]))
         sizes = np.abs(gradient)
@@ -207,7 +212,9 @@ class _Amplifiers(SearchSpace):
         if self._cap < math.inf:
             angles = np.abs(point) / self._cap + _TINY
             outward, across = point / (self._cap * angles), np.sin(angles) / angles
-            gradient = across * gradient + (np.cos(angles) - across) * (outward.conj() * gradient).real * outward
+            gradient = (
+                across * gradient + (np.cos(angles) - across) * (outward.conj() * gradient).real * outward
+            )
         size = _root_mean_square(point)
         return (size * gradient).view(float), curvature_along_circles(size * sizes).repeat(2)
 
@@ -254,7 +261,9 @@ class _Amplifiers(SearchSpace):
         self._sent, self._spent = float(np.add.reduce(powers)) / self._station, float(powers @ self._cost)
         self._elasticity = float(np.vdot(precoder.gradient().channel, self._channel).real) / 2
         self._penalty = self._penalty or _WIDTH * self._elasticity + _TINY
-        return value, self._elasticity * (self._sent - self._spent) / self._penalty + self._odds - self._centre
+        return value, self._elasticity * (
+            self._sent - self._spent
+        ) / self._penalty + self._odds - self._centre
 
     def _beams(self, matrix: ComplexArray) -> ComplexArray:
         return (self._basis * self._whitener) @ matrix

@@ -1,0 +1,118 @@
+"""Objectives and constraints that a user writes as functions, against references that are found another way."""
+
+import numpy as np
+import pytest
+
+import risbeam as rb
+from benchmarks import own_objectives
+from tests.risbeam import plain
+from tests.risbeam.cases import random_case
+
+CHANNEL, SNR = plain.channel_of(plain.links(users=2, surfaces=1, elements=6)), 3.0
+
+
+def solve(method="joint-lbfgs", channel=CHANNEL, **options):
+    return rb.solve(channel, SNR, method, **{"starts": 2} | options)
+
+
+def rates(design, channel=CHANNEL):
+    return rb.user_se_bound(channel, design.precoder, design.reflection, SNR)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "compare"), own_objectives.comparisons(), ids=lambda each: each if isinstance(each, str) else ""
+)
+def test_it_reaches_its_reference(name, compare):
+    draws = range(1 if "times" in name or "dBm" in name else 3)
+    own, reference = np.mean([compare(each) for each in draws], axis=0)
+    assert own >= 0.995 * reference
+    assert "eigenvalue" not in name or own == pytest.approx(reference, rel=1e-4)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_the_units_of_an_objective_or_a_constraint_do_not_matter(scale):
+    least = solve(objective="min-power", target_se=[2, 3]).power
+    own = solve(
+        objective=lambda power: -scale * power, constraints=lambda user_se: (user_se - [2, 3]) / scale
+    )
+    assert own.feasible and (rates(own) > np.array([2, 3]) * (1 - 1e-4)).all()
+    assert own.power == pytest.approx(least, rel=0.005)
+
+
+def test_constraints_that_cannot_be_met_give_the_nearest_design():
+    fairest = rates(solve(objective="max-min")).min()
+    design = solve(constraints=lambda user_se: user_se - 1.2 * fairest, starts=1)
+    assert design.feasible is False and rates(design).min() > 0.97 * fairest
+
+
+def test_a_constraint_binds_a_built_in_objective():
+    free = solve()
+    capped = solve(constraints=lambda power: 1 - power)
+    assert capped.feasible and capped.power == pytest.approx(1, rel=1e-3) and free.feasible is None
+    assert capped.sum_se_bound == pytest.approx(rb.solve(CHANNEL, 1.0, "joint-lbfgs").sum_se_bound, rel=0.005)
+
+
+@pytest.mark.parametrize("method", ["random-phases", "no-ris"])
+def test_the_baselines_find_the_best_precoder_for_it(method):
+    design = solve(method, objective=own_objectives.secrecy_rate, beams=1)
+    best = own_objectives.secrecy_precoder(CHANNEL, design.reflection, SNR)[0]
+    heard = (
+        SNR
+        * np.abs(own_objectives.effective_channel(CHANNEL, design.reflection).conj().T @ design.precoder) ** 2
+    )
+    assert own_objectives.secrecy_rate(heard) == pytest.approx(best, rel=1e-4)
+    np.testing.assert_array_equal(design.reflection, solve(method).reflection)
+
+
+def test_one_beam_for_all_is_multicast():
+    """Two users on orthogonal channels share the power, so the weaker one's SNR is 1/(1/g₁ + 1/g₂)."""
+    channel = rb.Channel(np.zeros((2, 1, 2, 1)), np.diag([1.0, 2.0]))
+    design = solve("no-ris", channel, objective=lambda received: received[:, 0], beams=1)
+    assert SNR * np.abs(channel.direct.conj() @ design.precoder).min() ** 2 == pytest.approx(
+        SNR * 0.8, rel=1e-3
+    )
+
+
+def test_on_an_estimate_received_allows_for_the_error_as_the_bound_does():
+    estimate, seen = random_case(error="kronecker")[0], []
+
+    def objective(received, user_se):
+        seen.append(np.log2((1 + received.sum(1)) / (1 + received.sum(1) - received.diagonal())))
+        received[:] = 0  # its arrays are its own
+        return user_se.sum()
+
+    design = solve("random-phases", estimate, objective=objective)
+    assert np.abs(np.subtract(seen, rates(design, estimate))).max(axis=1).min() < 1e-9
+    assert design.sum_se_bound == pytest.approx(solve("random-phases", estimate).sum_se_bound, rel=0.005)
+
+
+def test_a_channel_of_zero_gives_a_finite_design():
+    design = solve(
+        "no-ris",
+        rb.Channel(CHANNEL.cascaded),
+        objective=lambda user_se: user_se,
+        constraints=lambda user_se: user_se - 1,
+    )
+    assert np.isfinite(design.precoder).all() and design.feasible is False
+
+
+def growing(user_se, sizes=[]):  # noqa: B006
+    sizes.append(1)
+    return np.ones(len(sizes))
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda user_se: np.nan, r"test_own_objectives.py, line \d+\) returns NaN"),
+        (growing, "Keep one shape"),
+        (lambda user_se: None, "returns None. Return a real number"),
+        (lambda user_se: 1j, "Return a real number"),
+        (lambda recieved: 0, "Did you mean received"),
+        (lambda: 0, "depends on no design"),
+    ],
+)
+def test_a_faulty_function_is_named(function, message):
+    with pytest.raises(ValueError, match=message):
+        solve(objective=function)
