@@ -21,7 +21,9 @@ def rates(design, channel=CHANNEL):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "compare"), own_objectives.comparisons(), ids=lambda each: each if isinstance(each, str) else ""
+    ("name", "compare"),
+    list(own_objectives.comparisons()),
+    ids=lambda each: each if isinstance(each, str) else "",
 )
 def test_it_reaches_its_reference(name, compare):
     draws = range(1 if "times" in name or "dBm" in name else 3)
@@ -42,8 +44,21 @@ def test_the_units_of_an_objective_or_a_constraint_do_not_matter(scale):
 
 def test_constraints_that_cannot_be_met_give_the_nearest_design():
     fairest = rates(solve(objective="max-min")).min()
-    design = solve(constraints=lambda user_se: user_se - 1.2 * fairest, starts=1)
-    assert design.feasible is False and rates(design).min() > 0.97 * fairest
+    design = solve(constraints=lambda user_se: user_se - 1.2 * fairest)
+    assert design.feasible is False
+    # Nearest is by least squares, so it is about as near as the fairest design.
+    assert np.linalg.norm(rates(design) - 1.2 * fairest) < 1.02 * np.linalg.norm([0.2 * fairest] * 2)
+
+
+@pytest.mark.parametrize("realization", [3, 10])
+def test_a_secrecy_rate_that_starts_below_zero_does_not_switch_the_power_off(realization):
+    places = [[52, 4, 1.5], [44, 4, 1.5], [40, 0, 1.5]]
+    network = rb.Network(bs_antennas=2, ris_elements=64, ris_facing=(0, -1, 0), user_positions=places)
+    channel = network.draw(2025, realization).channel
+    design = solve(
+        channel=channel, objective=lambda received: np.log2((1 + received[0]) / (1 + received[1:])), beams=1
+    )
+    assert design.power == pytest.approx(SNR, rel=0.01) and design.sum_se_bound > 2
 
 
 def test_a_constraint_binds_a_built_in_objective():

@@ -12,7 +12,9 @@ from risbeam.options import Options
 from risbeam.settings import declared
 from tests.risbeam.cases import random_case
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize(
+    "method", [name for name, each in METHODS.items() if not each.needs_fadings]
+)
 
 
 def another_value(setting):

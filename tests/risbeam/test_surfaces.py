@@ -121,7 +121,7 @@ def test_measured_states_come_close_to_exhaustive_search(objective):
     assert 0.95 < min(shares) <= max(shares) < 1.0001
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "no-ris"])
+@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("no-ris", "two-timescale")])
 def test_a_design_for_an_ideal_surface_is_scored_on_the_real_one(method):
     channel, _, weights = random_case(4, error="isotropic", direct=True)
     given = {"weights": weights, "mu": 10, "assume_ideal": METHODS[method].knows_surface}

@@ -45,14 +45,16 @@ class FormulaPrecoder(Precoder):
         """Regularised zero forcing, by turns near to and far from nulling, and with spare beams weak and strong."""
         _, users, _, antennas = effective.channel.shape
         leaked = 0 if effective.leakage is None else np.einsum("knn->", effective.leakage).real / antennas
-        self._ridge = (users + leaked) * (0.03 if index % 2 else 1.0) * np.eye(users)
-        wanted = seeding.complex_normal(rng, (users, self._beams)) * (0.01, 1.0)[index // 2 % 2]
+        self._ridge = (users + leaked) * (0.03 if index % 4 in (1, 2) else 1.0) * np.eye(users)
+        wanted = seeding.complex_normal(rng, (users, self._beams)) * (0.01, 1.0)[index % 2]
         served = min(users, self._beams)
         wanted[:served, :served] = np.eye(served) + 0.01 * wanted[:served, :served]
         steered = np.zeros((antennas * (effective.leakage is not None), self._beams))
         self._unit = np.ones((users + len(steered), self._beams))
         unknowns = np.append(np.vstack([wanted, steered]).view(float), _LEAST_U)
         self._measure(effective, unknowns)
+        # While the beams are poor, as under a secrecy rate below 0, the best power would be 0, with no way back.
+        self._holds_power = True
         self._count = len(self._formulas[0](self._powers))
         self._penalties, self._residual = np.full(len(self._entries), _FIRST_PENALTY), math.inf
         self._penalties[: self._count] = 1.0  # no user can be lost to these, and a soft penalty climbs faster
@@ -95,7 +97,9 @@ class FormulaPrecoder(Precoder):
         by_channel += self._mixed @ by_steered.conj().T - by_wanted @ self._unscaled.conj().T
         by_log_power = radial / 2 + float(shares @ slopes.log_power)
         by_unknowns = by_wanted if leakage is None else np.vstack([by_wanted, by_steered])
-        self._own = np.append((by_unknowns * self._unit).view(float), -2 * self._u * by_log_power)
+        self._own = np.append(
+            (by_unknowns * self._unit).view(float), 0.0 if self._holds_power else -2 * self._u * by_log_power
+        )
         self._by_received, self._by_log_power = by_received, by_log_power
         return Effective(by_channel[None, :, None], by_leakage)
 
@@ -122,8 +126,9 @@ class FormulaPrecoder(Precoder):
         drift = float(np.abs(np.log(scales / self._scales))[self._prices > 0].max())
         is_stuck = self._penalties.max() >= _HIGHEST_PENALTY and residual > 0.9 * self._residual
         self.gradient()
-        wants_less_power = abs(self._u) < _LEAST_U and self._by_log_power < -_MARGIN
-        if (converged and residual <= _MARGIN and drift < 0.5 and not wants_less_power) or is_stuck:
+        is_held = self._holds_power or (abs(self._u) < _LEAST_U and self._by_log_power < -_MARGIN)
+        self._holds_power = False
+        if (converged and residual <= _MARGIN and drift < 0.5 and not is_held) or is_stuck:
             return None
         is_slow = residual > max(0.3 * self._residual, _MARGIN)
         if (
@@ -201,8 +206,8 @@ class FormulaPrecoder(Precoder):
             self._measure(effective, np.append(unknowns[:-1], u))
             ranks[u] = (self._entries[self._count :] >= 0).sum(), self._entries[: self._count].min()
             if ranks[u] < max(ranks.values()) or ranks[u][0] < len(self._entries) - self._count:
-                break
-        return max(ranks, key=ranks.__getitem__)
+                return max(ranks, key=ranks.__getitem__)
+        return _LEAST_U  # less was always better, which says only that these beams are poor
 
     def _rescaled(self, unknowns: RealArray) -> RealArray:
         """The same precoder, in units in which ‖F₀‖ = 1 and a step of 1 is a large one."""
