@@ -64,6 +64,8 @@ def assert_gradient(problem, precoder=None):
     precoder = precoder or problem.precoder(space.effective(point), problem.weights)
     search = Search(space, precoder, 0.0, 3)
     moved = search.climb(point, precoder.start(space.effective(point), rng, 2))
+    if len(moved.unknowns):  # the first climb holds the power
+        moved.unknowns = precoder.revise(False)
     for _ in range(300 * (problem.streams is not None)):  # until the warm precoder stands still
         search.value(moved.point, moved.unknowns), precoder.gradient()
     search.value(moved.point, moved.unknowns)

@@ -73,7 +73,7 @@ def test_a_read_only_channel_guards_every_array(make):
     assert channel.direct.flags.writeable
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name, each in METHODS.items() if not each.needs_fadings])
 @pytest.mark.parametrize(("error", "bits"), [("perfect", 0), ("kronecker", 1)])
 def test_the_kernels_get_the_same_design_from_the_links(monkeypatch, method, error, bits):
     """Tiles of 32 elements straddle the surfaces, and the last is not full."""

@@ -14,7 +14,7 @@ from risbeam.solving import Solver
 from tests.risbeam.cases import ERRORS, random_case
 
 # The two that solve the precoder alone are in test_objectives.py.
-ITERATING = [name for name, method in METHODS.items() if method.max_iterations]
+ITERATING = [name for name, method in METHODS.items() if method.max_iterations and not method.needs_fadings]
 every_method = pytest.mark.parametrize("method", ITERATING)
 # Where a test solves many problems: by default this one may take 10,000 rounds.
 SHORTENED = {"wmmse-mm": {"max_iterations": 10, "max_phase_iterations": 10}}
