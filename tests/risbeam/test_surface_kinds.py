@@ -146,9 +146,9 @@ def two_timescale_means(rician, draws):
 def test_two_timescale_gains_as_much_as_the_line_of_sight_allows():
     _, slow, joint = two_timescale_means(np.inf, 5).mean(axis=0)
     assert slow == pytest.approx(joint, rel=0.01)
-    random, slow, joint = two_timescale_means(1.0, 12).T
+    random, slow, joint = two_timescale_means(1.0, 40).T
     for gain in (slow - random, joint - slow):
-        assert gain.mean() > 2.5 * gain.std() / np.sqrt(12)
+        assert gain.mean() > 2.5 * gain.std() / np.sqrt(40)
     random, slow, joint = two_timescale_means(0.0, 40).T
     assert (
         abs(np.mean(slow - random))

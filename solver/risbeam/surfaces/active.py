@@ -132,8 +132,19 @@ class Active(Surface):
 class _Amplifiers(SearchSpace):
     """A point z is flat, and the reflection is cap · sin(|z|/cap) · z/|z|. A direction is z's relative change.
 
-    ν is held as its log-odds, `_odds`. Powers are shares of the total budget.
+    Powers are shares of the total budget.
     """
+
+    _nu: float
+    _odds: float  # log(ν / (1 − ν))
+    _centre: float  # the log-odds that ν is drawn to
+    _penalty: float  # on ν's divergence from the centre; 0 until the next solve sets it
+    _rise: float  # the secant's slope
+    _whitener: RealArray  # along each eigenvector of B
+    _channel: ComplexArray  # whitened
+    _sent: float  # by the base station, as a share of its own budget
+    _spent: float  # by the surface, likewise
+    _elasticity: float  # ∂value/∂log(power)
 
     def __init__(self, surface: Active, downlink: Downlink) -> None:
         assert downlink.ris_user is not None
@@ -257,7 +268,6 @@ class _Amplifiers(SearchSpace):
         """The value at this ν, and its derivative in ν with the penalty's, in units of the penalty."""
         value, self._matrix = precoder.value(effective, unknowns), precoder.matrix()
         powers = np.add.reduce(np.abs(self._matrix) ** 2, 1) * self._whitener**2
-        # Each as a share of its own budget.
         self._sent, self._spent = float(np.add.reduce(powers)) / self._station, float(powers @ self._cost)
         self._elasticity = float(np.vdot(precoder.gradient().channel, self._channel).real) / 2
         self._penalty = self._penalty or _WIDTH * self._elasticity + _TINY
