@@ -31,6 +31,18 @@ def test_curves_and_bars_are_the_summary():
     assert panel.get_ylabel().endswith("(bit/s/Hz)")
 
 
+@pytest.mark.parametrize(
+    ("labels", "shown", "ends"),
+    [({}, "Bandwidth (MHz)", [20, 400]), ({"bandwidth_hz": "B (Hz)"}, "B (Hz)", [2e7, 4e8])],
+)
+def test_frequencies_get_a_prefix_unless_the_label_is_the_users(labels, shown, ends):
+    cube = make_cube(bandwidth_hz=[2e7, 4e8], power_dbm=[0.0])
+    cube.bandwidth_hz.attrs.update(long_name="bandwidth", units="Hz")
+    (panel,) = plot(cube, labels=labels).axes
+    assert panel.get_xlabel() == shown
+    assert curves(panel)["GPI-PRIS"].get_xdata().tolist() == ends
+
+
 def test_mu_is_not_searched_when_it_is_drawn():
     cube = make_cube()
     panel = plot(cube, "modulus_nmse", x="mu", select={"method": "gpi-pris"}, log_y=True).axes[0]

@@ -38,7 +38,7 @@ def is_ordered(axis: xr.DataArray) -> bool:
 
 def mark_x_axis(panel: Axes, axis: xr.DataArray) -> np.ndarray:
     """Give the panel's x axis its label, scale and ticks. Returns the position of each of the axis's values."""
-    numbers = as_numbers(axis)
+    numbers = as_numbers(_in_handy_units(axis))
     panel.set_xlabel(axis_label(axis if numbers is None else numbers))
     if numbers is not None and np.isfinite(numbers).all():
         _mark_numbers(panel, numbers.values)
@@ -113,6 +113,15 @@ def _shown_ranks(count: int) -> np.ndarray:
         return np.arange(count)
     spread = np.r_[np.linspace(1, count, _MOST_STEPS), np.geomspace(1, count, _MOST_STEPS // 10)]
     return np.unique(spread.round().astype(int)) - 1
+
+
+def _in_handy_units(axis: xr.DataArray) -> xr.DataArray:
+    """Frequencies in the largest of GHz, MHz and kHz that they reach, so that no tick needs a power of ten."""
+    if axis.attrs.get("units") == "Hz" and axis.dtype.kind in "iuf":
+        for units, hertz in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+            if axis.max() >= hertz:
+                return axis.copy(data=axis.values / hertz).assign_attrs(units=units)
+    return axis
 
 
 def _mark_names(panel: Axes, axis: xr.DataArray) -> None:
