@@ -34,6 +34,7 @@ def ascent(channel, snr, initial_reflection, step):
     return precoder / np.linalg.norm(precoder), reflection, {"gain_db": 20 * np.log10(np.linalg.norm(h))}
 
 
-def efficiency(user_se, power_dbm, elements, watts_an_element):
-    """Bit/s/Hz for each watt."""
-    return user_se.sum() / (10 ** (power_dbm / 10 - 3) + elements * watts_an_element)
+def efficiency(design, snr, user_se, elements, watts_an_element):
+    """Bit/s/Hz for each watt in use. `snr` is the budget in mW, of which a design spends the share ‖F‖²."""
+    transmit_watts = snr * np.linalg.norm(design.precoder) ** 2 / 1000
+    return user_se.sum() / (transmit_watts + elements * watts_an_element)
