@@ -2,6 +2,7 @@ import csv
 import re
 import runpy
 import shutil
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,8 +14,8 @@ from rissweep import InputError, open_results, run
 from rissweep.cli import app
 from rissweep.config import load_config, shipped_configs
 from rissweep.figures import style
-from rissweep.paper.experiments import EXPERIMENTS
-from rissweep.paper.runner import reproduce
+from rissweep.paper.experiments import EXPERIMENTS, other_papers
+from rissweep.paper.report import reproduce
 from rissweep.paper.sweeps import Sweeps
 
 CONFIGS = shipped_configs() / "paper"
@@ -23,6 +24,8 @@ CONFIGS = shipped_configs() / "paper"
 def shrunk(path):
     """Two draws, two users, two values of μ, and no method that needs training."""
     text = re.sub(r"realizations = \d+", "realizations = 2", path.read_text(encoding="utf-8"))
+    if "\ndraw =" in text:
+        return text.replace("ris_elements = 512", "ris_elements = 4\nstarts = 1")
     if "[network]" in text:
         return text.replace("[64, 256, 1024, 4096]", "[4, 16]").replace('"10x10"', '"5x2"')
     text = (
@@ -54,6 +57,10 @@ def read_csv(path):
 @pytest.mark.slow
 def test_every_experiment_at_a_tiny_size(tmp_path, configs, client, monkeypatch):
     monkeypatch.setitem(style._RC, "savefig.dpi", 72)
+    for name in ("ZHAO", "LI", "ZHANG"):
+        monkeypatch.setattr(
+            other_papers, name, [replace(row, times=1) for row in getattr(other_papers, name)]
+        )
     sweep = partial(run, client=client)
     assert dict(reproduce([], tmp_path, sweep, configs=configs)) == dict.fromkeys(EXPERIMENTS, 0)
     report = (tmp_path / "report.md").read_text(encoding="utf-8")

@@ -3,8 +3,18 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from rissweep.paper.claims import Claim, Verdict, least_favourable, verdict_of
-from rissweep.paper.estimates import at, count_of, gain_of, mean_of, ratio_of, steps
+from rissweep.paper.claims import (
+    Claim,
+    Verdict,
+    at,
+    count_of,
+    gain_of,
+    least_favourable,
+    mean_of,
+    ratio_of,
+    steps,
+    verdict_of,
+)
 from rissweep.paper.wording import claim_table, interval_text
 
 

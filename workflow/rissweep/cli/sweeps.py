@@ -198,7 +198,7 @@ def reproduce_command(
     from rissweep.driver import run
     from rissweep.driver.progress_bar import progress_bar
     from rissweep.paper.experiments import EXPERIMENTS
-    from rissweep.paper.runner import REPORT, reproduce
+    from rissweep.paper.report import REPORT, reproduce
 
     if list_names:
         typer.echo("\n".join(EXPERIMENTS))

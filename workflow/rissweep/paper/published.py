@@ -1,4 +1,4 @@
-"""This project's results beside the figures that other papers publish for the same network."""
+"""An experiment that sets this project's mean rates beside those of another paper, on that paper's network."""
 
 import re
 from collections.abc import Sequence
@@ -10,12 +10,10 @@ import xarray as xr
 
 from rissweep.figures.canvas import add_legend, new_figure
 from rissweep.figures.style import house_style
-from rissweep.paper.claims import Claim
-from rissweep.paper.estimates import Estimate, mean_of
-from rissweep.paper.findings import Findings
-from rissweep.paper.plates import Plate, Record
+from rissweep.paper.claims import Claim, Statistic, at, mean_of
+from rissweep.paper.findings import CsvRow, Findings, ReportFigure
 from rissweep.paper.sweeps import Sweeps
-from rissweep.paper.wording import interval_text
+from rissweep.paper.wording import statistic_text
 
 # Ranges for the difference from a published figure, in percent of it.
 PASSES = (0.0, inf)
@@ -28,59 +26,85 @@ def within(percent: float) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Row:
-    """A published mean sum rate, and the sweep of one point that answers it.
+class Comparison:
+    """Another paper's mean sum rate at one point, and the sweep that answers it here.
 
-    case: what both did, in a few words. method, changes: what is run here, as for `--set`.
-    expected: `PASSES` or `within(percent)`; without it the difference is shown and not judged.
-    times: how many times the config's realizations it takes to decide that.
+    case: what both did, in a few words. reference: their rate in bit/s/Hz, which has so many `decimals`.
+    method: a method, or the label of one of the config's entries. changes: further settings, as for `--set`.
+    expected: the range for our difference from them, `PASSES` or `within(percent)`. Without it, none is judged.
+    least: a mean rate that ours is to reach, in bit/s/Hz.
+    times: how many times the config's realizations it takes to decide those.
     seeds: how many to repeat it with, where the seed also fixes something that all realizations share.
     theirs: what they ran, where the case names only what is run here.
+    entries: all that run in its sweep, if more than `method`. Comparisons with equal `changes` then share the sweep.
     store: a word to add to its store's name, where stores of an earlier release have other settings.
     """
 
     case: str
-    published: float
+    reference: float
     method: str
     changes: tuple[str, ...] = ()
     expected: tuple[float, float] | None = None
+    least: float | None = None
     times: int = 1
     seeds: int = 1
     theirs: str = ""
+    entries: str = ""
     store: str = ""
+    decimals: int = 3
 
 
 def beside_published(
-    sweeps: Sweeps, config: str, point: Sequence[str], rows: Sequence[Row], *, title: str, setting: str
+    sweeps: Sweeps,
+    config: str,
+    point: Sequence[str],
+    rows: Sequence[Comparison],
+    *,
+    title: str,
+    setting: str,
+    unpublished: str = "",
 ) -> Findings:
-    """Run each row at `point` of a config, as for `--set`. Rows share their draws, as far as they go."""
+    """Run each row at `point` of a config, as for `--set`. Rows share their draws, as far as they go.
+
+    unpublished: where the references come from, if they are not published figures.
+    """
     results = [(row, _measured(sweeps, config, point, row)) for row in rows]
-    table = [["Case", "Published (bit/s/Hz)", "Here (bit/s/Hz)", "Difference", "Draws, or seeds"]]
-    probes = []
+    heading = unpublished.capitalize() or "Published"
+    table = [["Case", f"{heading} (bit/s/Hz)", "Here (bit/s/Hz)", "Difference", "Draws, or seeds"]]
+    probes, pairs = [], []
     for row, ours in results:
-        difference = _difference(ours, row.published)
-        table.append(
-            [row.case, f"{row.published:.3f}", _text(ours), _text(difference), str(int(ours.samples))]
-        )
+        difference = _difference(ours, row.reference)
+        theirs = f"{row.reference:.{row.decimals}f}"
+        table.append([row.case, theirs, *map(statistic_text, (ours, difference)), str(int(ours.samples))])
+        pairs.append(f"{row.case}: {float(ours.value):.{row.decimals}f} ({theirs})")
         if row.expected is not None:
             verb = "passes" if row.expected == PASSES else "matches"
-            statement = f"{row.case}: `{row.method}` {verb} the published {row.published:.3f}"
-            probes.append(Claim(statement, "Difference", difference, *row.expected))
-    caveat = "The draws are not the authors', and the intervals leave out the published figures' own error."
-    pairs = "; ".join(f"{row.case}: {float(ours.value):.3f} ({row.published:.3f})" for row, ours in results)
-    outcome = f"In bit/s/Hz, with the published figure in brackets. {pairs}."
-    return Findings(
-        title, f"{setting} {caveat}", _plate(results), probes=probes, table=table, outcome=outcome
+            whose = f"the {theirs} of {unpublished}" if unpublished else f"the published {theirs}"
+            probes.append(
+                Claim(f"{row.case}: `{row.method}` {verb} {whose}", "Difference", difference, *row.expected)
+            )
+        if row.least is not None:
+            probes.append(
+                Claim(f"{row.case}: it reaches {row.least:g} bit/s/Hz", "Mean sum SE", ours, row.least)
+            )
+    caveat = (
+        "The draws are not the authors', and the intervals leave out the error of the figures compared with."
     )
+    brackets = f"the unpublished figure of {unpublished}" if unpublished else "the published figure"
+    outcome = f"In bit/s/Hz, with {brackets} in brackets. {'; '.join(pairs)}."
+    picture = _bar_chart(results, heading)
+    return Findings(title, f"{setting} {caveat}", picture, probes=probes, table=table, outcome=outcome)
 
 
-def _measured(sweeps: Sweeps, config: str, point: Sequence[str], row: Row) -> Estimate:
-    store = "-".join([config, *re.findall(r"\w+", f"{row.case} {row.store}".lower())])
-    changes = *point, f"methods={row.method}", *row.changes
+def _measured(sweeps: Sweeps, config: str, point: Sequence[str], row: Comparison) -> Statistic:
+    """The mean sum SE of one comparison's sweep, on the true channel."""
+    name = " ".join(row.changes) if row.entries else row.case
+    store = "-".join([config, *re.findall(r"\w+", f"{name} {row.store}".lower())])
+    changes = *point, f"methods={row.entries or row.method}", *row.changes
 
     def rates(store: str, *more: str) -> xr.DataArray:
         best = sweeps.best(config, *changes, *more, store=store, times=row.times)
-        return best["sum_se"].squeeze("method", drop=True)
+        return at(best["sum_se"], method=row.method)
 
     runs = [rates(store)]
     first_seed, realizations = sweeps.records[-1].seed, sweeps.records[-1].realizations
@@ -92,43 +116,42 @@ def _measured(sweeps: Sweeps, config: str, point: Sequence[str], row: Row) -> Es
     return mean_of(xr.DataArray([float(run.mean()) for run in runs], dims="realization"))
 
 
-def _difference(ours: Estimate, published: float) -> Estimate:
+def _difference(ours: Statistic, reference: float) -> Statistic:
+    """By how many percent ours exceeds the reference, which is taken to be exact."""
     return replace(
-        ours, value=100 * (ours.value / published - 1), error=100 * ours.error / published, units="%"
+        ours, value=100 * (ours.value / reference - 1), error=100 * ours.error / reference, units="%"
     )
 
 
-def _text(estimate: Estimate) -> str:
-    return interval_text(float(estimate.value), float(estimate.half_width(0.95)), estimate.units)
-
-
-def _plate(results: Sequence[tuple[Row, Estimate]]) -> Plate:
-    records: list[Record] = [
+def _bar_chart(results: Sequence[tuple[Comparison, Statistic]], heading: str) -> ReportFigure:
+    """Two bars for each case: the reference, which the legend calls `heading`, and ours."""
+    records: list[CsvRow] = [
         {
             "case": row.case,
             "method": row.method,
-            "published": row.published,
+            "reference": row.reference,
             "mean": float(ours.value),
             "ci95": float(ours.half_width(0.95)),
             "count": int(ours.samples),
         }
         for row, ours in results
     ]
-    published, means, intervals = (
-        np.array([each[key] for each in records]) for key in ("published", "mean", "ci95")
+    references, means, intervals = (
+        np.array([each[key] for each in records]) for key in ("reference", "mean", "ci95")
     )
     places = np.arange(len(records))
     with house_style():
         figure, (panel,) = new_figure(panel_height=0.6 + 0.34 * len(records))
-        theirs = panel.barh(places - 0.19, published, 0.36, color="0.72")
+        theirs = panel.barh(places - 0.19, references, 0.36, color="0.72")
         here = panel.barh(places + 0.19, means, 0.36, xerr=intervals, color="#004488", error_kw={"lw": 0.7})
-        for bars, label in ((theirs, "Published"), (here, "Here")):
+        for bars, label, rates in ((theirs, heading, references), (here, "Here", means)):
             bars[0].set_label(label)
-            panel.bar_label(bars, fmt="%.3f", padding=2, fontsize=7)
+            texts = [f"{rate:.{row.decimals}f}" for rate, (row, _) in zip(rates, results, strict=True)]
+            panel.bar_label(bars, texts, padding=2, fontsize=7)
         panel.bar_label(theirs, [row.theirs for row, _ in results], label_type="center", fontsize=7)
         panel.set_yticks(places, [row.case.replace(", ", ",\n", 1) for row, _ in results])
         panel.set(xlabel="Sum SE (bit/s/Hz)", ylim=(len(records) - 0.4, -0.6))
         panel.margins(x=0.18)
         panel.grid(False, axis="y")
         add_legend(figure)
-    return Plate(figure, records)
+    return ReportFigure(figure, records)

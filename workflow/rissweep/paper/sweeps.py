@@ -21,7 +21,11 @@ RunSweep = Callable[[Config, Path], xr.Dataset]
 
 @dataclass(frozen=True)
 class SweepRecord:
-    """`failed` counts the failed cells that the experiment did not set out to provoke."""
+    """One sweep that an experiment ran, as the report lists it.
+
+    config: its file's name, without .toml. overrides: as for `--set`.
+    failed: the number of failed cells, other than those that the experiment set out to provoke.
+    """
 
     config: str
     overrides: tuple[str, ...]
@@ -31,7 +35,11 @@ class SweepRecord:
 
 
 class Sweeps:
-    """The sweeps of one experiment. Experiments that name the same sweep share its store."""
+    """Runs the sweeps of one experiment, and keeps their `records`. Sweeps of one name share a store.
+
+    configs: the folder of the experiments' configs. stores: where the stores go.
+    quick: whether to run only a fifth of the realizations.
+    """
 
     def __init__(self, configs: Path, stores: Path, run: RunSweep, *, quick: bool) -> None:
         self._configs, self._stores, self._run, self._quick = configs, stores, run, quick
@@ -40,16 +48,16 @@ class Sweeps:
     def cells(
         self, name: str, *overrides: str, store: str = "", times: int = 1, may_fail: bool = False
     ) -> xr.Dataset:
-        """The cube of a config, without whatever else its store has from earlier runs.
+        """Run a config, and return its results at every μ. Axes that have one value are dropped.
 
+        Whatever else the store holds from earlier runs is left out.
         overrides: as for `--set`. store: its name, where that is not the config's.
-        times: how many times the config's realizations to run.
+        times: how many times the config's realizations to run. may_fail: whether failed cells are expected.
         """
         config, path = self._config(name, overrides, times), self._stores / f"{store or name}.zarr"
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", r".* (cell|solve)s? failed", RuntimeWarning
-            )  # The record counts them.
+            # The record counts them.
+            warnings.filterwarnings("ignore", r".* (cell|solve)s? failed", RuntimeWarning)
             stored = self._run(config, path)
         wanted = {**config.axes, "realization": slice(0, config.realizations - 1)}
         cube = select_values(stored, wanted).load()
@@ -59,7 +67,7 @@ class Sweeps:
         return cube.squeeze(unswept, drop=True)
 
     def best(self, name: str, *overrides: str, store: str = "", times: int = 1) -> xr.Dataset:
-        """That cube after the line search."""
+        """As `cells`, but with each realization at its best penalty weight μ."""
         return best_over_mu(self.cells(name, *overrides, store=store, times=times))
 
     def _config(self, name: str, overrides: tuple[str, ...], times: int) -> Config:
@@ -71,5 +79,5 @@ class Sweeps:
 
 
 def side_by_side(*results: xr.Dataset) -> xr.Dataset:
-    """The methods of several searched cubes. Equal seeds give equal draws, so they stay paired."""
+    """Join results of `Sweeps.best` along `method`. Equal seeds give equal draws, so they stay paired."""
     return xr.concat(results, "method", join="inner", combine_attrs="override")

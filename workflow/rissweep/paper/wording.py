@@ -1,4 +1,4 @@
-"""Checks and tables as Markdown."""
+"""The report's wording: verdicts, intervals and gains as Markdown tables and as phrases."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,8 +7,15 @@ from math import floor, inf, isnan, log10
 from rissweep.analysis.cube import method_label
 from rissweep.common.errors import value_text
 from rissweep.cube.mu_search import MU
-from rissweep.paper.claims import Check, Claim, Verdict, least_favourable, verdict_of
-from rissweep.paper.estimates import TRUE_SE, Estimate
+from rissweep.paper.claims import (
+    TRUE_SE,
+    CaseVerdict,
+    Claim,
+    Statistic,
+    Verdict,
+    least_favourable,
+    verdict_of,
+)
 
 _CASES = {
     "power_dbm": "{} dBm",
@@ -28,11 +35,13 @@ def markdown_table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def claim_table(heading: str, claims: Sequence[Claim]) -> str:
+    """A row for each claim and measure, with its test, its least favourable case and its verdict."""
     header = [heading, "Test", "Measured (least favourable case)", "Verdict"]
     return markdown_table([header, *(row for claim in claims for row in _claim_rows(claim))])
 
 
 def case_text(case: dict[str, object]) -> str:
+    """A point of the axes in the paper's symbols, such as "20 dBm, M = 64"."""
     return ", ".join(
         method_label(str(value))
         if axis == "method"
@@ -44,7 +53,7 @@ def case_text(case: dict[str, object]) -> str:
 
 
 def interval_text(value: float, half_width: float, units: str = "") -> str:
-    """Two digits of the half-width, and the value to the same place."""
+    """Such as "20.1 ± 1.3%": two digits of the half-width, and the value to the same place."""
     if isnan(value):
         return "no result"
     if not half_width > 0:
@@ -54,6 +63,11 @@ def interval_text(value: float, half_width: float, units: str = "") -> str:
     else:
         numbers = f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
     return _with_units(numbers, units)
+
+
+def statistic_text(statistic: Statistic) -> str:
+    """A single value with its 95% interval, such as "20.1 ± 1.3%"."""
+    return interval_text(float(statistic.value), float(statistic.half_width(0.95)), statistic.units)
 
 
 def tally(claims: Sequence[Claim], measure: str) -> str:
@@ -71,12 +85,12 @@ def verdicts_in_words(claims: Sequence[Claim]) -> str:
     return " ".join(sentences)
 
 
-def span(estimate: Estimate) -> str:
-    """Over the cases, such as "5.6 to 21%"."""
-    return _between(*_extremes(estimate), units=estimate.units)
+def span(statistic: Statistic) -> str:
+    """The range of a statistic over its cases, such as "5.6 to 21%"."""
+    return _between(*_extremes(statistic), units=statistic.units)
 
 
-def margin(gain: Estimate) -> str:
+def margin(gain: Statistic) -> str:
     """A gain over the cases, such as "5.6 to 21% above" or "between 18% below and 3.1% above"."""
     low, high = _extremes(gain)
     if low < 0 < high:
@@ -85,13 +99,14 @@ def margin(gain: Estimate) -> str:
 
 
 def verdict_on(claim: Claim, measure: str) -> Verdict:
+    """The verdict when rates are judged on one measure. A claim that is not about rates has only one."""
     checks = claim.checks()
     return verdict_of(checks.get(measure) or next(iter(checks.values())))
 
 
-def _extremes(estimate: Estimate) -> tuple[float, float]:
-    """Of rates, those on the true channel."""
-    values = estimate.value.sel(measure=TRUE_SE) if "measure" in estimate.value.dims else estimate.value
+def _extremes(statistic: Statistic) -> tuple[float, float]:
+    """The least and the greatest value over the cases; of rates, those on the true channel."""
+    values = statistic.value.sel(measure=TRUE_SE) if "measure" in statistic.value.dims else statistic.value
     return float(values.min()), float(values.max())
 
 
@@ -106,13 +121,13 @@ def _claim_rows(claim: Claim) -> Iterator[list[str]]:
     lead = [claim.statement, f"{claim.quantity}: {_range_text(claim)}"]
     for measure, checks in claim.checks().items():
         worst = least_favourable(checks)
-        measured = interval_text(worst.value, worst.half_width, claim.estimate.units)
+        measured = interval_text(worst.value, worst.half_width, claim.statistic.units)
         place = f" ({case_text(worst.case)})" if worst.case else ""
         yield [*lead, f"{measure}{': ' if measure else ''}{measured}{place}", _verdict_text(checks)]
         lead = ["", ""]
 
 
-def _verdict_text(checks: Sequence[Check]) -> str:
+def _verdict_text(checks: Sequence[CaseVerdict]) -> str:
     verdict, counts = verdict_of(checks), Counter(check.verdict for check in checks)
     if len(checks) == 1 or verdict == Verdict.HOLDS:
         return f"**{verdict}**"
@@ -124,7 +139,7 @@ def _range_text(claim: Claim) -> str:
         ends = f"at least {claim.low:g}"
     else:
         ends = f"at most {claim.high:g}" if claim.low == -inf else f"{claim.low:g} to {claim.high:g}"
-    return _with_units(ends, claim.estimate.units)
+    return _with_units(ends, claim.statistic.units)
 
 
 def _with_units(numbers: str, units: str) -> str:

@@ -1,17 +1,14 @@
-"""The experiments, in the report's order."""
+"""The experiments by name, in the report's order. Each runs its sweeps and returns its `Findings`."""
 
 from collections.abc import Callable
 
 from rissweep.paper.experiments import (
-    abeywickrama,
     additions,
     behaviour,
     comparisons,
     converged,
-    estimators,
-    illustrations,
-    jiang,
     link_budget,
+    other_papers,
     scalability,
     smoothing,
 )
@@ -27,14 +24,17 @@ EXPERIMENTS: dict[str, Callable[[Sweeps], Findings]] = {
     "regularisation": behaviour.regularisation,
     "scalability": scalability.scalability,
     "smoothing": smoothing.table_one,
-    "logsumexp": illustrations.smooth_minimum,
-    "layout": illustrations.layout,
+    "logsumexp": smoothing.smooth_minimum,
+    "layout": link_budget.layout,
     "added-power": additions.added_power,
     "added-scalability": additions.added_scalability,
-    "estimators": estimators.estimators,
+    "estimators": additions.estimators,
     "converged": converged.converged,
     "phase-bits": additions.phase_bits,
     "physical": link_budget.physical,
-    "jiang": jiang.jiang,
-    "abeywickrama": abeywickrama.abeywickrama,
+    "jiang": other_papers.jiang,
+    "abeywickrama": other_papers.abeywickrama,
+    "zhao": other_papers.zhao,
+    "li": other_papers.li,
+    "zhang": other_papers.zhang,
 }

@@ -1,15 +1,28 @@
-"""This project's own experiments: its added methods and discrete phases."""
+"""What this project adds to the paper, in the paper's scenario: methods, estimators and discrete phases."""
 
 import xarray as xr
 
-from rissweep.paper.claims import MARGINAL, Claim
-from rissweep.paper.estimates import at, gain_of, rates, ratio_of
+from rissweep.analysis import summarize
+from rissweep.paper.claims import MARGINAL, Claim, at, gain_of, rates, ratio_of
 from rissweep.paper.experiments.comparisons import lead
 from rissweep.paper.experiments.scalability import CLAIMED_SURFACES, LEAST_GAIN, pilot_mu, rates_and_time
-from rissweep.paper.findings import Findings
-from rissweep.paper.plates import rate_panels, stacked
+from rissweep.paper.findings import CurvePanel, Findings, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps, side_by_side
-from rissweep.paper.wording import margin, span
+from rissweep.paper.wording import margin, span, statistic_text
+
+# The labels of configs/paper/estimators.toml.
+_PAPER = "LMMSE, GPI-PRIS (the paper)"
+_SPARSE = "Sparse, Joint-LBFGS"
+_SHARED = "Shared-link, Joint-LBFGS"
+_METHOD_ALONE = "LMMSE, Joint-LBFGS"
+_ESTIMATOR_ALONE = "Sparse, GPI-PRIS"
+# Each gain is that of one entry over another.
+_PARTS = {
+    "The estimator: `sparse` over LMMSE, under GPI-PRIS": (_ESTIMATOR_ALONE, _PAPER),
+    "The method: Joint-LBFGS over GPI-PRIS, under `sparse`": (_SPARSE, _ESTIMATOR_ALONE),
+    "The method, under LMMSE": (_METHOD_ALONE, _PAPER),
+    "Both": (_SPARSE, _PAPER),
+}
 
 
 def added_power(sweeps: Sweeps) -> Findings:
@@ -44,13 +57,13 @@ def added_power(sweeps: Sweeps) -> Findings:
         "step. Coupled-GPI-PRIS keeps the cross terms between surfaces, which the paper's block-diagonal "
         "matrices drop. Joint-LBFGS solves the precoder anew at each step of the phases."
     )
-    plate = stacked(rate_panels(best, "power_dbm"))
+    picture = stacked(rate_panels(best, "power_dbm"))
     outcome = (
         f"This project's Joint-LBFGS is {margin(lead(se, 'gpi-pris', by='joint-lbfgs'))} GPI-PRIS. It is "
         f"{margin(lead(at(se, power_dbm=0), 'fp-se', by='joint-lbfgs'))} FP-SE at 0 dBm, and "
         f"{margin(lead(high, 'fp-se', by='joint-lbfgs'))} it from 30 dBm."
     )
-    return Findings("Added methods against transmit power", setting, plate, probes=probes, outcome=outcome)
+    return Findings("Added methods against transmit power", setting, picture, probes=probes, outcome=outcome)
 
 
 def added_scalability(sweeps: Sweeps) -> Findings:
@@ -115,10 +128,10 @@ def phase_bits(sweeps: Sweeps) -> Findings:
         "design is rounded, and then searched element by element with the precoder solved anew. Continuous "
         "designs get no such search, so a discrete one can come out higher."
     )
-    one_bit, two_bits = (span(probe.estimate) for probe in probes)
+    one_bit, two_bits = (span(probe.statistic) for probe in probes)
     outcome = f"Joint-LBFGS keeps {one_bit} of its rate with 1-bit phases, and {two_bits} with 2 bits."
-    plate = stacked(rate_panels(shown, "phase_bits"))
-    return Findings("Discrete phases", setting, plate, probes=probes, outcome=outcome)
+    picture = stacked(rate_panels(shown, "phase_bits"))
+    return Findings("Discrete phases", setting, picture, probes=probes, outcome=outcome)
 
 
 def _joint_probes(se: xr.DataArray, where: str) -> list[Claim]:
@@ -132,3 +145,62 @@ def _joint_probes(se: xr.DataArray, where: str) -> list[Claim]:
         ),
         Claim(f"It has the highest sum SE {where}", "Gain over each other method in the figure", others, 0),
     ]
+
+
+def estimators(sweeps: Sweeps) -> Findings:
+    by_power = sweeps.best("estimators")
+    by_pilots = sweeps.best(
+        "estimators", "power_dbm=20", "training_power_dbm=-20,-10,0", store="estimators-pilots"
+    )
+    changes = "methods=joint-lbfgs", "estimator=shared-link,sparse", "ris_count=1,2,4", "power_dbm=20,40"
+    bounded = sweeps.best("estimators", *changes, store="estimators-bound").squeeze("method", drop=True)
+    cases = {
+        "at 20 dBm": at(by_power["sum_se"], power_dbm=20),
+        "at 40 dBm": at(by_power["sum_se"], power_dbm=40),
+        "at 20 dBm with pilots at −20 dBm": at(by_pilots["sum_se"], training_power_dbm=-20),
+    }
+    probes = [
+        *(
+            Claim(
+                f"`sparse` with Joint-LBFGS is {least}% ahead of the paper {where}",
+                "Gain",
+                lead(se, _PAPER, by=_SPARSE),
+                least,
+            )
+            for least, (where, se) in zip((27, 45, 100), cases.items(), strict=True)
+        ),
+        Claim(
+            "`shared-link` with Joint-LBFGS is 38% ahead of the paper at 40 dBm",
+            "Gain",
+            lead(cases["at 40 dBm"], _PAPER, by=_SHARED),
+            38,
+        ),
+        Claim(
+            "With either, the bound is at most 3% above the true SE and 10% below it, for 1, 2 and 4 surfaces",
+            "Bound over true SE",
+            gain_of(bounded["sum_se_bound"], bounded["sum_se"]),
+            -10,
+            3,
+        ),
+    ]
+    setting = (
+        "The draws and the pilots of the first experiment, scored on the true channel. The paper estimates each "
+        "cascade alone. `shared-link` uses that all users share the first hop, and `sparse` also that each hop is "
+        "a few plane waves. The table changes the estimator and the method one at a time."
+    )
+    gains = {
+        part: [lead(se, reference, by=label) for se in cases.values()]
+        for part, (label, reference) in _PARTS.items()
+    }
+    table = [["Gain in true SE", *cases], *([part, *map(statistic_text, row)] for part, row in gains.items())]
+    estimator, method, _, both = (" / ".join(map(span, row)) for row in gains.values())
+    outcome = (
+        f"From the same pilots, {' / '.join(cases)}: the `sparse` estimator raises the rate of GPI-PRIS by "
+        f"{estimator}. With `sparse` for both, Joint-LBFGS is a further {method} above it. Together they gain "
+        f"{both} over the paper's LMMSE with GPI-PRIS."
+    )
+    panels = [
+        CurvePanel("Pilots at 0 dBm", summarize(by_power, "sum_se", by_mu=True), "power_dbm"),
+        CurvePanel("Data at 20 dBm", summarize(by_pilots, "sum_se", by_mu=True), "training_power_dbm"),
+    ]
+    return Findings("Estimators", setting, stacked(panels), probes=probes, table=table, outcome=outcome)

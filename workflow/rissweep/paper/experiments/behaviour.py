@@ -1,14 +1,12 @@
-"""How GPI-PRIS itself behaves: its convergence, its starting point and its penalty."""
+"""How GPI-PRIS itself behaves: its convergence, its initial precoder and its unit-modulus penalty."""
 
 import xarray as xr
 
 from rissweep.analysis import best_over_mu, summarize
 from rissweep.analysis.samples import hold_last_value
 from rissweep.cube.mu_search import MU
-from rissweep.paper.claims import MARGINAL, Claim
-from rissweep.paper.estimates import Estimate, at, gain_of, mean_of, rates, steps
-from rissweep.paper.findings import Findings
-from rissweep.paper.plates import Panel, rate_panels, stacked
+from rissweep.paper.claims import MARGINAL, Claim, Statistic, at, gain_of, mean_of, rates, steps
+from rissweep.paper.findings import CurvePanel, Findings, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
 
 _CLAIMED_ITERATIONS = {32: 11, 64: 13}
@@ -54,7 +52,7 @@ def convergence(sweeps: Sweeps) -> Findings:
         ),
     ]
     panels = [
-        Panel(f"$M$ = {size}", summarize(at(best, ris_elements=size), "trace"), "iteration")
+        CurvePanel(f"$M$ = {size}", summarize(at(best, ris_elements=size), "trace"), "iteration")
         for size in _CLAIMED_ITERATIONS
     ]
     setting = (
@@ -87,7 +85,7 @@ def starts(sweeps: Sweeps) -> Findings:
     ]
     panels = [
         *rate_panels(best, "bs_antennas"),
-        Panel("$N$ = 16", summarize(usual_size, "trace"), "iteration"),
+        CurvePanel("$N$ = 16", summarize(usual_size, "trace"), "iteration"),
     ]
     setting = "GPI-PRIS at M = 32 and 40 dBm. The paper gives no power for its convergence plot."
     return Findings("Initial precoders", setting, stacked(panels, "initial_precoder"), claims)
@@ -123,7 +121,7 @@ def regularisation(sweeps: Sweeps) -> Findings:
         ),
     ]
     panels = [
-        Panel("Before the projection", summarize(cells, "modulus_nmse", by_mu=True), MU, log_y=True),
+        CurvePanel("Before the projection", summarize(cells, "modulus_nmse", by_mu=True), MU, log_y=True),
         *rate_panels(cells, MU),
     ]
     setting = "GPI-PRIS at each μ of the line search."
@@ -131,13 +129,15 @@ def regularisation(sweeps: Sweeps) -> Findings:
 
 
 def _settled(statement: str, trace: xr.DataArray, iteration: int, percent: float) -> Claim:
+    """The claim that the mean bound is within `percent` of its final value after so many iterations."""
     held = hold_last_value(trace)
     reached = held.isel(iteration=min(iteration, held.sizes["iteration"] - 1), drop=True)
     quantity = f"Mean bound after {iteration} iterations, against its final value"
     return Claim(statement, quantity, gain_of(reached, held.isel(iteration=-1, drop=True)), -percent)
 
 
-def _held_out_gain(fixed: xr.Dataset, searched: xr.Dataset) -> Estimate:
+def _held_out_gain(fixed: xr.Dataset, searched: xr.Dataset) -> Statistic:
+    """The gain of one fixed μ over the search. It is chosen on the even draws, and scored on the odd ones."""
     choosing, scoring = {"realization": slice(0, None, 2)}, {"realization": slice(1, None, 2)}
     chosen = fixed["sum_se_bound"].isel(choosing).mean("realization").idxmax(MU)
     return gain_of(rates(fixed).isel(scoring).sel(mu=chosen), rates(searched).isel(scoring))

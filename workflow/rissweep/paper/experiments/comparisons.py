@@ -3,10 +3,19 @@
 import xarray as xr
 
 from rissweep.analysis.cube import method_label
-from rissweep.paper.claims import MARGINAL, Claim, Verdict
-from rissweep.paper.estimates import TRUE_SE, Estimate, at, gain_of, rates, ratio_of, steps
-from rissweep.paper.findings import Findings
-from rissweep.paper.plates import rate_panels, stacked
+from rissweep.paper.claims import (
+    MARGINAL,
+    TRUE_SE,
+    Claim,
+    Statistic,
+    Verdict,
+    at,
+    gain_of,
+    rates,
+    ratio_of,
+    steps,
+)
+from rissweep.paper.findings import Findings, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import case_text, interval_text, margin, verdict_on
 
@@ -45,9 +54,9 @@ def power(sweeps: Sweeps) -> Findings:
         "transmit power, as its source's shortcut needs as many elements as users, so it may not be the "
         "FP-SE that the paper ran."
     )
-    plate = stacked(rate_panels(best, "power_dbm"))
+    picture = stacked(rate_panels(best, "power_dbm"))
     table, outcome = _lead_table(se, "power_dbm"), _leads_in_words(se, "the powers")
-    return Findings("Sum SE against transmit power", setting, plate, claims, probes, table, outcome)
+    return Findings("Sum SE against transmit power", setting, picture, claims, probes, table, outcome)
 
 
 def elements(sweeps: Sweeps) -> Findings:
@@ -65,9 +74,9 @@ def elements(sweeps: Sweeps) -> Findings:
         _marginal_rise("The baselines improve only marginally with M", at(se, method=_baselines(se)), own),
     ]
     probes = [*_stopping_probes(se, early), _marginal_rise("They then improve only marginally", early, own)]
-    plate, table = stacked(rate_panels(best, "ris_elements")), _lead_table(se, "ris_elements")
+    picture, table = stacked(rate_panels(best, "ris_elements")), _lead_table(se, "ris_elements")
     setting, outcome = "Square surfaces, at 30 dBm.", _leads_in_words(se, "the sizes")
-    return Findings("Sum SE against surface size", setting, plate, claims, probes, table, outcome)
+    return Findings("Sum SE against surface size", setting, picture, claims, probes, table, outcome)
 
 
 def training(sweeps: Sweeps) -> Findings:
@@ -89,12 +98,13 @@ def training(sweeps: Sweeps) -> Findings:
         ),
     ]
     probes = _stopping_probes(se, _stopped_early(sweeps, "training"))
-    plate, table = stacked(rate_panels(best, "training_power_dbm")), _lead_table(se, "training_power_dbm")
+    picture, table = stacked(rate_panels(best, "training_power_dbm")), _lead_table(se, "training_power_dbm")
     setting, outcome = "M = 32, at 20 dBm.", _leads_in_words(se, "the training powers")
-    return Findings("Sum SE against training power", setting, plate, claims, probes, table, outcome)
+    return Findings("Sum SE against training power", setting, picture, claims, probes, table, outcome)
 
 
-def lead(se: xr.DataArray, over: str | list[str], *, by: str = "gpi-pris") -> Estimate:
+def lead(se: xr.DataArray, over: str | list[str], *, by: str = "gpi-pris") -> Statistic:
+    """By how many percent the mean sum SE of the method `by` exceeds that of each method in `over`."""
     return gain_of(at(se, method=by), at(se, method=over))
 
 
@@ -119,6 +129,7 @@ def _leads_in_words(se: xr.DataArray, cases: str) -> str:
 
 
 def _marginal_rise(statement: str, baselines: xr.DataArray, own: xr.DataArray) -> Claim:
+    """The claim that the baselines gain at most half as much as GPI-PRIS from the smallest surface to the largest."""
     rises = (
         se.isel(ris_elements=-1, drop=True) - se.isel(ris_elements=0, drop=True) for se in (baselines, own)
     )
@@ -149,6 +160,7 @@ def _stopping_probes(se: xr.DataArray, early: xr.DataArray) -> list[Claim]:
 
 
 def _power_probes(sweeps: Sweeps, se: xr.DataArray) -> list[Claim]:
+    """Hypotheses on why GPI-PRIS does not lead: its early stop, and the strength of FP-SE."""
     late = rates(
         sweeps.best("power", "methods=gpi-pris", "power_dbm=20", *LATE_STOP, store="power-late-stop")
     )

@@ -5,12 +5,10 @@ import xarray as xr
 from rissweep.analysis import summarize
 from rissweep.analysis.cube import method_label
 from rissweep.cube.request import Status
-from rissweep.paper.claims import MARGINAL, Claim
-from rissweep.paper.estimates import at, count_of, gain_of, mean_of, rates
+from rissweep.paper.claims import MARGINAL, Claim, at, count_of, gain_of, mean_of, rates
 from rissweep.paper.experiments.comparisons import MO_BASELINES
 from rissweep.paper.experiments.scalability import CLAIMED_SURFACES
-from rissweep.paper.findings import Findings
-from rissweep.paper.plates import Panel, stacked
+from rissweep.paper.findings import CurvePanel, Findings, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import case_text, interval_text, margin
 
@@ -54,22 +52,22 @@ def converged(sweeps: Sweeps) -> Findings:
     )
     outcome = (
         f"Run to convergence, the baselines are {margin(rise)} their rates after at most 100 rounds. Joint-LBFGS "
-        f"is then {margin(joint_lead)} them, and at 40 dBm GPI-PRIS is {margin(probes[-1].estimate)} the paper's "
+        f"is then {margin(joint_lead)} them, and at 40 dBm GPI-PRIS is {margin(probes[-1].statistic)} the paper's "
         "MO baselines."
     )
     cubes = {"at most 100 rounds": limited, "converged": xr.concat([free, joint], "method")}
     panels = [
-        Panel(f"True SE less Joint-LBFGS's, {title}", summarize(cube, against="joint-lbfgs"), "case")
+        CurvePanel(f"True SE less Joint-LBFGS's, {title}", summarize(cube, against="joint-lbfgs"), "case")
         for title, cube in cubes.items()
     ]
-    plate, table = stacked(panels), _table(limited, free)
-    plate.figure.axes[1].sharey(plate.figure.axes[0])
-    plate.figure.axes[0].autoscale(axis="y")
-    return Findings("Baselines run to convergence", setting, plate, (), probes, table, outcome)
+    picture, table = stacked(panels), _table(limited, free)
+    picture.figure.axes[1].sharey(picture.figure.axes[0])
+    picture.figure.axes[0].autoscale(axis="y")
+    return Findings("Baselines run to convergence", setting, picture, (), probes, table, outcome)
 
 
 def _cases(sweeps: Sweeps, suffix: str, methods: list[str], *changes: str) -> xr.Dataset:
-    """Several sweeps along one axis. The shorter are padded with NaN, which no estimate counts."""
+    """The methods in five settings, along the axis `case`. Sweeps with fewer draws are padded with NaN."""
 
     def best(name: str, *point: str) -> xr.Dataset:
         found = sweeps.best(name, f"methods={','.join(methods)}", *point, *changes, store=f"{name}-{suffix}")

@@ -1,15 +1,15 @@
-"""What the paper's layout needs for a usable link, once the noise divides the cascade only once."""
+"""The paper's network: its layout, and what it needs for a usable link once its path gains are physical."""
 
 import math
 
 import numpy as np
 import xarray as xr
 
+from risbeam import Scenario
 from rissweep.analysis import summarize
-from rissweep.paper.claims import Claim
-from rissweep.paper.estimates import at, mean_of
-from rissweep.paper.findings import Findings
-from rissweep.paper.plates import Panel, stacked
+from rissweep.figures.nodes import Nodes, plot_layout
+from rissweep.paper.claims import Claim, at, mean_of
+from rissweep.paper.findings import CsvRow, CurvePanel, Findings, ReportFigure, stacked
 from rissweep.paper.sweeps import Sweeps
 
 _USABLE_SE = 1.0
@@ -66,15 +66,15 @@ def physical(sweeps: Sweeps) -> Findings:
         "user at the centre of the disc, whose power grows as M²."
     )
     cases = {"Four users, two surfaces": best, _SINGLE_TITLE: alone}
-    plate = stacked(
-        [Panel(title, summarize(cube, "sum_se"), "ris_elements") for title, cube in cases.items()]
+    picture = stacked(
+        [CurvePanel(title, summarize(cube, "sum_se"), "ris_elements") for title, cube in cases.items()]
     )
     rates = mean_of(joint).value.values
     outcome = (
         "The paper's path gains are 79 dB above the physical ones. With physical gains and 40 dBm, surfaces of "
         f"{sizes[0]} elements give {rates[0]:.2g} bit/s/Hz, and surfaces of {sizes[-1]} give {rates[-1]:.3g}."
     )
-    return Findings("A physical link budget", setting, plate, probes=probes, table=table, outcome=outcome)
+    return Findings("A physical link budget", setting, picture, probes=probes, table=table, outcome=outcome)
 
 
 def _budget(elements: np.ndarray) -> dict[str, np.ndarray | float]:
@@ -92,3 +92,12 @@ def _budget(elements: np.ndarray) -> dict[str, np.ndarray | float]:
 
 def _text(value: float) -> str:
     return f"{value:.2f}".replace("-", "−")
+
+
+def layout(_: Sweeps) -> Findings:
+    nodes = Nodes.placed(Scenario()).by_kind
+    records: list[CsvRow] = [
+        {"node": label, "x_m": x, "y_m": y} for label, points in nodes.items() for x, y, _ in points
+    ]
+    setting = "The default scenario, with one draw of the users. There is no direct link."
+    return Findings("The network", setting, ReportFigure(plot_layout(Scenario()), records))

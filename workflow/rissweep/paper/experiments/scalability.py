@@ -4,11 +4,9 @@ import xarray as xr
 
 from rissweep.analysis import summarize
 from rissweep.cube.mu_search import MU
-from rissweep.paper.claims import MARGINAL, Claim
-from rissweep.paper.estimates import at, gain_of, rates, ratio_of, steps
+from rissweep.paper.claims import MARGINAL, Claim, at, gain_of, rates, ratio_of, steps
 from rissweep.paper.experiments.comparisons import EARLY_STOP, lead
-from rissweep.paper.findings import Findings
-from rissweep.paper.plates import Panel, Plate, rate_panels, stacked
+from rissweep.paper.findings import CurvePanel, Findings, ReportFigure, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import margin, span
 
@@ -41,8 +39,8 @@ def pilot_mu(sweeps: Sweeps, method: str) -> float:
     return float(at(bound, method=method).mean(["ris_count", "realization"]).idxmax(MU))
 
 
-def rates_and_time(best: xr.Dataset) -> Plate:
-    time = Panel("Computing time of one solve", summarize(best, "seconds"), "ris_count", log_y=True)
+def rates_and_time(best: xr.Dataset) -> ReportFigure:
+    time = CurvePanel("Computing time of one solve", summarize(best, "seconds"), "ris_count", log_y=True)
     return stacked([*rate_panels(best, "ris_count"), time])
 
 
@@ -146,7 +144,7 @@ def _reading_probes(sweeps: Sweeps, searched: xr.DataArray, mu: float) -> list[C
 
 
 def _bound_probes(sweeps: Sweeps, se: xr.DataArray, mu: float) -> list[Claim]:
-    """The bound takes the error as independent of the estimate, as it is only for Gaussian channels."""
+    """Hypotheses on the bound, which takes the error as independent of the estimate, as in Gaussian channels."""
     changes = "methods=gpi-pris", "ris_count=1", f"mu={mu}", f"bs_ris_paths={_MANY_PATHS}"
     rich = at(rates(sweeps.best("scalability", *changes, store="scalability-paths")), method="gpi-pris")
     statements = {

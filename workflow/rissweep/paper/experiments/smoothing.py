@@ -1,15 +1,16 @@
-"""The paper's Table I: the sum SE over the LogSumExp parameter α, and its NaNs."""
+"""The LogSumExp smoothing of GPI-PRIS: its illustration, and Table I of the sum SE against its parameter α."""
 
 import numpy as np
 import xarray as xr
+from scipy.special import logsumexp
 
 from rissweep.analysis import best_over_mu
 from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status
-from rissweep.paper.claims import MARGINAL, SAME_VALUE, Claim
-from rissweep.paper.estimates import MEASURES, at, count_of, gain_of, mean_of, rates
-from rissweep.paper.findings import Findings
-from rissweep.paper.plates import rate_panels, stacked
+from rissweep.figures.canvas import add_legend, new_figure
+from rissweep.figures.style import house_style
+from rissweep.paper.claims import MARGINAL, MEASURES, SAME_VALUE, Claim, at, count_of, gain_of, mean_of, rates
+from rissweep.paper.findings import CsvRow, Findings, ReportFigure, rate_panels, stacked
 from rissweep.paper.sweeps import Sweeps
 from rissweep.paper.wording import case_text, interval_text, margin, span
 
@@ -58,13 +59,13 @@ def table_one(sweeps: Sweeps) -> Findings:
         "does not (`unshifted.py`) at α = 0.001 and μ = 7.14. As |w|² ≤ 1, a larger α of the table cannot "
         "overflow."
     )
-    plate = stacked(rate_panels(best, "smoothing"), "power_dbm")
+    picture = stacked(rate_panels(best, "smoothing"), "power_dbm")
     probes, table = _overflow_probes(sweeps), _table(se, columns)
     outcome = (
         f"The rates here are {margin(mean_of(100 * (se / PUBLISHED - 1)))} the paper's. Where it has NaN, "
-        f"{span(probes[0].estimate)} of {cells.sizes['realization']} draws overflow if `exp` is not shifted."
+        f"{span(probes[0].statistic)} of {cells.sizes['realization']} draws overflow if `exp` is not shifted."
     )
-    return Findings("Table I: the smoothing parameter", setting, plate, claims, probes, table, outcome)
+    return Findings("Table I: the smoothing parameter", setting, picture, claims, probes, table, outcome)
 
 
 def _column_claim(se: xr.DataArray, alpha: float) -> Claim:
@@ -117,3 +118,24 @@ def _table(se: xr.DataArray, columns: dict[float, Claim]) -> list[list[str]]:
             row.append(text + verdicts.get((measure, power, alpha), ""))
         rows.append(row)
     return rows
+
+
+def smooth_minimum(_: Sweeps) -> Findings:
+    x = np.linspace(-2, 2, 201)
+    exact = np.minimum(x, -x)
+    records: list[CsvRow] = []
+    with house_style():
+        figure, panels = new_figure(2, panel_height=1.8)
+        for letter, smoothing, panel in zip("ab", (1.0, 0.01), panels, strict=True):
+            smooth = -smoothing * logsumexp(np.array([x, -x]) / -smoothing, axis=0)
+            panel.plot(x, exact, color="0.7", linewidth=2, label="min($x$, $-x$)")
+            panel.plot(x, smooth, "--", color="#004488", label="LogSumExp")
+            panel.set_title(f"({letter}) α = {smoothing:g}", loc="left")
+            panel.set(xlabel="$x$", ylabel="Value", ylim=(-2.1, 0.1))
+            records += [
+                {"panel": letter, "smoothing": smoothing, "x": point, "minimum": low, "logsumexp": value}
+                for point, low, value in zip(x, exact, smooth, strict=True)
+            ]
+        add_legend(figure)
+    setting = "min(x, −x) and its smooth stand-in in Algorithm 2, −α ln(exp(−x/α) + exp(x/α))."
+    return Findings("The LogSumExp approximation", setting, ReportFigure(figure, records))
