@@ -28,7 +28,8 @@ from rissweep.cube.mu_search import MU, line_search, scores
 from rissweep.cube.request import DEFINITION, FOLDER
 from rissweep.plan.recipe import Recipe
 from rissweep.store import open_results, read_config, read_notes, read_trained
-from rissweep.store.agreement import PARAMETER
+from rissweep.store.agreement import PARAMETER, parameters_of
+from rissweep.store.metadata import read_layout
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +99,10 @@ def _for_entry(store: str | Path, config: Config, point: dict[str, Any], setting
     own = {key.removeprefix(PARAMETER): value for key, value in settings.items() if key.startswith(PARAMETER)}
     notes, label = read_notes(store), point["method"]
     definition = json.loads(notes.get(DEFINITION.format(label), json.dumps(label)))
-    [entry] = read_entries([definition], config.keys).values()
+    shadowed = config.later.shadowed | config.unstated & parameters_of(read_layout(expand_path(store)))
+    config = replace(config, later=config.later._replace(shadowed=shadowed))
+    latest = {name: value for name, value in config.fixed.items() if name not in shadowed}
+    [entry] = read_entries([definition], config.keys, shadowed).values()
     noted = Path(notes.get(FOLDER.format(entry.method), config.folder))
     axes = {name: (value,) for name, value in point.items() if name != "realization"}
     return replace(
@@ -106,7 +110,7 @@ def _for_entry(store: str | Path, config: Config, point: dict[str, Any], setting
         # The store may have moved to another machine.
         folder=noted if noted.is_dir() else Path.cwd(),
         axes=axes,
-        fixed={name: value for name, value in (own | config.fixed).items() if name not in axes},
+        fixed={name: value for name, value in (own | latest).items() if name not in axes},
         entries={label: entry},
     )
 

@@ -66,7 +66,8 @@ class Samples:
         self.search = MU in cube.dims and not by_mu
         self.has_choice_of_mu = self.search and has_choice_of_mu(cube)
         self.variable = self._known(cube, variable or default_variable(cube))
-        self.record = record_of(self.variable, _objectives(whole))
+        units = cube[self.variable].attrs.get("units") if self.variable in cube else None
+        self.record = record_of(self.variable, _objectives(whole), units)
         self.is_power = self.record.averaged == "power"
         self.served_only = self.record.served_only and SERVED in cube
         reduced = [MU, "realization"] if self.search else ["realization"]

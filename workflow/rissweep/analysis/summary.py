@@ -8,7 +8,7 @@ from rissweep.analysis.cube import Results, Selection, place
 from rissweep.analysis.samples import LEFT_OUT, Samples
 from rissweep.cube.intervals import Moments, decibels, longer_arm
 from rissweep.cube.mu_search import MU
-from rissweep.cube.variables import VARIABLES
+from rissweep.cube.variables import RESERVED
 
 _TALLIES = (*LEFT_OUT, "at_limit", "counted", "lost", "unserved")
 _INTERVAL_NAMES = {
@@ -98,7 +98,7 @@ def _gather(samples: Samples, axes: list[str]) -> tuple[Moments, dict[str, np.nd
 def _kind_of_interval(samples: Samples, is_binary: bool) -> str:
     """A user's metric that is always 0 or 1, such as whether a link is in outage, counts as a share."""
     record = samples.record
-    is_metric = samples.variable in samples.cube and samples.variable not in VARIABLES
+    is_metric = samples.variable in samples.cube and samples.variable not in RESERVED
     if record.averaged == "share" or (
         is_binary and is_metric and not (record.served_only or samples.baseline)
     ):

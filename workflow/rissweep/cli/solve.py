@@ -155,7 +155,7 @@ def _conclude(config: Config, output: Path, results: Results, failures: dict[int
             "It holds the rates only: under its score, the method returned no precoder and reflection."
         )
     if unmet := np.count_nonzero(results.get("feasible", np.nan) == 0):
-        what = "the constraints are" if config.values_at(point).get("constraints") else "target_se is"
+        what = "the constraints are" if config.setting_at("constraints", point) else "target_se is"
         typer.echo(f"On {counted(int(unmet), 'draw')}, {what} not met: `feasible` is 0 there.")
     if failures:
         typer.echo(f"{counted(len(failures), 'draw')} failed; they are NaN in {output}:", err=True)

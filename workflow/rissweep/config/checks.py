@@ -37,7 +37,7 @@ def points_of(
 
     Of an axis whose setting `varies` leaves out, only the first value is taken.
     """
-    names = [name for name, each in declared(owner).items() if not each.searched]
+    names = [name for name, each in config.settings_of(owner).items() if not each.searched]
     swept = [name for name in names if name in config.axes]
     axes = {name: config.axes[name][: None if varies(declared(owner)[name]) else 1] for name in swept}
     if (combinations := math.prod(map(len, axes.values()))) > _MOST_COMBINATIONS:

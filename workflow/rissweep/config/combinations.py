@@ -56,13 +56,13 @@ def stated_values(config: Config, name: str) -> set[Any]:
 
 def options_of(config: Config, label: str) -> list[Options]:
     """An entry's options, once for each kind of surface, objective and design that the axes give it."""
-    varied = [name for name in _discrete(Options) if name not in _OF_THE_SEARCH]
+    varied = [name for name in _discrete(config, Options) if name not in _OF_THE_SEARCH]
     return [Options(**config.options_at(point)) for point in _points(config, label, varied)]
 
 
 def source_settings_of(config: Config, label: str) -> list[Any]:
     """The source's settings under an entry, once for each kind and size of channel that the axes give it."""
-    varied = [*_discrete(config.channel_source.settings_class), "error_variance"]
+    varied = [*_discrete(config, config.channel_source.settings_class), "error_variance"]
     return [config.scenario_at(point) for point in _points(config, label, varied)]
 
 
@@ -70,14 +70,14 @@ def unread_settings(config: Config, label: str) -> set[str]:
     """The settings that belong to surfaces or objectives other than the entry's."""
     return {
         name
-        for name in declared(Options)
+        for name in config.settings_of(Options)
         if (choice := choice_that_reads(name))
         and set(choice[1]).isdisjoint(config.labels_of(choice[0], label))
     }
 
 
-def _discrete(owner: type) -> list[str]:
-    return [name for name, each in declared(owner).items() if each.kind not in _CONTINUOUS]
+def _discrete(config: Config, owner: type) -> list[str]:
+    return [name for name, each in config.settings_of(owner).items() if each.kind not in _CONTINUOUS]
 
 
 def _points(config: Config, label: str, varied: Iterable[str]) -> Iterator[dict[str, Any]]:

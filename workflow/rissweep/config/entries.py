@@ -19,6 +19,7 @@ from risbeam.spelling import near_names, use_one_of
 from rissweep.common.errors import printable
 from rissweep.config import values
 from rissweep.config.keys import Key, expand, is_setting
+from rissweep.config.later_names import RESERVED_LABELS
 from rissweep.config.remedies import near_key
 from rissweep.cube.axis_values import AxisValue, axis_of
 from rissweep.cube.variables import RESERVED, is_plain_name
@@ -78,15 +79,18 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]+", "", values.fold(name))
 
 
-def read_entries(given: Any, keys: Mapping[str, Key], score: str | None = None) -> dict[str, MethodEntry]:
+def read_entries(
+    given: Any, keys: Mapping[str, Key], shadowed: Collection[str], score: str | None = None
+) -> dict[str, MethodEntry]:
     """The entries by their labels, in the order given. One string may hold several names, between commas.
 
+    shadowed: the settings whose names are the user's parameters here.
     score: the sweep's, which each entry takes unless it has one of its own.
     """
     entries: dict[str, MethodEntry] = {}
     for item in values.as_list(given):
         if isinstance(item, Mapping):
-            found = [_labelled(item, keys, score)]
+            found = [_labelled(item, keys, shadowed, score)]
         else:
             names = [method_name(part) for part in values.text(item).split(",") if part.strip()]
             found = [MethodEntry(name, name, score=score) for name in names]
@@ -104,8 +108,10 @@ def read_entries(given: Any, keys: Mapping[str, Key], score: str | None = None) 
     return entries
 
 
-def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key], score: str | None) -> MethodEntry:
-    table = spelled_beside(given, ("method", "label"))
+def _labelled(
+    given: Mapping[Any, Any], keys: Mapping[str, Key], shadowed: Collection[str], score: str | None
+) -> MethodEntry:
+    table = spelled_beside(given, shadowed, ("method", "label"))
     if "method" not in table:
         raise values.refuse(given, f"names no method. Write {_EXAMPLE}.")
     method, label = method_name(table.pop("method")), table.pop("label", None)
@@ -118,7 +124,8 @@ def _labelled(given: Mapping[Any, Any], keys: Mapping[str, Key], score: str | No
     fixed = {}
     for name, value in sorted(table.items()):
         try:
-            fixed[name] = _fixed(name, value, keys, is_own)
+            is_parameter = values.spell_key(name) in shadowed
+            fixed[name] = read_parameter(value) if is_parameter else _fixed(name, value, keys, is_own)
         except ValueError as error:
             raise ValueError(f"has the entry {values.show(label or method)}, whose {name} {error}") from None
     if label is None:
@@ -156,24 +163,32 @@ def _label(given: Any, method: str) -> str:
         raise ValueError(
             f"has the label {values.show(given)}. Use one line of up to {_LONGEST_LABEL} characters, in quotes."
         )
-    if (label := given.strip()) != method and (label in METHODS or label in RESERVED):
+    if (label := given.strip()) != method and (label in RESERVED_LABELS or label in RESERVED):
         raise ValueError(f"has the label {values.show(label)}, which is a built-in name. Choose another.")
     return label
 
 
-def spelled_beside(given: Mapping[Any, Any], others: Collection[str] = ()) -> dict[str, Any]:
+def spelled_beside(
+    given: Mapping[Any, Any], shadowed: Collection[str], others: Collection[str] = ()
+) -> dict[str, Any]:
     """A table with settings and the `others` in their one spelling, and parameters in their own letter case."""
 
     def spell(key: Any) -> str:
         name = values.spell_key(key)
-        return name if is_setting(name) or name in others else str(key).strip().replace("-", "_")
+        is_built_in = (is_setting(name) and name not in shadowed) or name in others
+        return name if is_built_in else str(key).strip().replace("-", "_")
 
     return {name: value for name, value in values.spelled(given, spell).items() if value is not None}
 
 
-def check_parameter(name: str) -> None:
+def check_parameter(name: str, shadowed: Collection[str] = ()) -> None:
     """Raise a ValueError unless a user's parameter may have this name."""
-    if is_setting(name) or name in ARGUMENTS or name.lower() in RESERVED or name in _TAKEN:
+    if (
+        (is_setting(name) and name not in shadowed)
+        or name in ARGUMENTS
+        or name.lower() in RESERVED
+        or name in _TAKEN
+    ):
         raise ValueError(
             f"hides the built-in {name.lower()}. Rename it, or set the built-in one in its place."
         )

@@ -109,15 +109,16 @@ class Key:
 
 
 @cache
-def keys_of(source: str) -> dict[str, Key]:
-    """The settings of a sweep whose channels come from `source`, a key of `SOURCES`."""
+def keys_of(source: str, shadowed: frozenset[str] = frozenset()) -> dict[str, Key]:
+    """The settings of a sweep whose channels come from `source`, a key of `SOURCES`, but for the `shadowed`."""
     home = "sweep" if source == "draw" else source
-    return {
+    keys = {
         "power_dbm": Key("sweep", _POWER_IN_A_NETWORK if source == "network" else _POWER),
         "ris_count": Key("sweep", declared(SOURCES["draw"])["ris_count"]),
         **{name: Key(home, each) for name, each in declared(SOURCES[source]).items()},
         **{name: Key("solver", each) for name, each in declared(Options).items()},
     }
+    return {name: key for name, key in keys.items() if name not in shadowed}
 
 
 def is_setting(name: str) -> bool:

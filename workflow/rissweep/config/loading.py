@@ -1,11 +1,12 @@
 """Loading a config: from a TOML file, a dict or a store to a checked `Config`.
 
 The steps are `document` (a file's tables), `in_memory` (names for Python's functions), `overrides` (`--set`),
-`stated` (settings and parameters), `schema` (all other keys), `entries` (methods), and `checks` (the whole grid).
+`later_names` (which are the user's), `stated` (settings and parameters), `schema` (all other keys), `entries`
+(methods), and `checks` (the whole grid).
 """
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -22,11 +23,13 @@ from rissweep.config.document import find_file, read_document
 from rissweep.config.entries import MethodEntry, read_entries
 from rissweep.config.in_memory import Functions, with_names
 from rissweep.config.keys import ALWAYS_AXES, is_setting, keys_of
+from rissweep.config.later_names import Arguments, LaterNames, shadow_notes, sort_later_names
 from rissweep.config.model import Config
 from rissweep.config.overrides import apply_override
 from rissweep.config.remedies import COUNT_OF_SURFACES
 from rissweep.config.stated import Stated, doubts, take_stated
 from rissweep.cube.variables import KEEP, RESERVED, VARIABLES, is_plain_name, measure_of
+from rissweep.user_code.functions import argument_names
 
 DEFAULT_REALIZATIONS = 100
 # A store holds only the names of the functions and arrays that Python gave, so this process keeps them, by store.
@@ -57,6 +60,8 @@ def _load_quietly(
     source: str | Path | Mapping[str, Any] | Config,
     overrides: Sequence[str] = (),
     realizations: int | str | None = None,
+    *,
+    is_stored: bool = False,
 ) -> tuple[Config, list[str]]:
     """`load_config`, which returns its warnings in place of giving them."""
     given, name, folder = _open(source)
@@ -72,9 +77,25 @@ def _load_quietly(
         with _faults_of("realizations "):
             tables["realizations"] = values.count(realizations, least=1, most=schema.MOST_REALIZATIONS)
     with _faults_of(place):
-        config = _resolve(dict(tables), name, folder, functions)
+        later = sort_later_names(tables, None if is_stored else _arguments(tables, folder, functions))
+        config = _resolve(dict(tables), name, folder, functions, later)
         check_grid(config)
-    return config, list(dict.fromkeys(doubts(tables)))
+    notes = [*shadow_notes(later.shadowed, config.source), *doubts(tables, later.shadowed)]
+    return config, list(dict.fromkeys(notes))
+
+
+def _arguments(tables: Mapping[str, Any], folder: Path, functions: Functions) -> Arguments:
+    """What finds the arguments of a config's functions, before the config has been read."""
+
+    def of(typed: str) -> Collection[str]:
+        try:
+            name = values.function_name(typed)
+            beside = find_file(values.path(tables["folder"]), folder) if tables.get("folder") else folder
+            return argument_names(name, beside, functions.get(name))
+        except (ValueError, InputError):  # It is only text, or its fault is reported where it is used.
+            return ()
+
+    return of
 
 
 @contextmanager
@@ -97,11 +118,13 @@ def _open(source: str | Path | Mapping[str, Any] | Config) -> tuple[Mapping[str,
     return read_document(path), path.stem, path.absolute().parent
 
 
-def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functions) -> Config:
-    stated = take_stated(tables)
+def _resolve(
+    tables: dict[str, Any], name: str, folder: Path, functions: Functions, later: LaterNames
+) -> Config:
+    stated = take_stated(tables, later.shadowed)
     document = schema.validate(tables, stated.source)
     with _faults_of("methods "):
-        entries = read_entries(document.methods, keys_of(stated.source), document.score)
+        entries = read_entries(document.methods, keys_of(stated.source), later.shadowed, document.score)
     if document.folder is not None:
         folder = find_file(document.folder, folder)
     named = document.weights if isinstance(document.weights, str) else None
@@ -119,6 +142,7 @@ def _resolve(tables: dict[str, Any], name: str, folder: Path, functions: Functio
         axes=axes,
         fixed=fixed,
         entries=entries,
+        later=later,
         metrics=document.metrics | objectives,
         objectives=tuple(objectives),
         keep=_kept(document, stated, entries),
@@ -145,7 +169,9 @@ def _own_objectives(
         place = f"objective = {values.show(function)} is stored as the variable {values.show(name)}"
         if function in metrics.values():
             raise ValueError(f"{place} for every entry. Remove it from metrics.")
-        taken = name.lower() in {*RESERVED, *map(str.lower, [*metrics, *found])} or is_setting(name.lower())
+        taken = name.lower() in {*RESERVED, *VARIABLES, *map(str.lower, [*metrics, *found])} or is_setting(
+            name.lower()
+        )
         if taken or not is_plain_name(name):
             raise ValueError(f"{place}, but that name is taken, or is no plain name. Rename the function.")
         found[name] = function
@@ -183,7 +209,7 @@ def _surfaces(stated: Stated, channel_set: ChannelSet | None) -> int | None:
 
 def _fixed(stated: Stated, axes: Mapping[str, Any]) -> dict[str, Any]:
     """What is not swept, with the defaults filled in and each setting in one spelling."""
-    keys = {name: key for name, key in keys_of(stated.source).items() if name not in axes}
+    keys = {name: key for name, key in keys_of(stated.source, stated.shadowed).items() if name not in axes}
     fixed = {name: key.label(stated.fixed.get(name, key.setting.default)) for name, key in keys.items()}
     if stated.source == "scenario" and not {"ris_elements", "total_elements"} & {*axes, *stated.fixed}:
         # Written out, so that a config which states the default resumes one which does not.
@@ -198,7 +224,7 @@ def _kept(document: schema.Document, stated: Stated, entries: Mapping[str, Metho
         *stated.fixed,
         *stated.swept,
         *(name for each in entries.values() for name in each.fixed),
-    }
+    } - stated.shadowed
     implied = {each.keep for each in VARIABLES.values() if names.intersection(each.implied_by)}
     return tuple(
         word for word in KEEP if word in {*document.keep, *implied} or (word == "trace" and document.trace)
@@ -249,4 +275,4 @@ def recall(store: Path, tables: dict[str, Any]) -> Config:
                     f"{store} was swept over {file}, which is no longer there. Put it back, or run the config "
                     "once more with the file's new place: that computes nothing, and the store remembers the place."
                 )
-    return replace(_load_quietly(tables)[0], functions=_functions.get(store.resolve(), {}))
+    return replace(_load_quietly(tables, is_stored=True)[0], functions=_functions.get(store.resolve(), {}))

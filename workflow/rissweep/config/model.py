@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from risbeam.options import Options
-from risbeam.settings import declared
+from risbeam.settings import Setting, declared
 from rissweep.channel_files import ChannelSet, ChannelSpec
 from rissweep.config.entries import MethodEntry
 from rissweep.config.in_memory import Functions
 from rissweep.config.keys import Key, keys_of
+from rissweep.config.later_names import LaterNames, later_settings
 from rissweep.config.schema import ClusterSpec
 from rissweep.config.sources import SOURCES, ChannelSource, open_source
 from rissweep.cube.mu_search import MU
@@ -37,6 +38,7 @@ class Config:
     axes: the labels along each dimension of the cube but `realization`, starting with `method`.
     fixed: the label of each setting and parameter that is not swept; None where it is unset.
     entries: the items of `methods`, by their labels.
+    later: which of the settings that are newer than version 0.2 it chooses, and which its parameters shadow.
     metrics: "module:function", by the name of the variable that stores its value. The user's objectives are
     among them, since each is stored for every entry. objectives: the names of those variables.
     channels, channel_set, channel_content: for [channels], how the file is read, its arrays, and their hash.
@@ -52,6 +54,7 @@ class Config:
     axes: dict[str, tuple[Any, ...]]
     fixed: dict[str, Any]
     entries: dict[str, MethodEntry]
+    later: LaterNames = dataclasses.field(default_factory=LaterNames)
     metrics: dict[str, str] = dataclasses.field(default_factory=dict)
     objectives: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
@@ -85,8 +88,24 @@ class Config:
 
     @property
     def keys(self) -> dict[str, Key]:
-        """The built-in settings of a sweep with this source of channels, by name."""
-        return keys_of(self.source)
+        """The built-in settings of a sweep with this source of channels, by name. A shadowed one is left out."""
+        return keys_of(self.source, self.later.shadowed)
+
+    @property
+    def unstated(self) -> frozenset[str]:
+        """The later settings of which this config knows nothing. They replace no function's default."""
+        stated = {*self.axes, *(name for entry in self.entries.values() for name in entry.fixed)}
+        return later_settings(self.source).difference(*self.later, stated)
+
+    def settings_of(self, owner: type) -> dict[str, Setting]:
+        """The settings that a dataclass declares, but for the shadowed."""
+        return {name: each for name, each in declared(owner).items() if name in self.keys}
+
+    def setting_at(self, name: str, point: Point) -> Any:
+        """A built-in setting's value at a point, which is its default where a parameter shadows it."""
+        return (
+            self.values_at(point)[name] if name in self.keys else keys_of(self.source)[name].setting.default
+        )
 
     @property
     def parameters(self) -> list[str]:
@@ -139,6 +158,9 @@ class Config:
     def _arguments(self, owner: type, point: Point, bind: Callable[[str, str], Call]) -> dict[str, Any]:
         """The values at a point of the settings that a dataclass declares, with a call for each function's name."""
         found = self.values_at(point)
+        found |= {
+            name: declared(owner)[name].default for name in self.later.shadowed & declared(owner).keys()
+        }
         return {
             name: bind(name, found[name]) if each.own and ":" in str(found[name]) else found[name]
             for name, each in declared(owner).items()
@@ -197,10 +219,10 @@ class Config:
             "cluster": dict(self.cluster) if self.cluster else None,
         }
         # Merely stating `objective`, say, makes a sweep keep a variable, so such a default stays unwritten.
-        silent = {
-            name for each in VARIABLES.values() if each.keep not in self.keep for name in each.implied_by
-        }
-        for name, label in self.fixed.items():
+        implying = (each.implied_by for each in VARIABLES.values() if each.keep not in self.keep)
+        silent = self.unstated.union(*implying) - self.later.shadowed
+        # A later setting is known from a parameter by standing in its own table, even if it is swept.
+        for name, label in (dict.fromkeys(sorted(self.later.chosen)) | self.fixed).items():
             table = self.keys[name].table if name in self.keys else "parameters"
             is_unset = label is None and table == "channels"
             if table != "sweep" and name not in silent and not is_unset:
@@ -208,7 +230,7 @@ class Config:
         return _plain({key: value for key, value in tables.items() if value is not None})
 
     def _full_name(self, name: str) -> str:
-        if name in declared(Options):
+        if name in declared(Options) and name in self.keys:
             return f"solver.{name}"
         return f"{self.source if name in self.keys else 'parameters'}.{name}"
 

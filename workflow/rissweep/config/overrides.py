@@ -16,6 +16,7 @@ from rissweep.config import values
 from rissweep.config.document import PLAIN_PUNCTUATION, find_file, parse_toml
 from rissweep.config.entries import spelled_beside
 from rissweep.config.keys import ALWAYS_AXES, Key, keys_of
+from rissweep.config.later_names import RESERVED_SETTINGS
 from rissweep.config.remedies import homes_of, known_keys, remedy
 from rissweep.config.schema import OTHER_KEYS
 from rissweep.config.sources import SOURCES, source_of
@@ -24,6 +25,7 @@ from rissweep.config.sources import SOURCES, source_of
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[^][{},="']+""")
 # Setting one of these removes the other.
 _RIVALS = {"ris_elements": "total_elements", "total_elements": "ris_elements"}
+_SHADOWABLE = {name for source in SOURCES for name in keys_of(source)} - RESERVED_SETTINGS
 # These hold a name, which may look like a number or hold a comma.
 _NAMES = {
     "file",
@@ -80,7 +82,8 @@ def _parameter(document: Mapping[str, Any], parts: list[str]) -> str | None:
     if above == ["parameters"]:
         return name
     is_stated = name in _table(document, "parameters") or name in _table(document, "sweep")
-    is_own = values.spell_key(name) not in keys_of(source_of(document))
+    # Whether a later setting in [sweep] is shadowed is decided afterwards, from the tables that this leaves.
+    is_own = values.spell_key(name) not in keys_of(source_of(document)).keys() - _SHADOWABLE
     return name if is_own and (above == ["sweep"] or (not above and is_stated)) else None
 
 
@@ -178,6 +181,8 @@ def _with_setting(
         changed[home] = {
             k: v for k, v in _table(document, home).items() if k not in (name, _RIVALS.get(name))
         }
+    if name in _SHADOWABLE:  # standing in its own table, it cannot be taken for a parameter
+        changed = _with_value(changed, [key.table, name], None)
     return _with_value(changed, [table, name], value)
 
 
@@ -205,7 +210,7 @@ def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
     if table is not None and not isinstance(table, Mapping):
         raise ValueError(f"{name} is not a table in the config. Set it as a whole.")
     if name in ("sweep", "parameters"):
-        return spelled_beside(table or {})
+        return spelled_beside(table or {}, shadowed=_SHADOWABLE)
     return {values.spell_key(key): value for key, value in (table or {}).items()}
 
 

@@ -12,9 +12,9 @@ from pydantic import Field, PlainValidator, ValidationError
 from risbeam.spelling import offer
 from rissweep.config import values
 from rissweep.config.channels import ChannelsTable
-from rissweep.config.keys import keys_of, numbers_in_text
+from rissweep.config.keys import numbers_in_text
+from rissweep.config.later_names import RESERVED_SETTINGS
 from rissweep.config.remedies import remedy
-from rissweep.config.sources import SOURCES
 from rissweep.config.values import KeyTable, UnknownKeyError
 from rissweep.cube.variables import KEEP, RESERVED, is_plain_name
 
@@ -41,12 +41,8 @@ def _metrics(given: Any) -> dict[str, str]:
         functions = dict.fromkeys(map(values.function_name, values.as_list(given)))
         named = [(function.rpartition(":")[2], function) for function in functions]
     for place, (name, function) in enumerate(named):
-        taken = {*RESERVED, *(other.lower() for other, _ in named[:place])}
-        if (
-            name.lower() in taken
-            or any(name.lower() in keys_of(each) for each in SOURCES)
-            or not is_plain_name(name)
-        ):
+        taken = {*RESERVED, *RESERVED_SETTINGS, *(other.lower() for other, _ in named[:place])}
+        if name.lower() in taken or not is_plain_name(name):
             raise ValueError(
                 f"cannot store {values.show(name)}: that name is taken, or is no plain name. "
                 f'Rename the function, or write metrics = {{ other_name = "{function}" }}.'

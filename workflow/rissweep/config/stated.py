@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from risbeam.units import known_unit
 from rissweep.config import values
 from rissweep.config.entries import check_parameter, parameter_axis, read_parameter, spelled_beside
 from rissweep.config.keys import ALWAYS_AXES, Key, is_setting, keys_of, numbers_in_text
+from rissweep.config.later_names import names_a_function
 from rissweep.config.remedies import COUNT_OF_SURFACES, remedy
 from rissweep.config.schema import OTHER_KEYS
 from rissweep.config.sources import SOURCES, heading, source_of
@@ -17,20 +19,22 @@ from rissweep.cube.axis_values import AxisValue
 
 @dataclass
 class Stated:
-    """The values that a config gives, by key. One that is `swept` outranks the same key among the `fixed`."""
+    """The values that a config gives, by key. One that is `swept` outranks the same key among the `fixed`.
+
+    shadowed: the settings whose names are the user's parameters here.
+    """
 
     source: str
+    shadowed: frozenset[str]
     fixed: dict[str, Any] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
     swept: dict[str, tuple[AxisValue, ...]] = field(default_factory=dict)
 
 
-def take_stated(tables: dict[str, Any]) -> Stated:
+def take_stated(tables: dict[str, Any], shadowed: frozenset[str]) -> Stated:
     """Read the source's table, [solver], [parameters] and [sweep], and take their keys out of `tables`."""
-    stated = Stated(source := source_of(tables))
-    has_own = _names_a_function(
-        {key: value for key, value in tables.items() if key not in ("cluster", "channels", "folder")}
-    )
+    stated = Stated(source := source_of(tables), shadowed)
+    has_own, spell = names_a_function(tables), partial(spelled_beside, shadowed=shadowed)
     _refuse_other_sources(tables, source)
     keys = keys_of(source)
     for table, given in (
@@ -45,25 +49,25 @@ def take_stated(tables: dict[str, Any]) -> Stated:
                 stated.swept[name] = _read(table, name, keys[name].read_axis, value)
             else:
                 stated.fixed[name] = _read(table, name, keys[name].read_fixed, value)
-    for name, value in _take(tables, "parameters", spelled_beside).items():
-        _read("parameters", name, check_parameter, name)
+    for name, value in _take(tables, "parameters", spell).items():
+        _read("parameters", name, partial(check_parameter, shadowed=shadowed), name)
         stated.parameters[name] = _read("parameters", name, read_parameter, value)
-    for name, value in _take(tables, "sweep", spelled_beside).items():
+    for name, value in _take(tables, "sweep", spell).items():
         stated.swept[name] = _read("sweep", name, _axis_reader(name, value, stated, has_own), value)
     return stated
 
 
-def doubts(tables: Mapping[str, Any]) -> Iterator[str]:
+def doubts(tables: Mapping[str, Any], shadowed: frozenset[str]) -> Iterator[str]:
     """A warning for each value of a valid config that is probably not what was meant, such as watts for dBm."""
     source = source_of(tables)
-    keys = keys_of(source) | (
+    keys = keys_of(source, shadowed) | (
         {"noise_dbm": Key(source, values.NOISE_OF_A_FILE)} if source == "channels" else {}
     )
-    swept = spelled_beside(tables.get("sweep") or {})
+    swept = spelled_beside(tables.get("sweep") or {}, shadowed)
     places = [(f"[{name}]", tables.get(name)) for name in (source, "solver", "parameters", "sweep")]
     places += [("methods:", entry) for entry in values.as_list(tables.get("methods"))]
     for place, table in places:
-        for name, value in (spelled_beside(table) if isinstance(table, Mapping) else {}).items():
+        for name, value in (spelled_beside(table, shadowed) if isinstance(table, Mapping) else {}).items():
             is_replaced = name in swept and place not in ("[sweep]", "methods:")
             if name in keys and keys[name].setting.units and name != "error_variance" and not is_replaced:
                 if why := keys[name].doubt(value, is_swept=place == "[sweep]" or name in ALWAYS_AXES):
@@ -84,6 +88,8 @@ def _axis_reader(
     name: str, value: Any, stated: Stated, has_own: bool
 ) -> Callable[[Any], tuple[AxisValue, ...]]:
     keys = keys_of(stated.source)
+    if values.spell_key(name) in stated.shadowed:
+        return parameter_axis
     if name in keys:
         return keys[name].read_axis
     if name in keys_of("scenario"):
@@ -152,10 +158,3 @@ def _read(table: str, name: str, read: Callable[[Any], Any], value: Any) -> Any:
         return read(value)
     except ValueError as error:
         raise ValueError(f"[{table}] {name} {error}") from None
-
-
-def _names_a_function(given: Any, depth: int = 4) -> bool:
-    if isinstance(given, Mapping | list | tuple) and depth:
-        items = given.values() if isinstance(given, Mapping) else given
-        return any(_names_a_function(item, depth - 1) for item in items)
-    return isinstance(given, str) and ":" in given and given.rpartition(":")[2].strip().isidentifier()

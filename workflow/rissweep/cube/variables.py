@@ -262,12 +262,12 @@ POWER, SERVED = "transmit_power", "feasible"
 # What each objective is judged by.
 MEASURES = {name: each.variable for name, each in OBJECTIVES.items()}
 KEEP = tuple(dict.fromkeys(each.keep for each in VARIABLES.values() if each.keep))
-# Names that a cube, a summary or an export uses, and that a user's variable or parameter cannot have.
-RESERVED = frozenset(
-    {*VARIABLES, *(name for each in VARIABLES.values() if not each.occasional for name in each.quantity.dims)}
-    | {"method", "realization", "status", "best_mu", "searched_mu"}
-    | {"mean", "ci95", "count", "pending", "failed", "skipped", "variable", "units", "against"}
-)
+# The names that a cube, a summary or an export of version 0.2 uses, which a user's variable or parameter cannot have.
+# Never add to them: a later variable's name is taken only in a sweep that stores it.
+_RESERVED = """sum_se sum_se_bound min_user_se iterations modulus_nmse seconds trace user_se precoder reflection
+    channel_nmse fair_se fair_se_bound merit transmit_power feasible outage iteration user antenna ris element
+    method realization status best_mu searched_mu mean ci95 count pending failed skipped variable units against"""
+RESERVED = frozenset(_RESERVED.split())
 
 
 def measure_of(objective: str) -> str:
@@ -275,10 +275,15 @@ def measure_of(objective: str) -> str:
     return MEASURES.get(objective) or objective.rpartition(":")[2]
 
 
-def record_of(name: str, objectives: Iterable[str] = ()) -> Variable:
-    """The record of any variable. A user's has a plain mean: over the draws served, if it is an objective."""
+def record_of(name: str, objectives: Iterable[str] = (), units: str | None = None) -> Variable:
+    """The record of any variable. A user's has a plain mean: over the draws served, if it is an objective.
+
+    units: those that a store gives it, which tell a user's variable from a later built-in one of the same name.
+    """
+    if name in VARIABLES and (name in RESERVED or units in (None, VARIABLES[name].quantity.units)):
+        return VARIABLES[name]
     is_objective = name in map(measure_of, objectives)
-    return VARIABLES.get(name) or Variable(own_quantity(name), lambda _: math.nan, served_only=is_objective)
+    return Variable(own_quantity(name), lambda _: math.nan, served_only=is_objective)
 
 
 def own_quantity(name: str) -> Quantity:

@@ -18,7 +18,7 @@ import numpy as np
 from rissweep.common.errors import InputError
 from rissweep.cube.designs import DESIGN_ARRAYS, stored_design
 from rissweep.cube.request import DEFINITION, Status, code_key, has_result
-from rissweep.cube.variables import VARIABLES, record_of
+from rissweep.cube.variables import VARIABLES, own_quantity
 from rissweep.plan.batch import Batch
 from rissweep.plan.cube import CubeView, Wanted
 from rissweep.plan.grid import SweepGrid
@@ -59,7 +59,9 @@ class Solving:
                     f"a method returns the extra value {name!r}, past the limit of {_MOST_VARIABLES} variables "
                     "in a store. Return the same few names from every cell."
                 )
-            self._writer.declare(name, record_of(name).quantity)
+            self._writer.declare(
+                name, VARIABLES[name].quantity if name in self._grid.found else own_quantity(name)
+            )
 
 
 class Filling(Solving):
@@ -121,7 +123,7 @@ class Filling(Solving):
             dispatch(self, iter(works), solves)
 
     def _accept(self, work: Work, values: Columns) -> None:
-        self._declare_extras({name: values[name] for name in values if name in VARIABLES})
+        self._declare_extras({name: values[name] for name in values if name in self._grid.found})
         known = {name: column for name, column in values.items() if name in self._writer.variables}
         self._writer.add(self._cube.indices(work), known | {"status": Status.CONVERGED}, fill=True)
 

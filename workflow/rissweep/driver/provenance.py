@@ -23,7 +23,7 @@ from rissweep.cube.request import (
     fingerprint_in,
     subject_of,
 )
-from rissweep.cube.variables import VARIABLES
+from rissweep.cube.variables import RESERVED, VARIABLES, own_quantity
 from rissweep.driver.orders import Orders
 from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import sizes_of
@@ -32,6 +32,9 @@ from rissweep.store import holds_results_of, read_failures, read_notes
 from rissweep.store.lifecycle import is_vacant
 from rissweep.store.metadata import read_layout
 from rissweep.user_code.roles import ESTIMATOR, GENERATOR, METRIC, OBJECTIVE
+
+# The note that lists the arguments of a function which kept their own defaults, beside settings of the same names.
+_OWN_DEFAULTS = "own defaults of {}"
 
 
 class Provenance:
@@ -62,6 +65,7 @@ class Provenance:
         self.notes: dict[str, str] = {}
         self.retry_failed = self._orders.retry_failed
         self._check_definitions()
+        self._check_variables()
         hashed = [part for part in self._grid.recipe.parts.values() if part.function.fingerprint]
         changes = [(part, self._changes(part)) for part in hashed]
         self._refuse_stale(changes)
@@ -81,7 +85,7 @@ class Provenance:
     def _meant_by(self, name: str) -> Collection[str]:
         """What `--redo name` forgets: an entry or a metric of that name, else all that came of such a function."""
         config = self._grid.config
-        if name in VARIABLES:
+        if name in VARIABLES and name not in config.metrics:
             raise InputError(f"--redo {name}: a built-in variable cannot change. Name a method or a metric.")
         if name in config.objectives:  # the designs change with it, and not just their values
             name = config.metrics[name]
@@ -132,6 +136,17 @@ class Provenance:
             if data != subject or key in self._stored:
                 self.notes[key] = text
 
+    def _check_variables(self) -> None:
+        """A name that a release gave to a built-in variable may be the user's in the store, or the other way round."""
+        stored = {} if is_vacant(self._store) else read_layout(self._store).variables
+        for name in sorted(stored.keys() & VARIABLES.keys() - RESERVED):
+            is_own = stored[name] == own_quantity(name)
+            if name in (self._grid.found if is_own else self._grid.config.metrics):
+                raise InputError(
+                    f"{self._store} has {name} as {'your own' if is_own else 'a built-in'} variable, but this "
+                    "sweep means the other by it. Choose another output with -o."
+                )
+
     def _changes(self, part: Part) -> dict[str, str]:
         """For each entry or metric that another version of a function has served, what has changed since."""
         notes = {each: self._stored.get(code_key(part.function.name, each)) for each in self._subjects(part)}
@@ -163,20 +178,34 @@ class Provenance:
         self.notes |= {code_key(function.name, subject): note for subject in self._subjects(part)}
         if part.role in (GENERATOR, ESTIMATOR):
             self.notes[SHARED_CODE.format(function.name)] = note
+        key, kept = _OWN_DEFAULTS.format(function.name), part.own_defaults(self._grid.config)
+        if kept or key in self._stored:
+            self.notes[key] = " ".join(kept)
         self.notes[FOLDER.format(function.name)] = str(self._grid.config.folder)
 
     def _change(self, part: Part, note: str) -> str | None:
         """What has changed in a function since the store made this note of it, if anything."""
         stored, fingerprint = fingerprint_in(note), part.function.fingerprint
-        if stored in part.function.older_fingerprints:
-            names = ", ".join(part.newly_given(self._grid.config))
-            return (
-                f"{part.title} is now given {names} by name, so its arguments have changed" if names else None
-            )
+        is_older = stored in part.function.older_fingerprints
+        if is_older or stored == fingerprint:
+            return self._changed_arguments(part, is_older)
         if stored.partition("-")[0] != fingerprint.partition("-")[0]:
             return f"the code of {part.title} has changed"
-        if stored != fingerprint:
-            return f"a value that the code of {part.title} loads or computes on import has changed"
+        return f"a value that the code of {part.title} loads or computes on import has changed"
+
+    def _changed_arguments(self, part: Part, is_older: bool) -> str | None:
+        """Whether the same code would now get a setting where its own default held, or the reverse."""
+        config = self._grid.config
+        given, kept = part.later_given(config), part.own_defaults(config)
+        was_kept = self._stored.get(_OWN_DEFAULTS.format(part.function.name), "").split()
+        if (
+            names := part.newly_given(config) or given
+            if is_older
+            else [each for each in given if each in was_kept]
+        ):
+            return f"{part.title} is now given {', '.join(names)} by name, so its arguments have changed"
+        if not is_older and (names := [each for each in kept if each not in was_kept]):
+            return f"{part.title} is no longer given {', '.join(names)}, so its arguments have changed"
         return None
 
     def _retry_failures(self, part: Part, changes: Mapping[str, str]) -> None:

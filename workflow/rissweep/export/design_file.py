@@ -22,7 +22,7 @@ from rissweep.config import Config
 from rissweep.cube.designs import DESIGN_ARRAYS, stored_design
 from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Status, has_result
-from rissweep.cube.variables import POWER, SERVED, VARIABLES
+from rissweep.cube.variables import POWER, SERVED
 from rissweep.export.design_arrays import in_file_order, owners_design
 from rissweep.export.mat_file import LARGEST_ARRAY_BYTES
 from rissweep.plan.grid import SweepGrid
@@ -91,7 +91,7 @@ class DesignFile:
     def _require_room(self) -> None:
         """Refuse designs that could not be written, before they are solved."""
         users, surfaces, antennas, elements = self._channels.shape
-        beams = self._values.get("beams") or users * self._channels.user_antennas
+        beams = self._config.setting_at("beams", self.point) or users * self._channels.user_antennas
         shape = self._setup.surface.shape(surfaces, elements)
         applied = (
             surfaces * elements**2 if len(shape) == 4 else math.prod(shape)
@@ -124,7 +124,7 @@ class DesignFile:
         ]
         rates, bounds = self._rates(designs, best["user_se"].values)
         copied = {*_COPIED, *(measure.name for measure in self._setup.surface.measures)}
-        others = [str(name) for name in best.data_vars if name in copied or name not in VARIABLES]
+        others = [str(name) for name in best.data_vars if name in copied or name not in self.grid.found]
         results = {name: best[name].values for name in others if name not in ("status", "best_mu")} | {
             **self._stacked(designs, is_any_solved=has_result(status).any()),
             "user_se": rates,

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from risbeam.methods import METHODS
 from risbeam.solving import Variant
+from risbeam.surfaces import SURFACES
+from rissweep.common.errors import InputError
 from rissweep.config import Config
 from rissweep.config.combinations import options_of, source_settings_of, stated_values
+from rissweep.config.later_names import RESERVED_SETTINGS
 from rissweep.cube.mu_search import MU
 from rissweep.cube.request import Quantity, Request
 from rissweep.cube.variables import RESERVED, VARIABLES, measure_of, own_quantity
@@ -26,7 +29,8 @@ class SweepGrid:
 
     scenario_axes: those that change the channel. setup_axes: the others but μ, with `method` first.
     scenarios, setups: how many combinations each group has.
-    variables: the built-in ones that the store has from the start. setup(scenario, number): that `Setup`.
+    found: the built-in variables that its cells can have. variables: those that the store has from the start.
+    setup(scenario, number): that `Setup`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -37,9 +41,8 @@ class SweepGrid:
         self.setup_axes = [name for name in self.axes if name not in (*self.scenario_axes, MU)]
         self.scenarios = math.prod(self.shape(self.scenario_axes))
         self.setups = math.prod(self.shape(self.setup_axes))
-        kept = {None, *config.keep, *map(measure_of, stated_values(config, "objective"))}
-        self._found = tuple(name for name, each in VARIABLES.items() if each.keep in kept)
-        self.variables = tuple(name for name in self._found if not VARIABLES[name].occasional)
+        self.found = _variables_of(config)
+        self.variables = tuple(name for name in self.found if not VARIABLES[name].occasional)
         self.setup = lru_cache(maxsize=4096)(self._setup)
 
     @property
@@ -96,9 +99,9 @@ class SweepGrid:
             cells=cells,
             setups=setups,
             mus=self.axes[MU],
-            variables=self._found,
+            variables=self.found,
             metrics=tuple(config.metrics),
-            taken=RESERVED.union(map(str.lower, [*config.keys, *config.parameters, *config.metrics])),
+            taken=self._taken,
             functions=self.recipe.functions,
             cell_timeout=config.cell_timeout,
             times_draws=self.recipe.draws_with_own,
@@ -112,6 +115,14 @@ class SweepGrid:
             if setup.training and batch.solves:
                 yield setup.training, partial(self.recipe.training_at, self.point(scenario, number))
 
+    @cached_property
+    def _taken(self) -> frozenset[str]:
+        """The names that a method's extra value cannot have. That of a later setting is free unless it is an axis."""
+        config = self.config
+        settings = RESERVED_SETTINGS & config.keys.keys()
+        names = [*self.found, *settings, *config.axes, *config.parameters, *config.metrics]
+        return RESERVED.union(map(str.lower, names))
+
     def _setup(self, scenario: int, setup: int) -> Setup:
         return self.recipe.setup_at(self.point(scenario, setup))
 
@@ -120,3 +131,19 @@ class SweepGrid:
             return Quantity(name, "") if name == "method" else own_quantity(name)
         setting = self.config.keys[name].setting
         return Quantity(setting.label, setting.axis_units)
+
+
+def _variables_of(config: Config) -> tuple[str, ...]:
+    """The built-in variables that a config's cells can have. No metric or parameter may share a name with them."""
+    kept = {None, *config.keep, *map(measure_of, stated_values(config, "objective"))}
+    measures = {word: {each.name for each in surface.measures} for word, surface in SURFACES.items()}
+    absent = (
+        set()
+        .union(*measures.values())
+        .difference(*map(measures.__getitem__, stated_values(config, "surface")))
+    )
+    found = tuple(name for name, each in VARIABLES.items() if each.keep in kept and name not in absent)
+    for name in (*config.metrics, *config.parameters):
+        if name.lower() in found:
+            raise InputError(f"{name} is the name of a built-in variable of this sweep. Rename your own.")
+    return found

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from risbeam.methods import METHODS, REFERENCE_METHODS
 from risbeam.options import Options
 from risbeam.settings import declared
 from rissweep.config import Config
+from rissweep.config.later_names import later_settings
 from rissweep.config.sources import SOURCES
 from rissweep.cube.mu_search import MU
 from rissweep.user_code.calls import Call
@@ -37,12 +38,14 @@ class Part:
     """One of the user's functions in one role.
 
     entries: the labels whose cells call it. supplied: the arguments that come from the cell, and not the config.
+    parameters: the names of the user's parameters in the config.
     """
 
     role: Role
     function: OwnFunction
     entries: tuple[str, ...]
     supplied: frozenset[str]
+    parameters: frozenset[str] = frozenset()
 
     @property
     def title(self) -> str:
@@ -68,9 +71,24 @@ class Part:
     def call(self, values: Mapping[str, Any]) -> Call:
         """Its call at a point of the sweep, where the settings and parameters have these values."""
         given = {name: values.get(name) for name in sorted(self.names)}
-        return Call(
-            self.function.name, f"{self.function.fingerprint} {given}", self.function.signature, given
+        mark = f"{self.function.fingerprint} {given}"
+        return Call(self.function.name, mark, self.function.signature, given, self.names & self.parameters)
+
+    def own_defaults(self, config: Config) -> list[str]:
+        """The arguments that keep their own default, where a later setting of the same name has one too."""
+        takes = self.function.signature
+        kept = config.unstated & takes.accepted - takes.named & set(_offered(config, self.role))
+        return sorted(name for name in kept if config.keys[name].setting.default is not None)
+
+    def later_given(self, config: Config) -> list[str]:
+        """The later settings that give one of its arguments a value."""
+        names = (
+            self.names & self.function.signature.accepted & later_settings(config.source) - self.parameters
         )
+        return sorted(name for name in names if self._labels(config, name) - {None})
+
+    def _labels(self, config: Config, name: str) -> set[Any]:
+        return {each for label in self.entries for each in config.labels_of(name, label)}
 
     def surprises(self, config: Config) -> Iterator[str]:
         """A warning for each argument that may not get the value that the function's author expects."""
@@ -91,6 +109,14 @@ class Part:
         for name in sorted(takes.bound & self.names):
             if any(config.labels_of(name, label) != (None,) for label in self.entries):
                 yield f"{self.title} binds {name}, but the config's value replaces that. Set it in the entry."
+        of_source = takes.defaults.keys() & self.names & config.settings_of(SOURCES[config.source]).keys()
+        for name in sorted(of_source - config.axes.keys() - takes.bound) if self.role is METHOD else ():
+            value = config.fixed[name]
+            if self._labels(config, name) == {config.keys[name].default_label} - {None, takes.defaults[name]}:
+                yield (
+                    f"{self.title} gets the setting {name} = {value!r}, and not its own default of "
+                    f"{takes.defaults[name]!r}. If you mean the setting, remove that default. If not, rename it."
+                )
 
     def newly_given(self, config: Config) -> list[str]:
         """The arguments of a method that got another value in version 0.2.
@@ -102,11 +128,12 @@ class Part:
         takes = self.function.signature
         displaced = [name for name in takes.in_places[takes.positional :] if name != "snr"]
         new = sorted(self.names & config.keys.keys() - declared(Options).keys())
-        values = {
-            name: {each for label in self.entries for each in config.labels_of(name, label)} for name in new
-        }
         drawn = sorted(takes.named & self.supplied & {"user_positions", "fadings"})
-        return displaced or drawn or [name for name in new if values[name] - {None, takes.defaults.get(name)}]
+        return (
+            displaced
+            or drawn
+            or [name for name in new if self._labels(config, name) - {None, takes.defaults.get(name)}]
+        )
 
 
 def function_of(method: str) -> str | None:
@@ -132,12 +159,23 @@ def find_parts(config: Config) -> dict[tuple[Role, str], Part]:
     return {
         (role, name): Part(
             role,
-            find_function(name, role, _offered(config, role), config.folder, config.functions.get(name)),
+            _find(config, name, role),
             tuple(labels),
             _supplied(config, role),
+            frozenset(_parameters(config)),
         )
         for (role, name), labels in served.items()
     }
+
+
+def _find(config: Config, name: str, role: Role) -> OwnFunction:
+    """A function, which is not given what a release added after it may have been written, unless it needs that."""
+    function = find_function(name, role, _offered(config, role), config.folder, config.functions.get(name))
+    takes = function.signature
+    withheld = (config.unstated - takes.required) | (config.later.shadowed - takes.accepted)
+    if "fadings" in takes.defaults and "fadings" not in _parameters(config):  # a count, and not our function
+        withheld |= {"fadings"}
+    return replace(function, signature=replace(takes, named=takes.named - withheld))
 
 
 def _uses(config: Config, label: str) -> Iterator[tuple[Role, str]]:
@@ -149,13 +187,14 @@ def _uses(config: Config, label: str) -> Iterator[tuple[Role, str]]:
         yield METHOD, method
     if score := config.entries[label].score:
         yield SCORE, score
-    yield from ((CONSTRAINTS, name) for name in config.labels_of("constraints", label) if ":" in str(name))
+    constraints = config.labels_of("constraints", label) if "constraints" in config.keys else ()
+    yield from ((CONSTRAINTS, name) for name in constraints if ":" in str(name))
     yield from dict.fromkeys((role_of(config, name), function) for name, function in config.metrics.items())
 
 
 def _offered(config: Config, role: Role) -> Collection[str]:
     """The settings and parameters that a function in this role may name."""
-    of_source = set(declared(SOURCES[config.source])) - {"estimator"}
+    of_source = set(config.settings_of(SOURCES[config.source])) - {"estimator"}
     if role is GENERATOR:
         stated = {name for name in of_source if any(config.axes.get(name, ()))}
         return {*config.parameters, *stated}

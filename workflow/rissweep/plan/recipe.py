@@ -8,7 +8,6 @@ from functools import lru_cache, partial
 from typing import Any
 
 from risbeam.methods import METHODS, Method, options_read
-from risbeam.settings import declared
 from risbeam.surfaces import SURFACES
 from rissweep.config import Config
 from rissweep.config.combinations import unread_settings
@@ -40,7 +39,7 @@ class Recipe:
         self.records = {label: self._record(entry.method) for label, entry in config.entries.items()}
         drawing = self.parts_in(GENERATOR, ESTIMATOR)
         self.draws_with_own = bool(drawing)
-        self.shaping = {"ris_count", *declared(self.source.settings_class)}.union(
+        self.shaping = {"ris_count", *config.settings_of(self.source.settings_class)}.union(
             *(part.names for part in drawing)
         )
 
@@ -55,7 +54,7 @@ class Recipe:
 
     def reads(self, label: str) -> frozenset[str]:
         """The settings and parameters along which an entry's cells can differ."""
-        source = declared(self.source.settings_class)
+        source = self.config.settings_of(self.source.settings_class)
         is_exact = set(self.config.labels_of("estimator", label)) == {"perfect"}
         is_exact &= not self.takes_pilots(label)
         names = {name for name, each in source.items() if not (is_exact and each.estimation)}
@@ -126,7 +125,7 @@ class Recipe:
         """
         record = self.records[label]
         unread = _OF_SURFACES & unread_settings(self.config, label) if record.uses_surfaces else _OF_SURFACES
-        return options_read(record) - unread
+        return options_read(record) - unread - self.config.later.shadowed
 
     def _options_at(self, point: Point, settings: Any) -> dict[str, Any]:
         """The options of `solve`. It takes an active element's noise in the unit of snr, which the source knows."""

@@ -7,7 +7,7 @@ import json
 import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import numpy as np
 from rissweep.common.errors import InputError
 from rissweep.cube.mu_search import MERIT, SCORE
 from rissweep.cube.request import Quantity
+from rissweep.cube.variables import own_quantity
 from rissweep.store.layout import Layout, fixed_values, setting_name
 
 PARAMETER = "parameters."
@@ -49,9 +50,36 @@ def readers(layout: Layout, name: str, methods: Iterable[str]) -> list[str]:
     return [method for method in methods if name in layout.reads.get(method, ())]
 
 
+def parameters_of(layout: Layout) -> set[str]:
+    """The names of the user's parameters, fixed or swept."""
+    swept = {name for name in layout.axes if layout.labels.get(name) == own_quantity(name)}
+    fixed = {setting_name(key) for key in layout.settings if key.startswith(PARAMETER)}
+    return (swept | fixed) - set(map(setting_name, layout.defaults))
+
+
+def without_shadowed(layout: Layout, other: Layout) -> Layout:
+    """A layout without the settings that it leaves at their defaults, and whose names are parameters in the other."""
+    shadowed = parameters_of(other)
+    keys = {
+        key
+        for key, default in layout.defaults.items()
+        if setting_name(key) in shadowed and key in layout.settings and layout.settings[key] == default
+    }
+    names = set(map(setting_name, keys))
+    return replace(
+        layout,
+        settings={key: value for key, value in layout.settings.items() if key not in keys},
+        defaults={key: value for key, value in layout.defaults.items() if key not in keys},
+        labels={name: label for name, label in layout.labels.items() if name not in names},
+        reads={method: [name for name in read if name not in names] for method, read in layout.reads.items()},
+    )
+
+
 def conflicts(old: Layout, asked: Layout, is_kept: Callable[[str], bool]) -> list[Conflict]:
     """Every difference that keeps a run from a store. `is_kept` says whether a method's results are to stay."""
-    found = []
+    found = list(_changed_owners(old, asked))
+    if found:
+        return found
     for conflict in [*_changed_settings(old, asked), *_changed_methods(old, asked)]:
         kept = tuple(filter(is_kept, conflict.redo))
         if kept or not conflict.redo:
@@ -63,6 +91,17 @@ def outdated(old: Layout, asked: Layout) -> set[str]:
     """The methods whose cells were solved with other parameters, or with another meaning of μ."""
     changes = [*_changed_settings(old, asked), *_changed_methods(old, asked)]
     return {method for conflict in changes for method in conflict.redo}
+
+
+def _changed_owners(old: Layout, asked: Layout) -> Iterator[Conflict]:
+    """The names that are a parameter on one side and a setting on the other. Equal values would hide that."""
+    for name in sorted(parameters_of(old) ^ parameters_of(asked)):
+        if any(name == setting_name(key) for each in (old, asked) for key in each.defaults):
+            stored, now = (
+                "your parameter" if name in parameters_of(each) else "the built-in setting"
+                for each in (old, asked)
+            )
+            yield Conflict(name, stored, now)
 
 
 def _changed_settings(old: Layout, asked: Layout) -> Iterator[Conflict]:

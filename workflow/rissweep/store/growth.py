@@ -10,11 +10,13 @@ from rissweep.cube.request import Quantity, Request
 from rissweep.store import agreement
 from rissweep.store.agreement import (
     PARAMETER,
+    parameters_of,
     readers,
     refuse_clashes,
     refuse_conflicts,
     refuse_unknown,
     values_of,
+    without_shadowed,
 )
 from rissweep.store.layout import FORMAT, Box, Layout, as_stored, setting_name, sorted_axes
 
@@ -67,6 +69,7 @@ def grow(
     store: Path, stored: Layout, asked: Layout, redo: Collection[str], has_results: Callable[[str], bool]
 ) -> Growth:
     """What a run does to a store before it solves anything, or its refusal."""
+    asked = without_shadowed(asked, stored)
     old = as_seen_by(stored, asked)
     refuse_unknown(store, redo, [*old.methods, *asked.methods, *old.variables, *asked.variables])
     refuse_clashes(store, old, asked.axes, asked.variables)
@@ -87,11 +90,13 @@ def as_seen_by(stored: Layout, asked: Layout) -> Layout:
     Settings that did not yet exist get their defaults, and the request says which of them each method
     reads.
     """
+    stored = without_shadowed(stored, asked)
     tables = {key.rpartition(".")[0] for key in [*stored.settings, *asked.settings]}
+    known = {*stored.axes, *parameters_of(stored)}
     unknown = {
         key: value
         for key, value in asked.defaults.items()
-        if key not in stored.settings and setting_name(key) not in stored.axes
+        if key not in stored.settings and setting_name(key) not in known
         if key in asked.settings or (setting_name(key) in asked.axes and key.rpartition(".")[0] in tables)
     }
     # Nobody can have declared that an old method ignores a new setting, unless this request does.

@@ -49,17 +49,20 @@ class Call:
     """A user's function at one point of a sweep, with the values there of the settings and parameters it names.
 
     mark: a text that changes with those values and with its code, by which two calls are told apart.
+    parameters: those of `settings` that the user invented. What a caller offers never replaces them.
     """
 
     name: str
     mark: str = ""
     signature: Signature = field(default=Signature(), compare=False, repr=False)
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    parameters: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
     def __call__(self, *leading: Any, **offered: Any) -> Any:
         """Pass on what the function names. A setting that is not set leaves it its own default."""
         takes = self.signature
         known = {**dict(zip(takes.leading, leading, strict=True)), **self.settings, **offered}
+        known |= {name: self.settings[name] for name in self.parameters}
         named = self._arguments(takes.named, known)
         return LOADED[self.name](*map(_protected, leading[: takes.positional]), **named)
 

@@ -93,6 +93,20 @@ def find_function(
         return _in_file(name, title, signature, Path(folder))
 
 
+def argument_names(name: str, folder: Path, given: Callable[..., Any] | None = None) -> frozenset[str]:
+    """The names of a function's arguments, whatever part it plays. It is found as by `find_function`."""
+    module = name.partition(":")[0]
+    if _importing.get() or (
+        given is None and module in sys.stdlib_module_names
+    ):  # `find_function` refuses both
+        return frozenset()
+    with _explained(f"function {name!r}", module, folder):
+        is_loaded = given is not None or top_level(module) in {"__main__", *PROJECT}
+        own = {} if is_loaded else texts_beside(module, folder) or texts_of_package(module)
+        with importable(own | texts_elsewhere(own)):
+            return frozenset(inspect.signature(_import(name) if given is None else given).parameters)
+
+
 @contextmanager
 def loaded(functions: Iterable[OwnFunction]) -> Iterator[None]:
     """Within the block, a `Call` finds these functions. It raises OtherCode unless they are the driver's version."""
