@@ -111,6 +111,7 @@ def test_a_metric_has_a_later_variables_name_unless_the_sweep_stores_that(releas
         SweepGrid(load_config(config | {"solver": {"surface": "active"}}))
 
 
+@pytest.mark.slow
 def test_the_released_store_replays_and_summarises(released):
     cube = rissweep.open_results(STORE)
     for method in cube["method"].values.tolist():
@@ -118,7 +119,9 @@ def test_the_released_store_replays_and_summarises(released):
         replayed = rissweep.replay(STORE, **cell)
         assert replayed.sum_se == pytest.approx(cube.sum_se.sel(cell).item(), rel=1e-9)
         assert replayed.metrics["amplifier_gain"] == pytest.approx(cube.amplifier_gain.sel(cell).item())
-    mean = rissweep.summarize(STORE, "amplifier_power")["mean"].sel(method="namesakes:grouped", beams=0)
+    mean = rissweep.summarize(STORE, "amplifier_power")["mean"].sel(
+        {"method": "namesakes:grouped", "beams": 0}
+    )
     np.testing.assert_allclose(mean, 4.82)  # a plain number, and no power in dBm
 
 
@@ -131,9 +134,11 @@ def test_the_released_store_resumes_and_grows(released, client):
     cube = rissweep.run(released | {"realizations": 3}, STORE, client).load()
     xr.testing.assert_equal(cube.sel(subcarriers=12, drop=True).sel(old.coords), old)
     np.testing.assert_allclose(cube.amplifier_gain, cube.sum_se * 1e3 / cube.subcarriers)
-    assert cube.sum_se.notnull().all() and (cube.streams.sel(method="namesakes:grouped") == 2).all()
+    assert cube.sum_se.notnull().all() and (cube.streams.sel({"method": "namesakes:grouped"}) == 2).all()
     # The built-in settings of these names have had no effect.
-    assert (cube.sum_se.sel(method="random-phases").std(["beams", "subcarriers", "group_size"]) < 1e-12).all()
+    assert (
+        cube.sum_se.sel({"method": "random-phases"}).std(["beams", "subcarriers", "group_size"]) < 1e-12
+    ).all()
 
 
 @pytest.mark.slow
@@ -141,11 +146,23 @@ def test_a_config_without_the_parameters_shares_their_store(released, client):
     plain = {"seed": 3, "realizations": 2, "methods": ["no-ris"], "network": NETWORK, "sweep": {"mu": 0}}
     with warnings.catch_warnings(action="ignore"):
         cube = rissweep.run(plain, STORE, client)
-    assert cube.sum_se.sel(method="no-ris").notnull().all() and cube.beams.values.tolist() == [0, 3]
+    assert cube.sum_se.sel({"method": "no-ris"}).notnull().all() and cube.beams.values.tolist() == [0, 3]
     cell = {"method": "namesakes:grouped", "group_size": 2, "beams": 3, "realization": 1}
     assert rissweep.replay(STORE, **cell).sum_se == pytest.approx(cube.sum_se.sel(cell).item())
     rissweep.run(released, STORE, client, progress=(seen := []).append)
     assert seen[-1].computed == 0
+
+
+@pytest.mark.slow
+def test_results_at_an_own_default_do_not_pass_for_those_at_a_parameter(released, client):
+    rissweep.run(released, STORE, client)
+    released["parameters"]["taps"] = 5
+    with pytest.raises(InputError, match="taps is not set in the store but 5 now.*--redo namesakes:grouped"):
+        rissweep.dry_run(released, STORE)
+    del released["parameters"]["taps"]
+    released["network"]["taps"] = 1
+    with pytest.raises(InputError, match="is now given taps by name"):
+        rissweep.dry_run(released, STORE)
 
 
 def test_the_store_refuses_a_name_that_changes_its_meaning(released):

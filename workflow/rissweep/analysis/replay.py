@@ -25,10 +25,10 @@ from rissweep.config.in_memory import name_of
 from rissweep.config.keys import Key
 from rissweep.config.loading import recall
 from rissweep.cube.mu_search import MU, line_search, scores
-from rissweep.cube.request import DEFINITION, FOLDER
+from rissweep.cube.request import DEFINITION, FOLDER, PARAMETER
 from rissweep.plan.recipe import Recipe
 from rissweep.store import open_results, read_config, read_notes, read_trained
-from rissweep.store.agreement import PARAMETER, parameters_of
+from rissweep.store.agreement import parameters_of
 from rissweep.store.metadata import read_layout
 
 

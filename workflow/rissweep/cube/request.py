@@ -12,6 +12,8 @@ from typing import Any
 DEFINITION, VERSION, FOLDER = "definition of {}", "version of {}", "folder of {}"
 # A store's results all come from one version of a generator or an estimator, so `merge` can compare this note.
 SHARED_CODE = "version of the code of {}"
+# Before the name of a user's parameter, among a request's settings.
+PARAMETER = "parameters."
 _FORMERLY = ", formerly "
 
 
@@ -39,7 +41,8 @@ class Request:
 
     axes: the values of every dimension but `realization`, with `method` first.
     reads: for each method, the names of the settings that can change its cells. It is solved once along any
-    other axis, and the store repeats that cell.
+    other axis, and the store repeats that cell. "parameters.taps" beside "taps" says that a function of the user's
+    has an argument of that name, so that the method would read a parameter which shadows the setting.
     variables: all but `status`. labels: a description of each axis.
     settings: all that changes a cell's numbers and is not an axis, by keys such as "scenario.users".
     defaults: by the same keys, the value that a setting had in a store from before it existed.

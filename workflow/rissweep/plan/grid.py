@@ -15,9 +15,9 @@ from risbeam.surfaces import SURFACES
 from rissweep.common.errors import InputError
 from rissweep.config import Config
 from rissweep.config.combinations import options_of, source_settings_of, stated_values
-from rissweep.config.later_names import RESERVED_SETTINGS
+from rissweep.config.later_names import RESERVED_SETTINGS, later_settings
 from rissweep.cube.mu_search import MU
-from rissweep.cube.request import Quantity, Request
+from rissweep.cube.request import PARAMETER, Quantity, Request
 from rissweep.cube.variables import RESERVED, VARIABLES, measure_of, own_quantity
 from rissweep.plan.batch import Batch, Setup, Upstream
 from rissweep.plan.checks import check_recipe
@@ -64,9 +64,12 @@ class SweepGrid:
         return Request(
             axes=self.axes,
             realizations=config.realizations,
-            reads={label: self.recipe.reads(label) for label in self.methods},
+            reads={label: self._reads(label) for label in self.methods},
             variables=variables | {name: own_quantity(name) for name in config.metrics},
-            labels={name: self._described(name) for name in (*config.keys, *config.parameters, "method")},
+            labels={
+                name: self._described(name)
+                for name in (*config.keys, *config.parameters, *config.later.shadowed, "method")
+            },
             settings=config.settings(),
             config=config.to_dict(),
             defaults=config.defaults(),
@@ -114,6 +117,13 @@ class SweepGrid:
                 yield setup.learning, partial(self.recipe.learning_at, self.point(scenario, number))
             if setup.training and batch.solves:
                 yield setup.training, partial(self.recipe.training_at, self.point(scenario, number))
+
+    def _reads(self, label: str) -> frozenset[str]:
+        arguments = {
+            name for part in self.recipe.parts_in(entry=label) for name in part.function.signature.accepted
+        }
+        later = arguments & later_settings(self.config.source)
+        return self.recipe.reads(label).union(PARAMETER + name for name in later)
 
     @cached_property
     def _taken(self) -> frozenset[str]:

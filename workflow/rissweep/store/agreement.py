@@ -15,11 +15,10 @@ import numpy as np
 
 from rissweep.common.errors import InputError
 from rissweep.cube.mu_search import MERIT, SCORE
-from rissweep.cube.request import Quantity
+from rissweep.cube.request import PARAMETER, Quantity
 from rissweep.cube.variables import own_quantity
 from rissweep.store.layout import Layout, fixed_values, setting_name
 
-PARAMETER = "parameters."
 # What tells two designs apart. The rates alone do not, where every design just meets the same targets.
 SIGNATURE = ("sum_se", SCORE, MERIT)
 
@@ -51,15 +50,21 @@ def readers(layout: Layout, name: str, methods: Iterable[str]) -> list[str]:
 
 
 def parameters_of(layout: Layout) -> set[str]:
-    """The names of the user's parameters, fixed or swept."""
-    swept = {name for name in layout.axes if layout.labels.get(name) == own_quantity(name)}
-    fixed = {setting_name(key) for key in layout.settings if key.startswith(PARAMETER)}
-    return (swept | fixed) - set(map(setting_name, layout.defaults))
+    """The names of the user's parameters that a store sweeps or fixes."""
+    return _own_names(layout) & {*layout.axes, *map(setting_name, layout.settings)}
+
+
+def _own_names(layout: Layout) -> set[str]:
+    own = {name for name, label in layout.labels.items() if label == own_quantity(name)}
+    return own - set(map(setting_name, layout.defaults))
 
 
 def without_shadowed(layout: Layout, other: Layout) -> Layout:
-    """A layout without the settings that it leaves at their defaults, and whose names are parameters in the other."""
-    shadowed = parameters_of(other)
+    """A layout without the settings that it leaves at their defaults, and whose names are parameters in the other.
+
+    Of their readers, only those remain whose functions would take the parameter.
+    """
+    shadowed = _own_names(other)
     keys = {
         key
         for key, default in layout.defaults.items()
@@ -71,7 +76,10 @@ def without_shadowed(layout: Layout, other: Layout) -> Layout:
         settings={key: value for key, value in layout.settings.items() if key not in keys},
         defaults={key: value for key, value in layout.defaults.items() if key not in keys},
         labels={name: label for name, label in layout.labels.items() if name not in names},
-        reads={method: [name for name in read if name not in names] for method, read in layout.reads.items()},
+        reads={
+            method: [name for name in read if name not in names or PARAMETER + name in read]
+            for method, read in layout.reads.items()
+        },
     )
 
 

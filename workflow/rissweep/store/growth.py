@@ -6,10 +6,9 @@ from pathlib import Path
 
 from rissweep.common.machine import software_versions
 from rissweep.cube.mu_search import MU
-from rissweep.cube.request import Quantity, Request
+from rissweep.cube.request import PARAMETER, Quantity, Request
 from rissweep.store import agreement
 from rissweep.store.agreement import (
-    PARAMETER,
     parameters_of,
     readers,
     refuse_clashes,
