@@ -157,12 +157,20 @@ def test_a_config_without_the_parameters_shares_their_store(released, client):
 def test_results_at_an_own_default_do_not_pass_for_those_at_a_parameter(released, client):
     rissweep.run(released, STORE, client)
     released["parameters"]["taps"] = 5
-    with pytest.raises(InputError, match="taps is not set in the store but 5 now.*--redo namesakes:grouped"):
+    with pytest.raises(InputError, match=r"taps is not set in the store but 5 now.*--redo namesakes:grouped"):
         rissweep.dry_run(released, STORE)
     del released["parameters"]["taps"]
     released["network"]["taps"] = 1
     with pytest.raises(InputError, match="is now given taps by name"):
         rissweep.dry_run(released, STORE)
+
+
+@pytest.mark.slow
+def test_it_merges_with_a_store_that_leaves_the_settings_alone(released, client):
+    plain = {"seed": 3, "realizations": 2, "methods": ["no-ris"], "network": NETWORK, "sweep": {"mu": 0}}
+    rissweep.run(plain, "plain.zarr", client)
+    cube = rissweep.merge(STORE, "plain.zarr", output="both.zarr")
+    assert cube.sum_se.notnull().all() and cube.beams.values.tolist() == [0, 3]
 
 
 def test_the_store_refuses_a_name_that_changes_its_meaning(released):

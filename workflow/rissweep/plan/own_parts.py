@@ -109,13 +109,19 @@ class Part:
         for name in sorted(takes.bound & self.names):
             if any(config.labels_of(name, label) != (None,) for label in self.entries):
                 yield f"{self.title} binds {name}, but the config's value replaces that. Set it in the entry."
-        of_source = takes.defaults.keys() & self.names & config.settings_of(SOURCES[config.source]).keys()
-        for name in sorted(of_source - config.axes.keys() - takes.bound) if self.role is METHOD else ():
-            value = config.fixed[name]
-            if self._labels(config, name) == {config.keys[name].default_label} - {None, takes.defaults[name]}:
+        yield from self._lost_defaults(config) if self.role is METHOD else ()
+
+    def _lost_defaults(self, config: Config) -> Iterator[str]:
+        """A method's argument may share a name with one of the source's settings by chance, as `spacing` can."""
+        takes, of_source = self.function.signature, config.settings_of(SOURCES[config.source])
+        for name in sorted(
+            self.names.intersection(takes.defaults, of_source) - takes.bound - config.later.chosen
+        ):
+            own, default = takes.defaults[name], config.keys[name].default_label
+            if default not in (None, own) and self._labels(config, name) == {default}:
                 yield (
-                    f"{self.title} gets the setting {name} = {value!r}, and not its own default of "
-                    f"{takes.defaults[name]!r}. If you mean the setting, remove that default. If not, rename it."
+                    f"{self.title} gets the setting {name} = {default!r}, and not its own default of {own!r}. "
+                    "If you mean the setting, remove that default. If not, rename the argument."
                 )
 
     def newly_given(self, config: Config) -> list[str]:

@@ -55,6 +55,8 @@ def parameters_of(layout: Layout) -> set[str]:
 
 
 def _own_names(layout: Layout) -> set[str]:
+    if not layout.defaults:  # format 1, which had no parameters and described its axes by their names
+        return set()
     own = {name for name, label in layout.labels.items() if label == own_quantity(name)}
     return own - set(map(setting_name, layout.defaults))
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from rissweep.store.agreement import SIGNATURE, is_same_solve
 from rissweep.store.blocks import Arrays, blank, holds, mask_of, progress_of
 from rissweep.store.failures import log_for
 from rissweep.store.growth import Growth, as_seen_by, growth_into, joined
-from rissweep.store.layout import FORMAT, ChunkGrid, Indices, Layout, sorted_axes
+from rissweep.store.layout import FORMAT, ChunkGrid, Indices, Layout, setting_name, sorted_axes
 from rissweep.store.lifecycle import GrownCells
 from rissweep.store.queries import DamageWarning
 
@@ -120,7 +121,7 @@ class _MergedCells:
 def _joint_layout(layouts: Mapping[Path, Layout]) -> Layout:
     """The layout that has room for all these stores, with the config of the last; or why there is none."""
     defaults = {key: value for layout in layouts.values() for key, value in layout.defaults.items()}
-    (first, union), *rest = ((store, replace(each, defaults=defaults)) for store, each in layouts.items())
+    (first, union), *rest = ((store, _with_defaults(each, defaults)) for store, each in layouts.items())
     for count, (store, layout) in enumerate(rest):
         earlier = "the stores before it" if count else str(first)
         ours, theirs = as_seen_by(union, layout), as_seen_by(layout, union)
@@ -147,6 +148,14 @@ def _joint_layout(layouts: Mapping[Path, Layout]) -> Layout:
         union, format=FORMAT, axes=sorted_axes(union.axes), variables={}, cut=ChunkGrid(), wide={}
     )
     return uncut.cut_anew().holding(union.variables, union.lengths)
+
+
+def _with_defaults(layout: Layout, defaults: dict[str, Any]) -> Layout:
+    """A layout that knows the settings of newer stores, but for those that its parameters shadow."""
+    own = agreement.parameters_of(layout)
+    return replace(
+        layout, defaults={key: value for key, value in defaults.items() if setting_name(key) not in own}
+    )
 
 
 def _differences(ours: Layout, theirs: Layout) -> Iterator[tuple[str, str, str]]:
