@@ -243,7 +243,7 @@ for method, options in [
     ("wmmse-mo", {}),
     ("joint-lbfgs", {"phase_bits": 2}),
     ("joint-lbfgs", {"objective": "max-min"}),
-    ("joint-lbfgs", {"objective": "min-abs2", "target_se": 0.1}),
+    ("joint-lbfgs", {"objective": "min-power", "target_se": 0.1}),
     ("joint-lbfgs", {"surface": "lossy"}),
 ]:
     print(rb.solve(estimate, 10.0, method, starts=1, **options).sum_se_bound)
