@@ -121,7 +121,8 @@ def test_one_user_with_several_antennas_gets_water_filling():
     assert design.precoder.shape == (3, 4, 1, 3) and np.sum(np.abs(design.precoder) ** 2) == pytest.approx(3)
 
 
-def two_timescale_means(rician, draws):
+def rates_over_fadings(rician, count):
+    """(3, count): random, two-timescale and joint phases, on fadings that none was designed for but the last."""
     network = rb.Network(
         bs_antennas=2,
         users=2,
@@ -131,30 +132,29 @@ def two_timescale_means(rician, draws):
         bs_ris_rician=rician,
         ris_user_rician=rician,
     )
-    methods = ("random-phases", "two-timescale", "joint-lbfgs")
-    options = {"starts": 2, "fading_samples": 8}
-    drawn = [network.draw(4, each) for each in range(draws)]
-    return np.array(
+    draw = network.draw(4, 0)
+    slow = rb.solve(draw.channel, 1e4, "two-timescale", fadings=draw.fadings).reflection
+    return np.transpose(
         [
-            [rate(each.channel, 1e4, name, fadings=each.fadings, **options, seed=n) for name in methods]
-            for n, each in enumerate(drawn)
+            [
+                rate(each, 1e4, "random-phases", seed=n),
+                rate(each, 1e4, "random-phases", initial_reflection=slow),
+                rate(each, 1e4),
+            ]
+            for n, each in enumerate(draw.fadings(32 + count)[32:])
         ]
     )
 
 
 @pytest.mark.slow
 def test_two_timescale_gains_as_much_as_the_line_of_sight_allows():
-    _, slow, joint = two_timescale_means(np.inf, 5).mean(axis=0)
+    _, slow, joint = rates_over_fadings(np.inf, 1)
     assert slow == pytest.approx(joint, rel=0.01)
-    random, slow, joint = two_timescale_means(1.0, 40).T
+    random, slow, joint = rates_over_fadings(1.0, 100)
     for gain in (slow - random, joint - slow):
-        assert gain.mean() > 2.5 * gain.std() / np.sqrt(40)
-    random, slow, joint = two_timescale_means(0.0, 40).T
-    assert (
-        abs(np.mean(slow - random))
-        < 2.5 * np.std(slow - random) / np.sqrt(40)
-        < 0.15 * np.mean(joint - random)
-    )
+        assert gain.mean() > 2.5 * gain.std() / 10
+    random, slow, joint = rates_over_fadings(0.0, 100)
+    assert abs(np.mean(slow - random)) < 2.5 * np.std(slow - random) / 10 < 0.15 * np.mean(joint - random)
 
 
 def test_two_timescale_sets_its_phases_without_the_channel():
