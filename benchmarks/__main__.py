@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy  # noqa: F401 (loads the BLAS that threadpoolctl reports)
 from threadpoolctl import threadpool_info
 
-from benchmarks import first_use, large, mimo, solver, sweep, timing
+from benchmarks import engine, first_use, large, mimo, solver, sweep, timing
 
 PARTS = {
     "solver": solver.measure,
+    "engine": engine.measure,
     "large": large.measure,
     "mimo": mimo.measure,
     "first-use": first_use.measure,

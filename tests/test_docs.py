@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from risbeam.combinations import markdown_table
 from risbeam.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -68,3 +69,9 @@ def test_the_table_of_methods_has_their_labels_and_twins():
         for module, function, argument in twins:
             signature = inspect.signature(getattr(import_module(f"risbeam.reference.{module}"), function))
             assert not argument or argument in signature.parameters
+
+
+def test_the_table_of_combinations_is_the_one_in_the_code():
+    assert markdown_table() in (ROOT / "docs" / "architecture.md").read_text(), (
+        "run: python scripts/refresh.py"
+    )

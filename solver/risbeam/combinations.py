@@ -64,6 +64,15 @@ def table() -> dict[str, dict[str, bool]]:
     return {case: {name: case not in each.refuses for name, each in SURFACES.items()} for case in CASES}
 
 
+def markdown_table() -> str:
+    """`table`, as the manual shows it."""
+    rows = [["", *(f"`{name}`" for name in SURFACES)], ["---"] * (1 + len(SURFACES))]
+    rows += [
+        [CASES[case][0], *("yes" if each else "no" for each in row.values())] for case, row in table().items()
+    ]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
 def refusal(method: str | None, options: Options, kind: ChannelKind) -> str | None:
     """Why these cannot be solved together, with the remedy; or None. A method of None is a user's own."""
     record = None if method is None else METHODS.get(method, Method(method))

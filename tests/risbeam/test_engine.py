@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import risbeam as rb
-from risbeam import combinations
+from risbeam import combinations, objectives
 from risbeam.engine.precoders import Capacity
 from risbeam.engine.search import Search
 from risbeam.methods import METHODS, general
@@ -42,6 +42,10 @@ OBJECTIVES = {
         "beams": 4,
     },
 }
+# A new surface or objective is tested at its defaults.
+HARDWARE |= {name: {"surface": name} for name in SURFACES if name not in (*HARDWARE, "connected")}
+NEW_OBJECTIVES = [name for name in objectives.OBJECTIVES if name not in ("sum-rate", "max-min", "min-power")]
+OBJECTIVES |= {name: {"objective": name} for name in NEW_OBJECTIVES}
 
 
 def links_for(is_mimo=False):
