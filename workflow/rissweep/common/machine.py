@@ -7,6 +7,8 @@ from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
+from rissweep import __version__
+
 
 @cache
 def processor_name() -> str:
@@ -28,8 +30,9 @@ def software_versions() -> dict[str, str]:
     """The versions of Python and of the packages that compute a cell."""
     from importlib.metadata import PackageNotFoundError, version
 
-    versions = {"python": platform.python_version()}
-    for package in ("rissweep", "numpy", "scipy", "numba"):
+    # An editable installation's metadata keeps the version at which it was made.
+    versions = {"python": platform.python_version(), "rissweep": __version__}
+    for package in ("numpy", "scipy", "numba"):
         try:
             versions[package] = version(package)
         except PackageNotFoundError:

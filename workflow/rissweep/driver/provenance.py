@@ -27,7 +27,7 @@ from rissweep.cube.variables import RESERVED, VARIABLES, own_quantity
 from rissweep.driver.orders import Orders
 from rissweep.plan.grid import SweepGrid
 from rissweep.plan.memory import sizes_of
-from rissweep.plan.own_parts import Part
+from rissweep.plan.own_parts import OwnPart
 from rissweep.store import holds_results_of, read_failures, read_notes
 from rissweep.store.lifecycle import is_vacant
 from rissweep.store.metadata import read_layout
@@ -103,7 +103,7 @@ class Provenance:
             found += self._subjects(part) if part.function.name == name else []
         return found or [name]
 
-    def _subjects(self, part: Part) -> list[str]:
+    def _subjects(self, part: OwnPart) -> list[str]:
         """Whose results came of a function. For a generator or an estimator, earlier runs' entries count too."""
         name, config = part.function.name, self._grid.config
         if part.role in (METRIC, OBJECTIVE):
@@ -147,12 +147,12 @@ class Provenance:
                     "sweep means the other by it. Choose another output with -o."
                 )
 
-    def _changes(self, part: Part) -> dict[str, str]:
+    def _changes(self, part: OwnPart) -> dict[str, str]:
         """For each entry or metric that another version of a function has served, what has changed since."""
         notes = {each: self._stored.get(code_key(part.function.name, each)) for each in self._subjects(part)}
         return {each: change for each, note in notes.items() if note and (change := self._change(part, note))}
 
-    def _refuse_stale(self, changes: Iterable[tuple[Part, Mapping[str, str]]]) -> None:
+    def _refuse_stale(self, changes: Iterable[tuple[OwnPart, Mapping[str, str]]]) -> None:
         """Results of the old code must not stay beside those of the new. One message names all that is to be redone."""
         told, names = [], []
         for part, of_part in changes:
@@ -171,7 +171,7 @@ class Provenance:
             )
         self._warn(f"{changed}. Those results are kept.")
 
-    def _note_code(self, part: Part) -> None:
+    def _note_code(self, part: OwnPart) -> None:
         """This also brings a note by an older release up to date."""
         function = part.function
         note = code_note(function.fingerprint, function.older_fingerprints[0])
@@ -183,7 +183,7 @@ class Provenance:
             self.notes[key] = " ".join(kept)
         self.notes[FOLDER.format(function.name)] = str(self._grid.config.folder)
 
-    def _change(self, part: Part, note: str) -> str | None:
+    def _change(self, part: OwnPart, note: str) -> str | None:
         """What has changed in a function since the store made this note of it, if anything."""
         stored, fingerprint = fingerprint_in(note), part.function.fingerprint
         is_older = stored in part.function.older_fingerprints
@@ -193,7 +193,7 @@ class Provenance:
             return f"the code of {part.title} has changed"
         return f"a value that the code of {part.title} loads or computes on import has changed"
 
-    def _changed_arguments(self, part: Part, is_older: bool) -> str | None:
+    def _changed_arguments(self, part: OwnPart, is_older: bool) -> str | None:
         """Whether the same code would now get a setting where its own default held, or the reverse."""
         config = self._grid.config
         given, kept = part.later_given(config), part.own_defaults(config)
@@ -208,7 +208,7 @@ class Provenance:
             return f"{part.title} is no longer given {', '.join(names)}, so its arguments have changed"
         return None
 
-    def _retry_failures(self, part: Part, changes: Mapping[str, str]) -> None:
+    def _retry_failures(self, part: OwnPart, changes: Mapping[str, str]) -> None:
         """Cells that failed under the old code, where none of its results is kept, get the new code at once."""
         labels = set(part.entries if part.role in (METRIC, OBJECTIVE) else changes) - set(self.redo)
         failures = read_failures(self._store) if labels else []

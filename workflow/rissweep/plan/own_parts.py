@@ -34,7 +34,7 @@ _MOVED = ("risbeam.twins.", "risbeam.reference.")
 
 
 @dataclass(frozen=True)
-class Part:
+class OwnPart:
     """One of the user's functions in one role.
 
     entries: the labels whose cells call it. supplied: the arguments that come from the cell, and not the config.
@@ -156,14 +156,14 @@ def role_of(config: Config, variable: str) -> Role:
     return OBJECTIVE if variable in config.objectives else METRIC
 
 
-def find_parts(config: Config) -> dict[tuple[Role, str], Part]:
+def find_parts(config: Config) -> dict[tuple[Role, str], OwnPart]:
     """Every function of the user's that the config names, by its role and its name."""
     served: dict[tuple[Role, str], list[str]] = {}
     for label in config.methods:
         for use in _uses(config, label):
             served.setdefault(use, []).append(label)
     return {
-        (role, name): Part(
+        (role, name): OwnPart(
             role,
             _find(config, name, role),
             tuple(labels),

@@ -14,7 +14,7 @@ from rissweep.config.combinations import unread_settings
 from rissweep.config.model import Point
 from rissweep.cube.mu_search import MU
 from rissweep.plan.batch import Learning, Sampler, Setup, Training, WithPerfectCsi
-from rissweep.plan.own_parts import Part, find_parts, function_of, role_of
+from rissweep.plan.own_parts import OwnPart, find_parts, function_of, role_of
 from rissweep.user_code.calls import Call
 from rissweep.user_code.roles import ESTIMATOR, FORMULAS, GENERATOR, METHOD, SCORE, Role
 
@@ -43,7 +43,7 @@ class Recipe:
             *(part.names for part in drawing)
         )
 
-    def parts_in(self, *roles: Role, entry: str | None = None) -> list[Part]:
+    def parts_in(self, *roles: Role, entry: str | None = None) -> list[OwnPart]:
         """The user's functions in these roles, or in any; with `entry`, only those that its cells call."""
         found = (part for part in self.parts.values() if part.role in roles or not roles)
         return [part for part in found if entry is None or entry in part.entries]

@@ -58,7 +58,7 @@ def _lazy_variable(store: Path, layout: Layout, name: str) -> xr.Variable:
 
 
 def _read(store: Path, opened: Layout, array: str, selection: Any) -> NDArray[Any]:
-    """Part of an array as it is indexed in the layout `opened`, however the store has grown since."""
+    """OwnPart of an array as it is indexed in the layout `opened`, however the store has grown since."""
 
     def read(layout: Layout) -> tuple[NDArray[Any], list[str]]:
         window, cells = Window(layout, opened.all_axes, opened.settings), Cells(store, layout)

@@ -110,7 +110,7 @@ class Window:
         return [*along_points, given["realization"]]
 
     def read(self, gather: Gather, array: str, selection: Any, own_shape: Sequence[int] = ()) -> NDArray[Any]:
-        """Part of an array. `selection` has a slice, an integer or an array of them for each of the grid's axes."""
+        """OwnPart of an array. `selection` has a slice, an integer or an array of them for each of the grid's axes."""
         wanted = _expand(selection, (*self._shape, *own_shape))
         picks, count = [np.atleast_1d(pick) for pick in wanted], len(self._names)
         values = gather([array], self.translate(picks[:count]))[array]
