@@ -42,7 +42,9 @@ def test_every_method_on_every_kind_of_channel(method, bits):
             assert np.isin(design.reflection, np.exp(2j * np.pi * np.arange(4) / 4)).all()
 
 
-@every_method
+@pytest.mark.parametrize(
+    "method", [pytest.param(name, marks=[pytest.mark.slow] * (name in SHORTENED)) for name in ITERATING]
+)
 @pytest.mark.parametrize("bits", [0, 1])
 def test_degenerate_problems_give_finite_designs(method, bits):
     shapes = [(1, 2, 3, 4), (5, 2, 2, 4), (3, 2, 4, 1), (1, 1, 1, 1), (3, 1, 4, 14)]

@@ -49,8 +49,9 @@ def one_block(shape: ChannelShape) -> int:
 
 
 def matrix_of_all_elements(shape: ChannelShape) -> int:
-    """The curvature of "wmmse-mm", and the three matrices that add to it."""
-    return 4 * (shape[1] * shape[3]) ** 2
+    """The curvature of "wmmse-mm" and the last round's, with the matrices and the rows that it is summed from."""
+    users, surfaces, _, elements = shape
+    return 5 * (surfaces * elements) ** 2 + 2 * users**2 * surfaces * elements
 
 
 def pinet_products(shape: ChannelShape) -> int:
