@@ -15,7 +15,8 @@ _MEMORY = 16
 _WINDOW = 3
 _ARMIJO = 1e-4
 _BACKTRACKS = 12
-_ROUNDS = 40
+_ROUNDS, _ROUGH_ROUNDS = 40, 4
+_ROUGHNESS = 30  # times the tolerance
 # As a share of the mean: it keeps an element whose gradient passes through 0 from leaping.
 _CURVATURE_FLOOR = 0.3
 
@@ -148,13 +149,18 @@ class Search:
     def value(self, point: Any, unknowns: RealArray) -> float:
         return self.space.value(point, self.precoder, unknowns)
 
-    def settle(self, point: Any, unknowns: RealArray, rounds: int = _ROUNDS) -> Ascent:
-        """Climb, and climb again for as long as either part revises its multipliers, in at most `rounds`."""
+    def settle(self, point: Any, unknowns: RealArray, *, roughly: bool = False) -> Ascent:
+        """Climb, and climb again for as long as either part revises its multipliers.
+
+        roughly: to a loose tolerance and in few climbs, only to compare starts. It gives no precoder.
+        """
+        search = replace(self, tolerance=_ROUGHNESS * self.tolerance) if roughly else self
         trace: list[float] = []
-        for _ in range(rounds):
-            ascent = self.climb(point, unknowns)
+        for _ in range(_ROUGH_ROUNDS if roughly else _ROUNDS):
+            ascent = search.climb(point, unknowns)
             trace += ascent.trace[bool(trace) :]
-            ascent.precoder = self.space.precoder(self.precoder.matrix())
+            if not roughly:
+                ascent.precoder = self.space.precoder(self.precoder.matrix())
             ascent.rank, ascent.value = self.precoder.rank(ascent.value), self.precoder.promise(ascent.value)
             again, revised = self.space.revise(), self.precoder.revise(ascent.converged)
             point, unknowns = ascent.point, ascent.unknowns if revised is None else revised

@@ -177,7 +177,7 @@ METHODS: dict[str, Method] = {
     ),
 }
 
-# The twins, which a sweep runs as it does a user's own functions.
+# The NumPy references, which a sweep runs as it does a user's own functions.
 REFERENCE_METHODS = {
     "numpy-gpi-pris": "risbeam.reference.paper:design",
     "numpy-r-gpi-pris": "risbeam.reference.paper:reduced_design",

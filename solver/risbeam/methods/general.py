@@ -24,8 +24,7 @@ from risbeam.surfaces.base import FixedSpace, phases_of
 
 # For a weight of each user, the objective's precoder.
 Precoders = Callable[[Effective, RealArray], Precoder]
-# Every start climbs to this many times the tolerance, for this many rounds. Only the best few go on.
-_ROUGHNESS, _ROUGH_ROUNDS, _FINISHERS = 30, 4, 3
+_FINISHERS = 3  # the best starts, which alone climb to the tolerance
 _PRECODER_ALONE = (1e-6, 300)  # the tolerance and the steps of a climb in the precoder's unknowns
 
 
@@ -116,8 +115,7 @@ def best_surface(problem: GeneralProblem, downlink: Downlink, precoders: Precode
         point = search.space.start(phasors, rng, index)
         if (easier := _easier(lead_in, like, problem, precoders)) is not None:
             point = _led_in(search, easier, min(lead_in.steps, search.limit), point, may_stay=not index)
-        loose = replace(search, tolerance=_ROUGHNESS * search.tolerance)
-        rough.append((search, _settled(loose, point, rng, index, _ROUGH_ROUNDS)))
+        rough.append((search, _settled(search, point, rng, index, roughly=True)))
     rough.sort(key=lambda each: -each[1].value)
     found = [_on_hardware(problem, downlink, *_climbed_on(*each)) for each in rough[:_FINISHERS]]
     for point in shared.fallbacks():
@@ -147,8 +145,12 @@ def _led_in(search: Search, easier: Precoder, steps: int, point: Any, *, may_sta
     return max(led, point, key=lambda each: search.value(each, NOTHING))
 
 
-def _settled(search: Search, point: Any, rng: np.random.Generator, index: int, *rounds: int) -> Ascent:
-    return search.settle(point, search.precoder.start(search.space.effective(point), rng, index), *rounds)
+def _settled(
+    search: Search, point: Any, rng: np.random.Generator, index: int, *, roughly: bool = False
+) -> Ascent:
+    return search.settle(
+        point, search.precoder.start(search.space.effective(point), rng, index), roughly=roughly
+    )
 
 
 def _climbed_on(search: Search, ascent: Ascent) -> tuple[Search, Ascent]:

@@ -54,12 +54,17 @@ class HighestSum(Objective):
         """By turns: a higher snr without the error, where all users are worth serving; and one user favoured.
 
         At random phases the best precoder drops weak users and streams, and the phases then never turn to them.
-        So the local optima differ in whom they serve, and the lead-in makes that choice.
+        So the local optima differ in whom they serve, and the lead-in makes that choice. With user antennas or
+        subcarriers, three starts in four lead in on problems that switch every stream on.
         """
+        streams = (
+            LeadIn(capacity=True, steps=20),
+            LeadIn(gain=1000.0, steps=20),
+            LeadIn(capacity=True, steps=20),
+        )
         for user in cycle(np.argsort(-weights * np.sqrt(strength), kind="stable")):
-            if is_mimo:
-                yield from (LeadIn(capacity=True, steps=20), LeadIn(gain=1000.0, steps=20))
-            yield LeadIn(gain=_INCLUSIVE_GAIN)
             favoured = weights.copy()
             favoured[user] *= _FAVOUR
-            yield LeadIn(weights=favoured)
+            for lead_in in (LeadIn(gain=_INCLUSIVE_GAIN), LeadIn(weights=favoured)):
+                yield from streams * is_mimo
+                yield lead_in
