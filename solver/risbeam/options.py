@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, make_dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -159,7 +160,8 @@ class Options(_OfParts):
 
     def limits(self, defaults: Limits) -> Limits:
         """A method's `defaults`, overridden by those given here."""
-        return replace(defaults, **self._given_limits())
+        given = {name: value for name in vars(defaults) if (value := getattr(self, name)) is not None}
+        return replace(defaults, **given) if given else defaults
 
     def targets(self, users: int) -> RealArray | None:
         """Each user's target in bit/s/Hz, if there are any."""
@@ -170,22 +172,26 @@ class Options(_OfParts):
         """Whether every element reflects in full."""
         return self.surface == "ideal" and self.surface_states is None
 
-    def _given_limits(self) -> dict[str, Any]:
-        values = {each.name: getattr(self, each.name) for each in fields(Limits)}
-        return {name: value for name, value in values.items() if value is not None}
+    @cached_property
+    def _surface(self) -> Surface:
+        return SURFACES[self.surface].under(self)
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return (OwnObjective if callable(self.objective) else OBJECTIVES[self.objective]).under(self)
 
 
-_NAMES = [each.name for each in fields(Options)]
+_NAMES = dict.fromkeys(each.name for each in fields(Options))
 
 
 def surface_of(options: Options) -> Surface:
     """The record of the surface that the options choose."""
-    return SURFACES[options.surface].under(options)
+    return options._surface
 
 
 def objective_of(options: Options) -> Objective:
     """The record of the objective that the options choose."""
-    return (OwnObjective if callable(options.objective) else OBJECTIVES[options.objective]).under(options)
+    return options._objective
 
 
 def choice_that_reads(name: str) -> tuple[str, tuple[str, ...]] | None:
@@ -200,6 +206,6 @@ def choice_that_reads(name: str) -> tuple[str, tuple[str, ...]] | None:
 
 def parse_options(given: dict[str, Any]) -> Options:
     """Options from keyword arguments, with the nearest valid name for a misspelt one."""
-    for name in given:
+    for name in sorted(given.keys() - _NAMES):
         checks.choice("option", name, _NAMES)
     return Options(**given)

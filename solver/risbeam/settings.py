@@ -120,7 +120,10 @@ def declared(owner: type) -> dict[str, Setting]:
 def check_settings(instance: Any) -> None:
     """Check each setting of a frozen dataclass, and put it in its one form. For `__post_init__`."""
     for name, each in declared(instance.__class__).items():
-        if (value := getattr(instance, name)) is not each.default:
+        value, default = getattr(instance, name), each.default
+        # On a worker, every cell's options are equal to the defaults without being the same objects.
+        is_default = value is default or (type(value) is type(default) is not tuple and value == default)
+        if not is_default:
             object.__setattr__(instance, name, each.check(name, value))
 
 
@@ -241,13 +244,23 @@ def _wanted_shape(each: Setting) -> str:
 
 def _rows(each: Setting, value: Any) -> tuple[tuple[float, ...], ...]:
     given = parsing.items(value)
-    # A lone point needs no outer list. A lone row does, or the two states [1, -1] would be read as one.
-    if all(map(parsing.is_single, given)) and (each.kind == "points" or isinstance(value, str) or not given):
+    is_flat = all(map(parsing.is_single, given))
+    if is_flat and (
+        each.kind == "points" or isinstance(value, str) or not given or _is_one_state(each, given)
+    ):
         given = [given]
     rows = tuple(_row(each, row, value) for row in given)
     if len(set(map(len, rows))) > 1:
         raise BadValue(value, "has points of different lengths. Give a height to all of them, or to none.")
     return rows
+
+
+def _is_one_state(each: Setting, row: list[Any]) -> bool:
+    """Whether a flat pair is an amplitude and an angle. [1, -1] and [0, 180] were rather meant as two states."""
+    if each.kind != "rows" or len(row) != 2:
+        return False
+    amplitude, degrees = _row(each, row, row)
+    return amplitude > 0 and abs(degrees) > 1
 
 
 def _profile(each: Setting, value: Any) -> int | tuple[tuple[float, ...], ...]:

@@ -229,3 +229,10 @@ def test_a_negative_loss_is_blamed_on_its_sign_once_and_not_on_the_distances():
     assert warnings_of({"network": {"ris_user_loss_db": -40}}) == []  # the run says it, with the geometry
     [caution] = rb.Network(ris_user_loss_db=-40).cautions
     assert "ris_user_loss_db" in caution and "sign" in caution and "apart" not in caution
+
+
+def test_a_flat_pair_is_one_state_where_it_cannot_be_two():
+    flat, nested = (load_config({"solver": {"surface_states": each}}) for each in ([0.8, 30], [[0.8, 30]]))
+    assert flat == nested
+    with pytest.raises(InputError, match="is not a list of rows"):
+        load_config({"solver": {"surface_states": [0, 180]}})

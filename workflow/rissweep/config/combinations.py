@@ -132,4 +132,4 @@ def idle_settings(config: Config, named: Container[str] = ()) -> Iterator[str]:
     for name in sorted(set.intersection(*(unread_settings(config, label) for label in config.methods))):
         if name not in named and stated_values(config, name) != {config.keys[name].default_label}:
             key, (word, *_) = choice_that_reads(name) or ("", ("",))
-            yield f'{name} has no effect, since no {key} is {word}. Add {key} = "{word}" to [solver].'
+            yield f'{name} has no effect, since no {key} is {word}. Remove it, or add {key} = "{word}".'
