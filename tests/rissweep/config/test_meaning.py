@@ -114,7 +114,9 @@ def test_an_axis_of_arrays(given, axis):
 
 def test_methods_as_the_paper_spells_them():
     labels = [method.label for method in METHODS.values()]
-    assert load_config({"methods": labels + [label.upper() for label in labels]}).methods == tuple(METHODS)
+    assert load_config(
+        {"methods": labels + [label.upper() for label in labels], "network": {}}
+    ).methods == tuple(METHODS)
     assert load_config({"methods": "Alg1–MO, GPI_PRIS, Mine.py:Go"}).methods == (
         "gpi-mo",
         "gpi-pris",
