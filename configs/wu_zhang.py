@@ -38,10 +38,14 @@ def bound_rate(design):
 
 
 def _relax(channel):
-    """A, the best V, and its gain."""
+    """A, the best V, and an upper limit on the gain."""
     paths = np.column_stack([channel.cascaded[0, 0], channel.direct[0]])
-    scale = np.linalg.norm(paths) ** 2 / paths.shape[1]  # SCS is fastest on numbers near 1
-    relaxed = cp.Variable((paths.shape[1],) * 2, hermitian=True)
-    gain = cp.real(cp.sum(cp.multiply(paths.T @ paths.conj() / scale, relaxed)))
-    best = cp.Problem(cp.Maximize(gain), [relaxed >> 0, cp.diag(relaxed) == 1]).solve(cp.SCS)
-    return paths, relaxed.value, scale * best
+    gram, size = paths.conj().T @ paths, paths.shape[1]
+    cross = gram - np.diag(gram.diagonal())  # the diagonal adds a constant, and would slow the solver
+    scale = np.linalg.norm(cross) / size
+    relaxed = cp.Variable((size, size), hermitian=True)
+    gain, unit = cp.real(cp.sum(cp.multiply(cross.T / scale, relaxed))), cp.real(cp.diag(relaxed)) == 1
+    cp.Problem(cp.Maximize(gain), [relaxed >> 0, unit]).solve(cp.SCS)
+    # By duality any prices give a limit, so this one holds however early the solver has stopped.
+    prices = scale * unit.dual_value + gram.diagonal().real
+    return paths, relaxed.value, prices.sum() + size * np.linalg.eigvalsh(gram - np.diag(prices))[-1]

@@ -77,8 +77,8 @@ def test_a_kind_of_paper_runs_without_a_warning(tmp_path, client, name, point):
     assert results.sum_se.notnull().all()
     if name == "wu_zhang":
         power = results.transmit_power.isel(mu=0).squeeze().to_series()
-        assert power["Lower bound"] <= 1.001 * power.min()
-        assert power["SDR"] == pytest.approx(power["joint-lbfgs"], rel=0.01)
+        assert power.idxmin() == "Lower bound"
+        assert power[["SDR", "joint-lbfgs"]].max() < 1.01 * power.min()
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -4,6 +4,7 @@ Each experiment owns one section of the report, and a run replaces only the sect
 """
 
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from math import isinf
@@ -156,7 +157,7 @@ def _sources(name: str, findings: Findings, sweeps: Sequence[SweepRecord]) -> st
 
 def _command(sweep: SweepRecord) -> str:
     """Without its seed, so that a sweep repeated over seeds takes one line."""
-    changes = (change for change in sweep.overrides if not change.startswith("seed="))
+    changes = (shlex.quote(change) for change in sweep.overrides if not change.startswith("seed="))
     return f"`{' --set '.join([f'{sweep.config}.toml', *changes])}`: {sweep.realizations} realizations"
 
 

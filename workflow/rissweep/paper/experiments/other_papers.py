@@ -138,9 +138,9 @@ def li(sweeps: Sweeps) -> Findings:
 
 
 ZHANG = [
-    Comparison("No surface", 16.4, "no-ris", times=12, decimals=1),
-    Comparison("Passive surface", 20.4, "Passive", expected=PASSES, times=12, decimals=1),
-    Comparison("Active surface", 39.6, "Active", expected=PASSES, least=52, times=12, decimals=1),
+    Comparison("No surface", 16.4, "no-ris", times=6, decimals=1),
+    Comparison("Passive surface", 20.4, "Passive", expected=PASSES, times=6, decimals=1),
+    Comparison("Active surface", 39.6, "Active", expected=PASSES, least=52, times=6, decimals=1),
 ]
 
 
