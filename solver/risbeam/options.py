@@ -11,7 +11,8 @@ from risbeam import checks
 from risbeam.arrays import RealArray
 from risbeam.objectives import OBJECTIVES
 from risbeam.objectives.base import Objective, OwnObjective
-from risbeam.settings import SettingError, check_settings, declared, setting
+from risbeam.parts import settings_of
+from risbeam.settings import SettingError, check_settings, setting
 from risbeam.surfaces import SURFACES, Surface
 
 PAPER_MU = tuple(float(f"{mu:.12g}") for mu in np.linspace(0, 100, 15))
@@ -42,12 +43,7 @@ def _limit(loop: str, most: int = _MOST_ITERATIONS) -> Any:
 
 # The settings that surfaces and objectives declare, by the option that chooses among their records.
 PARTS: dict[str, dict[str, Any]] = {"surface": SURFACES, "objective": OBJECTIVES}
-_PART_SETTINGS = {
-    name: each
-    for records in PARTS.values()
-    for part in records.values()
-    for name, each in declared(part).items()
-}
+_PART_SETTINGS = settings_of(part for records in PARTS.values() for part in records.values())
 _OfParts: Any = make_dataclass(
     "_OfParts",
     [

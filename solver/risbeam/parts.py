@@ -1,13 +1,14 @@
 """What surfaces and objectives share: each is one record in one file, which its package finds by itself."""
 
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import cache
 from importlib import import_module
 from typing import Any, ClassVar, Self, TypeVar
 
 from risbeam.rates import Reception
+from risbeam.settings import Setting, declared
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,25 @@ class Part:
 AnyPart = TypeVar("AnyPart", bound=Part)
 
 
+def settings_of(parts: Iterable[type[Part]]) -> dict[str, Setting]:
+    """The settings that these parts declare, by name. Each is one option of `solve`, so a name has one meaning."""
+    found: dict[str, Setting] = {}
+    for part in parts:
+        for name, each in declared(part).items():
+            if found.setdefault(name, each) is not each:
+                raise TypeError(
+                    f"Two parts declare the setting {name}, and one of them is {part}. Rename one."
+                )
+    return found
+
+
 def parts_in(package: str, base: type[AnyPart], first: tuple[str, ...]) -> dict[str, type[AnyPart]]:
     """Every named subclass of `base` in that package's files, by name, with those of `first` leading."""
     files = pkgutil.iter_modules(import_module(package).__path__)
     members = [value for file in files for value in vars(import_module(f"{package}.{file.name}")).values()]
-    found = {
-        each.name: each
-        for each in members
-        if isinstance(each, type) and issubclass(each, base) and "name" in vars(each)
-    }
+    found: dict[str, type[AnyPart]] = {}
+    for each in members:
+        is_part = isinstance(each, type) and issubclass(each, base) and "name" in vars(each)
+        if is_part and (other := found.setdefault(each.name, each)) is not each:
+            raise TypeError(f"{other} and {each} both have the name {each.name!r}. Rename one.")
     return {name: found[name] for name in (*first, *found)}

@@ -121,6 +121,13 @@ def _of_design(name: str) -> Variable:
     return Variable(quantity, lambda cell: kind.of(cell.design), keep="design", occasional=name != kind.part)
 
 
+def _of_part(name: str, long_name: str, units: str) -> Quantity:
+    """Describes a surface's or an objective's variable. Never as `own_quantity` does, which marks a user's."""
+    plain = name.replace("_", " ")
+    is_like_own = long_name in ("", plain) and units == "1"
+    return Quantity(f"{plain} of the design" if is_like_own else long_name or plain, units)
+
+
 def _of_surface(measure: Measure) -> Variable:
     """What only one kind of surface has, such as the power of an active one."""
     is_power = measure.units == "mW"
@@ -133,7 +140,7 @@ def _of_surface(measure: Measure) -> Variable:
 
     owner = next(name for name, each in SURFACES.items() if measure in each.measures)
     return Variable(
-        Quantity(measure.long_name, measure.units),
+        _of_part(measure.name, measure.long_name, measure.units),
         of,
         occasional=True,
         needs=f'surface = "{owner}"',
@@ -144,7 +151,7 @@ def _of_surface(measure: Measure) -> Variable:
 def _of_added_objective(record: type[Objective]) -> Variable:
     """The value of an objective that has no variable above. Every entry of a sweep that has it is scored by it."""
     return Variable(
-        Quantity(record.long_name or record.variable.replace("_", " "), record.units),
+        _of_part(record.variable, record.long_name, record.units),
         lambda cell: record.under(cell.options).value(cell.on_truth, cell.weights),
         keep=record.variable,
     )
