@@ -92,7 +92,9 @@ class Solver:
         if fault := refusal(method, given, ChannelKind.of(channel)):
             raise ValueError(f"method = {fault}" if fault.startswith(repr(method)) else fault)
         assumed, self._realise = self._assumed(given)
-        compiled = self._compiled_channel(assumed)
+        # The compiled engine sees a coupled STAR surface as another surface, which the given phases do not fit.
+        fits = initial_reflection is None or isinstance(surface_of(assumed), Diagonal)
+        compiled = self._compiled_channel(assumed) if fits else None
         inputs = snr, weights, initial_reflection, seed, assumed, self._method.limits
         self._problem: Any
         if compiled is None:

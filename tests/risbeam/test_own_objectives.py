@@ -1,5 +1,7 @@
 """Objectives and constraints that a user writes as functions, against references that are found another way."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -131,3 +133,53 @@ def growing(user_se, sizes=[]):  # noqa: B006
 def test_a_faulty_function_is_named(function, message):
     with pytest.raises(ValueError, match=message):
         solve(objective=function)
+
+
+def test_a_function_sees_a_weight_of_zero_as_zero():
+    design = solve(objective=lambda user_se, weights: user_se[weights > 0], weights=[1, 0], starts=1)
+    assert rates(design)[1] < 1e-3 < rates(design)[0]
+
+
+def test_a_partial_keeps_the_weights_that_it_has_bound():
+    def weighted(user_se, weights):
+        return np.dot(weights, user_se)
+
+    for unserved in (0, 1):
+        design = solve(objective=partial(weighted, weights=np.arange(2) != unserved), starts=1)
+        assert rates(design)[unserved] < 1e-3 < rates(design).max()
+
+
+@pytest.mark.parametrize(("objective", "argument"), [("max-min", "weights"), ("min-power", "target_se")])
+def test_a_user_without_a_beam_cannot_be_owed_a_rate(objective, argument):
+    with pytest.raises(ValueError, match=f"without a beam.* 0 in {argument}"):
+        solve(objective=objective, beams=1, **{argument: [1, 1]})
+    design = solve(objective=objective, beams=1, starts=1, **{argument: [1, 0]})
+    assert rates(design)[0] > 0.999 and design.feasible is not False
+
+
+def test_more_users_than_antennas_at_a_high_snr():
+    rng = np.random.default_rng(0)
+    shapes = (1, 8, 2), (3, 1, 8)
+    channel = rb.Channel.from_links(*(rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in shapes))
+
+    def reached(snr, **options):
+        return rb.solve(channel, snr, "joint-lbfgs", starts=2, **options).sum_se_bound
+
+    assert reached(1e6, objective=lambda user_se: user_se.sum()) > 0.95 * reached(1e6)
+    assert reached(1e20, objective=lambda user_se: user_se.sum()) > 2 * np.log2(1e20)  # two streams
+
+
+def test_a_coupled_star_surface_starts_from_the_initial_reflection():
+    phasors = np.exp(1j * np.arange(6.0))[None]
+    design = solve(
+        surface="star", star_mode="coupled", initial_reflection=phasors, starts=1, max_iterations=0
+    )
+    np.testing.assert_allclose(design.reflection.sum(axis=1), phasors)  # r + t = u
+
+
+def test_fadings_with_other_user_antennas_are_refused():
+    def channel(user_antennas):
+        return rb.MimoChannel.from_links(np.ones((1, 1, 2, 2)), np.ones((1, 1, user_antennas, 1, 2)))
+
+    with pytest.raises(ValueError, match="fadings holds"):
+        solve("two-timescale", channel(2), fadings=[channel(1)])

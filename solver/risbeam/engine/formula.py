@@ -45,7 +45,10 @@ class Slopes(NamedTuple):
 
 
 class Formula:
-    """An objective or a constraint: a function that names any of `ARGUMENTS`, and returns a number or an array."""
+    """An objective or a constraint: a function that names any of `ARGUMENTS`, and returns a number or an array.
+
+    Those numbers are its entries. role: what messages call it, such as "objective".
+    """
 
     def __init__(self, role: str, function: Callable[..., Any]) -> None:
         self._function, self._role = function, role
@@ -53,7 +56,9 @@ class Formula:
         parameters = inspect.signature(function).parameters.values()
         takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters)
         by_name = {each.name for each in parameters if each.kind is not each.POSITIONAL_ONLY}
-        self.names = [name for name in ARGUMENTS if takes_all or name in by_name]
+        # What a partial has bound, such as weights of its own, stays as it is.
+        bound = function.keywords if isinstance(function, partial) else {}
+        self.names = [name for name in ARGUMENTS if (takes_all or name in by_name) and name not in bound]
         for each in parameters:
             is_variadic = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
             if each.default is each.empty and each.name not in self.names and not is_variadic:
@@ -99,7 +104,10 @@ class Formula:
         return (changes.T / steps).reshape(-1, *array.shape)
 
     def _at_each(self, count: int, at: FormulaInputs, varied: dict[str, RealArray]) -> RealArray:
-        """(count, entries). Each call has arrays of its own, so the function may change them in place."""
+        """Its entries in `count` calls, (count, entries). `varied` has an argument's value for each call.
+
+        Each call has arrays of its own, so the function may change them in place.
+        """
         columns = [
             varied[name] if name in varied else _copies(getattr(at, name), count) for name in self.names
         ]
@@ -109,7 +117,10 @@ class Formula:
         try:
             values = np.array(results).reshape(count, -1)
         except ValueError:
-            raise ValueError(f"{self._title()} returns arrays of changing shape. Keep one shape.") from None
+            raise ValueError(
+                f"{self._title()} returns arrays of unequal or changing shape. Keep one shape, and join "
+                "several arrays with np.hstack."
+            ) from None
         if values.dtype.kind not in "fiu" or not values.size:
             raise ValueError(
                 f"{self._title()} returns {results[0]!r}. Return a real number, or an array of them."

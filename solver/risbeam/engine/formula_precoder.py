@@ -22,6 +22,8 @@ from risbeam.engine.formula import SLACK, Formula, FormulaInputs, Slopes, rates_
 from risbeam.engine.search import Precoder
 
 _TINY = 1e-300
+_LEAST_RIDGE = 1e-12  # as a share of ‖H‖²
+_HIGH_SNR = 1e4  # the mean ‖h_k‖² above which some starts serve no more users than there are antennas
 _FIRST_PENALTY, _HIGHEST_PENALTY = 6.0, 1e5
 # Constraints aim this share of their scale above 0, and are settled once they are that near to the aim.
 _MARGIN = SLACK / 2
@@ -46,9 +48,19 @@ class FormulaPrecoder(Precoder):
         _, users, _, antennas = effective.channel.shape
         leaked = 0 if effective.leakage is None else np.einsum("knn->", effective.leakage).real / antennas
         self._ridge = (users + leaked) * (0.03 if index % 4 in (1, 2) else 1.0) * np.eye(users)
+        channel = effective.channel[0, :, 0]
+        strength = float(np.vdot(channel, channel).real)
+        # With more users than antennas HHᴴ is singular, so the ridge must not vanish in its rounding.
+        self._ridge = np.maximum(self._ridge, _LEAST_RIDGE * strength * np.eye(users))
         wanted = seeding.complex_normal(rng, (users, self._beams)) * (0.01, 1.0)[index % 2]
         served = min(users, self._beams)
         wanted[:served, :served] = np.eye(served) + 0.01 * wanted[:served, :served]
+        self._left_out = np.zeros(0, int)
+        if served > antennas and strength > _HIGH_SNR * users and index % 4 == 1:
+            # A start that serves more users than the antennas can separate is held by its own interference.
+            # So this one nulls among as many as they can: a large ridge takes the others out of the inverse.
+            self._left_out = rng.permutation(served)[antennas:]
+            self._ridge[self._left_out, self._left_out] = strength
         steered = np.zeros((antennas * (effective.leakage is not None), self._beams))
         self._unit = np.ones((users + len(steered), self._beams))
         unknowns = np.append(np.vstack([wanted, steered]).view(float), _LEAST_U)
@@ -104,13 +116,17 @@ class FormulaPrecoder(Precoder):
         return Effective(by_channel[None, :, None], by_leakage)
 
     def own_gradient(self) -> tuple[RealArray, RealArray]:
-        """At a high snr, nulled entries of A curve by about the snr more than the wanted ones."""
+        """The gradient and the curvatures in A, Z and u.
+
+        At a high snr, the entries of A that are nulled curve about snr times as much as the wanted ones.
+        """
         steepness = np.abs(self._by_received) / self._noise
         elasticity = max(float(np.vdot(np.abs(self._by_received), self._powers.received)), 1e-3)
         columns = self._channel.conj().T @ self._inverse
         heard = self._gain**2 * np.abs(self._channel @ columns).T ** 2 @ steepness
         cost = elasticity * self._gain**2 / self._share
         curvature = heard + cost * np.add.reduce(np.abs(columns) ** 2, 0)[:, None]
+        curvature[self._left_out] = curvature.max()  # these rows of A do next to nothing, and must not leap
         if self._leakage is not None:
             curvature = np.vstack([curvature, np.full((len(columns), self._beams), cost)])
         along_u = 2 * abs(self._by_log_power) + (0.01 + 4 * self._u**2) * elasticity
@@ -155,7 +171,7 @@ class FormulaPrecoder(Precoder):
         return float(self._weights @ self._powers.user_se)
 
     def least_gain(self, value: float, tolerance: float) -> float:
-        """The value is in units of the objective's scale, and its offset means nothing."""
+        """The tolerance itself: the value is already divided by its scale, and may have any offset."""
         return tolerance
 
     def _measure(self, effective: Effective, unknowns: RealArray) -> None:
@@ -200,7 +216,7 @@ class FormulaPrecoder(Precoder):
         return np.where(scales > _TINY, scales, 1.0)
 
     def _first_power(self, effective: Effective, unknowns: RealArray) -> float:
-        """The u that serves these beams best, since the budget may be orders of magnitude too high."""
+        """The u of the best starting power for these beams, since the budget may be orders of magnitude too high."""
         ranks = {}
         for u in (_LEAST_U, *_POWERS_TRIED):
             self._measure(effective, np.append(unknowns[:-1], u))

@@ -22,7 +22,7 @@ from risbeam.rates import Reception
 from risbeam.solution import Solution
 from risbeam.surfaces.base import FixedSpace, phases_of
 
-# For a weight of each user, the objective's precoder.
+# Makes the objective's precoder, from an effective channel of the right shape and the users' weights.
 Precoders = Callable[[Effective, RealArray], Precoder]
 _FINISHERS = 3  # the best starts, which alone climb to the tolerance
 _PRECODER_ALONE = (1e-6, 300)  # the tolerance and the steps of a climb in the precoder's unknowns
@@ -104,7 +104,7 @@ def best_surface(problem: GeneralProblem, downlink: Downlink, precoders: Precode
     like = shared.effective(shared.start(problem.phasors, rng, 0))
 
     def new_search() -> Search:
-        """Both parts keep multipliers, so each start has its own."""
+        """A search for one start. The space and the precoder keep Lagrange multipliers, so none is shared."""
         return Search(copy(shared), precoders(like, problem.weights), limits.tolerance, limits.max_iterations)
 
     lead_ins = problem.objective.lead_ins(problem.weights, downlink.strength(), problem.streams is not None)
@@ -127,7 +127,7 @@ def best_surface(problem: GeneralProblem, downlink: Downlink, precoders: Precode
 def _easier(
     lead_in: LeadIn, like: Effective, problem: GeneralProblem, precoders: Precoders
 ) -> Precoder | None:
-    """The precoder that a lead-in climbs under. One with unknowns of its own varies its starts by itself."""
+    """The precoder of a start's easier first problem, or None. A formula's precoder varies its starts by itself."""
     if not problem.objective.has_kernel(len(problem.weights)):
         return None
     if lead_in.capacity:
@@ -163,7 +163,7 @@ def _climbed_on(search: Search, ascent: Ascent) -> tuple[Search, Ascent]:
 def _on_hardware(
     problem: GeneralProblem, downlink: Downlink, search: Search, ascent: Ascent
 ) -> tuple[Search, Ascent]:
-    """The climb was over smooth settings. Take it on to those that the elements have."""
+    """From a design with continuous settings, find the best nearby one that the real elements can give."""
     surface, fixed = problem.surface, replace(search, space=FixedSpace(downlink)).holding()
     if narrower := surface.rounded(search.space, ascent.point):
         return _climbed_on(replace(search, space=narrower[0]), replace(ascent, point=narrower[1]))
@@ -207,7 +207,8 @@ def _fadings(problem: GeneralProblem) -> list[BaseChannel]:
     fadings = list(given(problem.options.fading_samples) if callable(given) else given)
     for each in fadings or [None]:
         is_alike = type(each) is type(channel) and each is not None and each.links is not None
-        if not is_alike or (each.shape, each.subcarriers) != (channel.shape, channel.subcarriers):
+        sizes = ("shape", "subcarriers", "user_antennas")
+        if not is_alike or any(getattr(each, size) != getattr(channel, size) for size in sizes):
             raise ValueError(
                 f"fadings holds {each!r}. Give exact channels made by from_links, like {channel!r}."
             )

@@ -1,4 +1,4 @@
-"""What an objective says of itself, and the objective that a user writes as a function."""
+"""The base class of every objective, and the objective that a user writes as a function."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -41,7 +41,8 @@ class Objective(Part):
     user's function. One with a precoder of its own gives that as `kernel`, and is much faster.
 
     variable: the name under which a sweep stores and judges it; long_name, units: what figures call that.
-    case: its row of `risbeam.combinations`. spends_less: whether its kernel may leave power unused.
+    case: its row in the table of `risbeam.combinations`. spends_less: whether its kernel may leave power unused.
+    target_se, constraints, beams: the options of `solve` of those names, which go with every objective.
     """
 
     variable: ClassVar[str]
@@ -59,7 +60,7 @@ class Objective(Part):
         raise NotImplementedError
 
     def value(self, design: Reception, weights: RealArray) -> float:
-        """What a design reaches."""
+        """The objective's value for a design: the least entry of `formula`. weights: (users,)."""
         return float(self._formula(_powers(design, weights)).min())
 
     def feasible(self, design: Reception, weights: RealArray) -> bool | None:
@@ -101,7 +102,7 @@ class Objective(Part):
         return value
 
     def lead_ins(self, weights: RealArray, strength: RealArray, is_mimo: bool) -> Iterator[LeadIn]:
-        """One for each start. strength: the power of each user's cascades."""
+        """An easier problem for each start to begin on; by default, none. strength: each user's power, (users,)."""
         return repeat(LeadIn())
 
     def precoder(
@@ -115,6 +116,7 @@ class Objective(Part):
     ) -> Precoder:
         """Its part of the general engine, for channels like `effective`. `streams` is None unless they are MIMO."""
         if not self.has_kernel(users := len(weights)):
+            weights = weights_as_given(weights)
             return FormulaPrecoder(self._formula, self.limits(users), self.beams or users, weights, snr)
         return CompiledPrecoder(
             effective,
@@ -155,6 +157,11 @@ def meets(rates: RealArray, targets: RealArray) -> np.ndarray:
     return rates >= targets * (1 - 1e-6)
 
 
+def weights_as_given(weights: RealArray) -> RealArray:
+    """The users' weights with each 0 restored, which the solver holds as 10⁻¹⁰⁰ of the largest."""
+    return np.where(weights > 1e-90 * weights.max(), weights, 0.0)
+
+
 def _powers(design: Reception, weights: RealArray) -> FormulaInputs:
     received = design.received if isinstance(design.channel, Channel) else None
-    return FormulaInputs(received, design.user_se, design.power, weights)
+    return FormulaInputs(received, design.user_se, design.power, weights_as_given(weights))

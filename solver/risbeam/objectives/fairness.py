@@ -8,8 +8,10 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from risbeam.arrays import RealArray
+from risbeam.channels.links import Effective
 from risbeam.engine.formula import Formula
-from risbeam.objectives.base import Objective
+from risbeam.engine.search import Precoder
+from risbeam.objectives.base import Objective, weights_as_given
 from risbeam.rates import Reception
 from risbeam.settings import SettingError
 
@@ -24,16 +26,29 @@ def fair_rate(rates: RealArray, weights: RealArray) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Fairest(Objective):
-    """The highest least rate / weight. The kernel's value is a level, at which the rates are level · `_rates`."""
+    """Max-min fairness: the highest least rate / weight.
+
+    The compiled precoder keeps the users' rates in the proportions `_rates`. Its value is their common factor,
+    the level, which stops at `_highest_level`.
+    """
 
     name = "max-min"
     variable = "fair_se"
     case = "fairness"
     _highest_level: ClassVar[float] = math.inf
+    _demands: ClassVar[str] = "weights"  # the argument that says who is to be served
 
     def formula(self) -> Callable[..., Any]:
-        # The solver holds a weight of 0 as one that is 100 orders of magnitude down.
-        return lambda user_se, weights: user_se[(asks := weights > 1e-90 * weights.max())] / weights[asks]
+        return lambda user_se, weights: user_se[weights > 0] / weights[weights > 0]
+
+    def precoder(self, effective: Effective, weights: RealArray, *rest: Any, **named: Any) -> Precoder:
+        if self.beams and self._rates(weights_as_given(weights))[self.beams :].any():
+            raise SettingError(
+                "beams",
+                f"beams = {self.beams} leaves some of the {len(weights)} users without a beam, so objective = "
+                f"{self.name!r} can give them no rate. Give them 0 in {self._demands}, or leave beams out.",
+            )
+        return super().precoder(effective, weights, *rest, **named)
 
     def value(self, design: Reception, weights: RealArray) -> float:
         return fair_rate(design.user_se, weights)
@@ -66,6 +81,7 @@ class LeastPower(Fairest):
     variable = "transmit_power"
     spends_less = True
     _highest_level = 1.0
+    _demands = "target_se"
 
     def __post_init__(self) -> None:
         if self.target_se is None:

@@ -130,9 +130,10 @@ class Active(Surface):
 
 
 class _Amplifiers(SearchSpace):
-    """A point z is flat, and the reflection is cap · sin(|z|/cap) · z/|z|. A direction is z's relative change.
+    """The search over an active surface's gains. Powers are shares of the total budget.
 
-    Powers are shares of the total budget.
+    A point z has a complex number for each element of all surfaces. The reflection is cap · sin(|z|/cap) · z/|z|,
+    so it never passes the amplitude `cap` of `max_gain_db`. A direction is z's change over its root mean square.
     """
 
     _nu: float
@@ -184,7 +185,7 @@ class _Amplifiers(SearchSpace):
         return self._whitened()
 
     def value(self, point: ComplexArray, precoder: Precoder, unknowns: RealArray) -> float:
-        """Finds ν by the secant method, from where it last stood."""
+        """The sum rate under both budgets. Their weight ν is found by the secant method, from its last value."""
         effective, low, high = self.effective(point), -_FARTHEST, _FARTHEST
         if self._spare <= 0:
             return -math.inf
@@ -230,7 +231,7 @@ class _Amplifiers(SearchSpace):
         return (size * gradient).view(float), curvature_along_circles(size * sizes).repeat(2)
 
     def step(self, point: ComplexArray, direction: RealArray) -> ComplexArray:
-        """A straight step would raise the surface's power by its square, and leave the ridge. This takes that back."""
+        """A step, rescaled so that the surface's power changes only to first order and stays near its budget."""
         change = _root_mean_square(point) * direction.view(complex)
         moved, loaded = point + change, self._load * point
         before = float(np.vdot(loaded, point).real)

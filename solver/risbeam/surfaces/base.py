@@ -1,4 +1,4 @@
-"""What a kind of surface says of itself, and the search space that most kinds share."""
+"""The base class of every kind of surface, and the search over one phase an element that most kinds share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Surface(Part):
     measures: ClassVar[tuple[Measure, ...]] = ()
 
     def reflection(self, phasors: ComplexArray) -> ComplexArray:
-        """The reflection φ at these unit phasors. It is the conjugate of what the surface applies."""
+        """The reflection φ at these unit phasors, (surfaces, elements): the conjugate of what the surface applies."""
         return phasors
 
     def chain(self, phasors: ComplexArray, gradient: ComplexArray) -> ComplexArray:
@@ -41,7 +41,7 @@ class Surface(Part):
         return gradient
 
     def fault(self, design: Reception, tolerance: float) -> str | None:
-        """Why the surface cannot give this design, if it cannot, as in "its reflection does not ..."."""
+        """None if the hardware can give `design.reflection`; else why not, as in "its reflection does not ..."."""
         raise NotImplementedError
 
     def shape(self, surfaces: int, elements: int) -> tuple[int, ...]:
@@ -64,7 +64,7 @@ class Surface(Part):
         return None
 
     def rounded(self, space: SearchSpace, point: Any) -> tuple[SearchSpace, Any] | None:
-        """Where `space` relaxes the hardware: the narrower space, and the point in it, to climb on from."""
+        """If `space` allows more than the hardware does: the hardware's own space, and `point` rounded into it."""
         return None
 
     @property
@@ -74,7 +74,7 @@ class Surface(Part):
 
     @property
     def leaps(self) -> ComplexArray | None:
-        """Values for one element to leap to, where a continuous element has several peaks."""
+        """Reflections to try for each element after a climb, if the rate has several peaks in one element's phase."""
         return None
 
     @property
