@@ -50,7 +50,7 @@ class Part:
 AnyPart = TypeVar("AnyPart", bound=Part)
 
 
-def settings_of(parts: Iterable[type[Part]]) -> dict[str, Setting]:
+def settings_of(parts: Iterable[type]) -> dict[str, Setting]:
     """The settings that these parts declare, by name. Each is one option of `solve`, so a name has one meaning."""
     found: dict[str, Setting] = {}
     for part in parts:
