@@ -21,7 +21,7 @@ for name; do
     awk 'sub(/^#   /, "") { print; if (/^rissweep (plot|map)/) last = 1; if (last && !/\\$/) exit }' "$name.toml" >commands
     sh -eux commands
     # A palette makes the file a third of the size, at the full resolution.
-    python - "$(find . -name '*.png')" "$gallery/$name.png" <<'PYTHON'
+    python - "$(find . -name '*.png' ! -name '*_layout.png')" "$gallery/$name.png" <<'PYTHON'
 import sys
 
 from PIL import Image

@@ -149,7 +149,7 @@ def _bar_chart(results: Sequence[tuple[Comparison, Statistic]], heading: str) ->
             texts = [f"{rate:.{row.decimals}f}" for rate, (row, _) in zip(rates, results, strict=True)]
             panel.bar_label(bars, texts, padding=2, fontsize=7)
         panel.bar_label(theirs, [row.theirs for row, _ in results], label_type="center", fontsize=7)
-        panel.set_yticks(places, [row.case.replace(", ", ",\n", 1) for row, _ in results])
+        panel.set_yticks(places, [row.case.replace(", ", ",\n", 1) for row, _ in results], linespacing=0.95)
         panel.set(xlabel="Sum SE (bit/s/Hz)", ylim=(len(records) - 0.4, -0.6))
         panel.margins(x=0.18)
         panel.grid(False, axis="y")

@@ -193,11 +193,13 @@ def estimators(sweeps: Sweeps) -> Findings:
         for part, (label, reference) in _PARTS.items()
     }
     table = [["Gain in true SE", *cases], *([part, *map(statistic_text, row)] for part, row in gains.items())]
-    estimator, method, _, both = (" / ".join(map(span, row)) for row in gains.values())
+    sentences = [
+        f"{where.replace('at', 'At', 1)}: {span(estimator)} and {span(method)}, or {span(both)} together."
+        for where, estimator, method, _, both in zip(cases, *gains.values(), strict=True)
+    ]
     outcome = (
-        f"From the same pilots, {' / '.join(cases)}: the `sparse` estimator raises the rate of GPI-PRIS by "
-        f"{estimator}. With `sparse` for both, Joint-LBFGS is a further {method} above it. Together they gain "
-        f"{both} over the paper's LMMSE with GPI-PRIS."
+        "From the same pilots, the `sparse` estimator gains over the paper's LMMSE under GPI-PRIS, and Joint-LBFGS "
+        f"then gains over GPI-PRIS under `sparse`. {' '.join(sentences)}"
     )
     panels = [
         CurvePanel("Pilots at 0 dBm", summarize(by_power, "sum_se", by_mu=True), "power_dbm"),
