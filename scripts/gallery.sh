@@ -10,7 +10,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 trap 'exit 130' INT TERM
 mkdir -p "$gallery"
-[ $# -gt 0 ] || set -- position pilots near_field lossy_surface fairness wu_zhang efficiency secrecy sensing \
+[ $# -gt 0 ] || set -- demo position pilots near_field lossy_surface fairness wu_zhang efficiency secrecy sensing \
     rate_splitting mimo wideband beyond_diagonal star active
 
 for name; do
