@@ -140,6 +140,11 @@ class Options(_OfParts):
     surface_noise: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.constraints, list | tuple):
+            raise SettingError(
+                "constraints",
+                "constraints is a list. Give one function, which returns an entry for each constraint.",
+            )
         check_settings(self)
         if isinstance(self.constraints, str):  # "none", since a config has no null
             object.__setattr__(self, "constraints", None)

@@ -236,6 +236,7 @@ def test_extreme_channels_give_finite_designs(hardware, snr):
         ("sum rate", "joint-lbfgs", {"surface": "star", "phase_bits": 1}, "phase_bits is for an ideal"),
         ("sum rate", "joint-lbfgs", {"surface": "active"}, "needs surface_noise"),
         ("sum rate", "joint-lbfgs", {"group_size": 4}, "Add surface='connected'"),
+        ("sum rate", "joint-lbfgs", {"constraints": [abs, abs]}, "Give one function"),
         ("sum rate", "two-timescale", {}, "fadings=draw.fadings"),
     ],
 )
