@@ -95,11 +95,12 @@ class Reception:
         if not isinstance(self.channel, Channel):
             return self.channel.payload_share * _mimo_se(self._mimo_channel(), self.precoder)
         power, leaked = self._powers()
-        served = np.arange(min(power.shape))
-        signal = np.zeros(len(power))
-        signal[served] = power[served, served]
-        power[served, served] = 0  # subtracting the signal from the total would lose weak interference
-        unwanted = power.sum(axis=1) + leaked
+        users, beams = power.shape
+        signal = np.zeros(users)
+        signal[:beams] = power.diagonal()
+        # Subtracting the signal from the total would lose weak interference.
+        power.flat[: beams * beams : beams + 1] = 0
+        unwanted = np.add.reduce(power, 1) + leaked
         return np.log1p(self.snr * signal / (self.snr * unwanted + self._noise())) / math.log(2)
 
     @cached_property
@@ -139,13 +140,6 @@ class Reception:
         channel, reflection = _by_sides(self.channel, self.reflection)
         downlink = (channel if self.with_error else channel._with_error(None))._downlink(self.snr)
         return downlink.through_groups(reflection) if reflection.ndim == 4 else downlink.effective(reflection)
-
-
-def spectral_efficiency(
-    channel: BaseChannel, beams: ComplexArray, phases: ComplexArray, snr: float, *, with_error: bool
-) -> RealArray:
-    """`user_se` or its bound, for arguments that are known to be sound. Checking them costs half as much again."""
-    return Reception(channel, beams, phases, snr, with_error).user_se
 
 
 def checked_reflection(channel: BaseChannel, reflection: ArrayLike) -> ComplexArray:
