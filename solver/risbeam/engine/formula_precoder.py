@@ -22,6 +22,7 @@ from risbeam.engine.formula import SLACK, Formula, FormulaInputs, Slopes, rates_
 from risbeam.engine.search import Precoder
 
 _TINY = 1e-300
+_FIRST_STEPS = 50
 _LEAST_RIDGE = 1e-12  # as a share of ‖H‖²
 _HIGH_SNR = 1e4  # the mean ‖h_k‖² above which some starts serve no more users than there are antennas
 _FIRST_PENALTY, _HIGHEST_PENALTY = 6.0, 1e5
@@ -35,8 +36,6 @@ _POWERS_TRIED = np.sqrt(np.log(10) * np.arange(0.5, 12, 0.5))
 class FormulaPrecoder(Precoder):
     """Raises the least entry of `objective`, while every entry of `constraints` is at least 0."""
 
-    steps_per_climb = 50
-
     def __init__(
         self, objective: Formula, constraints: Sequence[Formula], beams: int, weights: RealArray, snr: float
     ) -> None:
@@ -47,11 +46,10 @@ class FormulaPrecoder(Precoder):
         """Regularised zero forcing, by turns near to and far from nulling, and with spare beams weak and strong."""
         _, users, _, antennas = effective.channel.shape
         leaked = 0 if effective.leakage is None else np.einsum("knn->", effective.leakage).real / antennas
-        self._ridge = (users + leaked) * (0.03 if index % 4 in (1, 2) else 1.0) * np.eye(users)
         channel = effective.channel[0, :, 0]
         strength = float(np.vdot(channel, channel).real)
         # With more users than antennas HHᴴ is singular, so the ridge must not vanish in its rounding.
-        self._ridge = np.maximum(self._ridge, _LEAST_RIDGE * strength * np.eye(users))
+        self._least_ridge = np.full(users, _LEAST_RIDGE * strength)
         wanted = seeding.complex_normal(rng, (users, self._beams)) * (0.01, 1.0)[index % 2]
         served = min(users, self._beams)
         wanted[:served, :served] = np.eye(served) + 0.01 * wanted[:served, :served]
@@ -60,13 +58,14 @@ class FormulaPrecoder(Precoder):
             # A start that serves more users than the antennas can separate is held by its own interference.
             # So this one nulls among as many as they can: a large ridge takes the others out of the inverse.
             self._left_out = rng.permutation(served)[antennas:]
-            self._ridge[self._left_out, self._left_out] = strength
+            self._least_ridge[self._left_out] = strength
+        ridge = (users + leaked) * (0.03 if index % 4 in (1, 2) else 1.0)
+        self._ridge = np.diag(np.maximum(ridge, self._least_ridge))
         steered = np.zeros((antennas * (effective.leakage is not None), self._beams))
         self._unit = np.ones((users + len(steered), self._beams))
         unknowns = np.append(np.vstack([wanted, steered]).view(float), _LEAST_U)
         self._measure(effective, unknowns)
-        # While the beams are poor, as under a secrecy rate below 0, the best power would be 0, with no way back.
-        self._holds_power = True
+        self.steps_per_climb = _FIRST_STEPS
         self._count = len(self._formulas[0](self._powers))
         self._penalties, self._residual = np.full(len(self._entries), _FIRST_PENALTY), math.inf
         self._penalties[: self._count] = 1.0  # no user can be lost to these, and a soft penalty climbs faster
@@ -75,6 +74,8 @@ class FormulaPrecoder(Precoder):
         unknowns[-1] = self._first_power(effective, unknowns)
         self._measure(effective, unknowns)
         self._scales = self._own_scales(self._slopes())
+        # While the beams are poor, as under a secrecy rate below 0, the best power would be 0, with no way back.
+        self._holds_power = bool(self._slopes().received[: self._count].any())
         return self._rescaled(unknowns)
 
     def value(self, effective: Effective, unknowns: RealArray) -> float:
@@ -146,6 +147,8 @@ class FormulaPrecoder(Precoder):
         self._holds_power = False
         if (converged and residual <= _MARGIN and drift < 0.5 and not is_held) or is_stuck:
             return None
+        if not converged and drift < 0.5:  # multipliers from unfinished climbs swing
+            self.steps_per_climb *= 2
         is_slow = residual > max(0.3 * self._residual, _MARGIN)
         if (
             is_slow
@@ -155,7 +158,7 @@ class FormulaPrecoder(Precoder):
             self._penalties = 4 * self._penalties
         ratios = scales / self._scales
         self._multipliers, self._scales, self._residual = self._prices * ratios / ratios[0], scales, residual
-        return self._rescaled(np.append(self._unknowns[:-1], max(abs(self._u), _LEAST_U)))
+        return self._rescaled(np.append(self._with_new_ridge(), max(abs(self._u), _LEAST_U)))
 
     def rank(self, value: float) -> tuple[bool, float]:
         shortfall = max((each.shortfall(self._powers) for each in self._formulas[1:]), default=0.0)
@@ -224,6 +227,18 @@ class FormulaPrecoder(Precoder):
             if ranks[u] < max(ranks.values()) or ranks[u][0] < len(self._entries) - self._count:
                 return max(ranks, key=ranks.__getitem__)
         return _LEAST_U  # less was always better, which says only that these beams are poor
+
+    def _with_new_ridge(self) -> RealArray:
+        """A and Z for the same precoder, under the ridge that suits the power now in use.
+
+        With too small a ridge the precoder follows the surface as zero forcing would, and the search then crawls
+        where users are nearly alike.
+        """
+        ridge = np.diag(np.maximum(len(self._channel) / self._share, self._least_ridge))
+        scaled = self._unknowns[:-1].view(complex).reshape(self._unit.shape).copy()
+        scaled[: len(ridge)] += (ridge - self._ridge) @ self._mixed / self._unit[: len(ridge)]
+        self._ridge = ridge
+        return scaled.view(float).ravel()
 
     def _rescaled(self, unknowns: RealArray) -> RealArray:
         """The same precoder, in units in which ‖F₀‖ = 1 and a step of 1 is a large one."""

@@ -117,7 +117,9 @@ def best_surface(problem: GeneralProblem, downlink: Downlink, precoders: Precode
             point = _led_in(search, easier, min(lead_in.steps, search.limit), point, may_stay=not index)
         rough.append((search, _settled(search, point, rng, index, roughly=True)))
     rough.sort(key=lambda each: -each[1].value)
-    found = [_on_hardware(problem, downlink, *_climbed_on(*each)) for each in rough[:_FINISHERS]]
+    if problem.objective.constraints is None:  # under constraints, a rough climb foretells too little
+        del rough[_FINISHERS:]
+    found = [_on_hardware(problem, downlink, *_climbed_on(*each)) for each in rough]
     for point in shared.fallbacks():
         search = new_search().holding()
         found.append((search, _settled(search, point, rng, 0)))
