@@ -24,7 +24,9 @@ SNR = 100.0
 
 def channels(count: int, elements: int, behind: bool = False) -> list[rb.Channel]:
     """4 users and 4 antennas in the default network. If some are behind, it is every other one."""
-    network = rb.Network(bs_antennas=4, ris_elements=elements, ris_facing=(0, -1, 0))
+    network = rb.Network(
+        bs_antennas=4, ris_elements=elements, ris_facing=(0, -1, 0), carrier_hz=60e9
+    )  # in the far field
     mask = [False, True, False, True] if behind else None
     return [rb.Channel.from_links(*network.draw(SEED, n).links, behind=mask) for n in range(count)]
 

@@ -43,7 +43,7 @@ def measure(quick: bool) -> Iterator[Row]:
         yield from _against_numpy(1, draws=2 if quick else 8, starts=2)
         yield from _against_numpy(64, draws=1 if quick else 2, starts=1)
         few, many = (
-            _means([rayleigh(index, count) for index in range(1 if quick else 3)], starts=1)[0]
+            _means([rayleigh(index, count) for index in range(1 if quick else 12)], starts=1)[0]
             for count in (16, 160)
         )
         yield "joint-lbfgs, time at 160 subcarriers over 16", many / few, f"{many:.2f} s against {few:.2f} s"

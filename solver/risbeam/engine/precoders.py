@@ -11,7 +11,7 @@ from risbeam.channels.links import Effective
 from risbeam.engine.search import NOTHING, Precoder
 
 # Of the MIMO precoder: at each point, at a climb's first, and for its result. More give no better designs.
-_CYCLES, _FIRST_CYCLES, _FINAL_CYCLES = 2, 5, 30
+_FIRST_CYCLES, _FINAL_CYCLES = 5, 30
 
 
 class CompiledPrecoder(Precoder):
@@ -61,13 +61,15 @@ class CompiledPrecoder(Precoder):
 class MimoSumRate(Precoder):
     """The precoder of the highest weighted sum rate, for users with several antennas or on several subcarriers.
 
-    It takes a few cycles at each point, from the precoder at the last point that the search moved to.
+    It takes a cycle or two at each point, from the precoder at the last point that the search moved to.
     """
 
     def __init__(self, effective: Effective, weights: RealArray, streams: int) -> None:
         from risbeam.kernels import mimo
 
         self._solver = mimo.MimoPrecoder(effective.channel.shape, streams, weights)
+        # Among many subcarriers some precoder always lags, and one cycle then costs the search more steps.
+        self._cycles = 1 if len(effective.channel) == 1 else 2
         self._warm: ComplexArray | None = None
 
     def start(self, effective: Effective, rng: np.random.Generator, index: int) -> RealArray:
@@ -78,7 +80,7 @@ class MimoSumRate(Precoder):
         self._channel = effective.channel
         self._variance = 0.0 if effective.leakage is None else effective.leakage[:, 0, 0].real
         value, self._matrix, self._slope, self._by_variance = self._solver.solve(
-            self._channel, self._variance, self._warm, _FIRST_CYCLES if self._warm is None else _CYCLES
+            self._channel, self._variance, self._warm, _FIRST_CYCLES if self._warm is None else self._cycles
         )
         return value
 
