@@ -6,6 +6,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from risbeam.channels.channel import BaseChannel, Channel
 from risbeam.channels.errors import ChannelShape
@@ -15,26 +16,39 @@ from risbeam.settings import SettingError
 from risbeam.surfaces import SURFACES
 from risbeam.surfaces.diagonal import Diagonal
 
-# Each case's row in the table, and the remedy where a surface refuses it.
+
+class Case(NamedTuple):
+    """A kind of objective or channel: its row in the table, its words in a refusal, and that refusal's remedy."""
+
+    row: str
+    words: str = ""
+    remedy: str = ""
+
+
 CASES = {
-    "sum rate": ("The sum rate", ""),
-    "fairness": ("Max-min and least power", "Use objective = 'sum-rate'"),
-    "own objective": ("Your own objective, constraints or beams", "Use the plain objective = 'sum-rate'"),
-    "mimo": ("User antennas or subcarriers, for the sum rate", "Use one user antenna and one subcarrier"),
-    "estimate": ("An estimated channel", "Give the true channel, as estimator = 'perfect' does"),
-    "cascades": (
+    "sum rate": Case("The sum rate"),
+    "fairness": Case("Max-min and least power", "max-min or least power", "Use objective = 'sum-rate'"),
+    "own objective": Case(
+        "Your own objective, constraints or beams",
+        "an objective, constraints or beams of your own",
+        "Use the plain objective = 'sum-rate'",
+    ),
+    "mimo": Case(
+        "User antennas or subcarriers, for the sum rate",
+        "user antennas or subcarriers",
+        "Use one user antenna and one subcarrier",
+    ),
+    "estimate": Case(
+        "An estimated channel", "an estimated channel", "Give the true channel, as estimator = 'perfect' does"
+    ),
+    "cascades": Case(
         "Cascades without their separate links",
+        "cascades alone",
         "Give bs_ris and ris_user, as from_links takes them",
     ),
-    "relative gains": ("The relative gains of a Scenario", "Use a Network, or links of your own"),
-}
-_CASE_WORDS = {
-    "fairness": "max-min or least power",
-    "own objective": "an objective, constraints or beams of your own",
-    "mimo": "user antennas or subcarriers",
-    "estimate": "an estimated channel",
-    "cascades": "cascades alone",
-    "relative gains": "the paper's scenario",
+    "relative gains": Case(
+        "The relative gains of a Scenario", "the paper's scenario", "Use a Network, or links of your own"
+    ),
 }
 
 
@@ -68,7 +82,8 @@ def markdown_table() -> str:
     """`table`, as the manual shows it."""
     rows = [["", *(f"`{name}`" for name in SURFACES)], ["---"] * (1 + len(SURFACES))]
     rows += [
-        [CASES[case][0], *("yes" if each else "no" for each in row.values())] for case, row in table().items()
+        [CASES[case].row, *("yes" if each else "no" for each in row.values())]
+        for case, row in table().items()
     ]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
@@ -79,7 +94,7 @@ def refusal(method: str | None, options: Options, kind: ChannelKind) -> str | No
     try:
         faults = [
             *(_method_faults(method, record, options, kind) if record else ()),
-            *_size_faults(options, kind),
+            *_mimo_faults(options, kind),
         ]
         if record is None or record.uses_surfaces:
             faults += _surface_faults(options, kind, is_built_in=record is not None)
@@ -107,7 +122,7 @@ def _method_faults(name: str | None, method: Method, options: Options, kind: Cha
     goal, surface = next(_cases(options, kind)), SURFACES[options.surface]
     asked = {goal: f"design for {_objective_words(options)}"}
     if kind.is_mimo:
-        asked["mimo"] = f"serve {_CASE_WORDS['mimo']}"
+        asked["mimo"] = f"serve {CASES['mimo'].words}"
     if not issubclass(surface, Diagonal):
         asked[surface.name] = f"design a surface = {surface.name!r}"
     for case, words in asked.items():
@@ -116,8 +131,8 @@ def _method_faults(name: str | None, method: Method, options: Options, kind: Cha
             yield f"{name!r} cannot {words}. Use one of {able}."
     if kind.is_mimo and goal != "sum rate":
         yield (
-            f"{_objective_words(options)} does not combine with {_CASE_WORDS['mimo']}. "
-            f"{CASES['own objective'][1]}, or one user antenna and one subcarrier."
+            f"{_objective_words(options)} does not combine with {CASES['mimo'].words}. "
+            f"{CASES['own objective'].remedy}, or one user antenna and one subcarrier."
         )
 
 
@@ -127,8 +142,8 @@ def _surface_faults(options: Options, kind: ChannelKind, *, is_built_in: bool) -
         # What only the solver cannot do, a user's method may.
         if case in surface.refuses and (is_built_in or case not in ("fairness", "own objective")):
             yield (
-                f"surface = {surface.name!r} does not combine with {_CASE_WORDS[case]}: {surface.refuses[case]}. "
-                f"{CASES[case][1]}, or another surface."
+                f"surface = {surface.name!r} does not combine with {CASES[case].words}: {surface.refuses[case]}. "
+                f"{CASES[case].remedy}, or another surface."
             )
     if not isinstance(surface, Diagonal):
         for name in ("phase_bits", "surface_states", "assume_ideal"):
@@ -138,10 +153,10 @@ def _surface_faults(options: Options, kind: ChannelKind, *, is_built_in: bool) -
         surface.shape(*kind.shape[1::2])
 
 
-def _size_faults(options: Options, kind: ChannelKind) -> Iterator[str]:
+def _mimo_faults(options: Options, kind: ChannelKind) -> Iterator[str]:
     if kind.is_mimo and (options.constraints is not None or callable(options.objective)):
         yield (
-            f"{_objective_words(options)} does not combine with {_CASE_WORDS['mimo']}, where no one number is "
+            f"{_objective_words(options)} does not combine with {CASES['mimo'].words}, where no one number is "
             "the power of a beam at a user. Use a metric to score such a design."
         )
     if kind.shape and options.streams and options.streams > (most := min(kind.user_antennas, kind.shape[2])):

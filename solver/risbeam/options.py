@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from risbeam import checks
-from risbeam.arrays import RealArray
 from risbeam.objectives import OBJECTIVES
 from risbeam.objectives.base import Objective, OwnObjective
 from risbeam.parts import settings_of
@@ -163,10 +162,6 @@ class Options(_OfParts):
         """A method's `defaults`, overridden by those given here."""
         given = {name: value for name in vars(defaults) if (value := getattr(self, name)) is not None}
         return replace(defaults, **given) if given else defaults
-
-    def targets(self, users: int) -> RealArray | None:
-        """Each user's target in bit/s/Hz, if there are any."""
-        return objective_of(self).targets(users)
 
     @property
     def is_ideal(self) -> bool:

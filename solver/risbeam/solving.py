@@ -91,7 +91,7 @@ class Solver:
         self._channel, given = require_channel(channel), parse_options(options)
         if fault := refusal(method, given, ChannelKind.of(channel)):
             raise ValueError(f"method = {fault}" if fault.startswith(repr(method)) else fault)
-        assumed, self._realise = self._assumed(given)
+        assumed, self._real_reflection = self._assumed(given)
         # The compiled engine sees a coupled STAR surface as another surface, which the given phases do not fit.
         fits = initial_reflection is None or isinstance(surface_of(assumed), Diagonal)
         compiled = self._compiled_channel(assumed) if fits else None
@@ -104,7 +104,7 @@ class Solver:
 
             if not isinstance(surface := surface_of(assumed), Diagonal):
                 inputs = snr, weights, None, seed, replace(assumed, **IDEAL), self._method.limits
-                self._realise = surface.reflection
+                self._real_reflection = surface.reflection
             self._problem = Problem(compiled, *inputs)
         self._run = self._method.load(compiled=compiled is not None)
 
@@ -115,9 +115,11 @@ class Solver:
             problem.mu = checks.number("mu", mu, 0)
         with notice.running(self._name):
             design = self._run(problem)
-        if self._realise is None and problem.options.target_se is None:
+        if self._real_reflection is None and problem.options.target_se is None:
             return design
-        reflection = design.reflection if self._realise is None else self._realise(design.reflection)
+        reflection = (
+            design.reflection if self._real_reflection is None else self._real_reflection(design.reflection)
+        )
         noise = problem.surface.noise
         scored = Reception(self._channel, design.precoder, reflection, problem.snr, True, noise)
         bound = float(problem.weights @ scored.user_se)

@@ -21,13 +21,13 @@ class Surface(Part):
     The simplest kind has one phase to set for each element, and needs only a `name` and three methods:
     `reflection`, `chain` and `fault`. One with another geometry gives a `space` of its own.
 
-    dims: the axes of its reflection, which has one of the three shapes in `risbeam.rates`.
+    ndim: the number of axes of its reflection, which has one of the three shapes in `risbeam.rates`.
     sides: 2 if it also reaches users who are behind it.
     refuses: the cases of `risbeam.combinations` that it cannot serve, each with the reason.
     measures: what a sweep stores of its designs.
     """
 
-    dims: ClassVar[tuple[str, ...]] = ("ris", "element")
+    ndim: ClassVar[int] = 2
     sides: ClassVar[int] = 1
     refuses: ClassVar[Mapping[str, str]] = {}
     measures: ClassVar[tuple[Measure, ...]] = ()

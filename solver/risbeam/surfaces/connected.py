@@ -27,7 +27,7 @@ class Connected(Surface):
     """A group-connected or fully connected surface. A group is a run of neighbouring elements."""
 
     name = "connected"
-    dims = ("ris", "group", "group_row", "group_column")
+    ndim = 4
     refuses: ClassVar = {
         "estimate": "pilots with a diagonal reflection fix its links only up to a factor for each element",
         "cascades": "it carries a wave from one element to another, which cascades do not describe",

@@ -30,7 +30,7 @@ class Star(Surface):
     """A simultaneously transmitting and reflecting surface. Its phasors are the (u, v) of the coupled mode."""
 
     name = "star"
-    dims = ("ris", "side", "element")
+    ndim = 3
     sides = 2
 
     star_mode: str = setting(

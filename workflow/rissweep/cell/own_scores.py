@@ -106,7 +106,7 @@ def as_stored(
     precoder, reflection = _as_complex(design.precoder), _as_complex(design.reflection)
     sent = float(np.vdot(precoder, precoder).real) / channel.subcarriers
     share = sent if power is None else power / setup.snr
-    targets, needs_least = setup.checked.targets(users), setup.objective.variable == POWER
+    targets, needs_least = setup.objective.targets(users), setup.objective.variable == POWER
     if needs_least and not 0 < share < math.inf:
         raise Unusable(
             'least power needs its transmit power. Return a precoder, or the extra value "power" in the unit of snr'

@@ -133,7 +133,7 @@ def _of_surface(measure: Measure) -> Variable:
     is_power = measure.units == "mW"
 
     def of(cell: Solved) -> float | None:
-        is_its_design = np.ndim(cell.design.reflection) == len(cell.surface.dims)
+        is_its_design = np.ndim(cell.design.reflection) == cell.surface.ndim
         if measure not in cell.surface.measures or not is_its_design:
             return None
         return measure.of(cell.on_truth) * (10 ** (cell.power_dbm / 10) if is_power else 1)
